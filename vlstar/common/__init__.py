@@ -1,0 +1,3 @@
+"""Private helpers that know nothing of any model."""
+
+__all__: list[str] = []

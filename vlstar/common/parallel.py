@@ -1,0 +1,57 @@
+"""Repeated jobs: through joblib, with a progress bar, and the same for any n_jobs."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed
+from tqdm import tqdm
+
+from vlstar.common.options import check_bool, check_rng, is_int
+from vlstar.common.types import Seed
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+
+PROGRESS_DELAY = 2.0
+
+
+def seeded_batches(repetitions: int, size: int, rng: Seed) -> list[tuple[int, int]]:
+    """Split repetitions into (count, seed) batches, whatever runs them later."""
+    counts = [min(size, repetitions - done) for done in range(0, repetitions, size)]
+    seeds = check_rng(rng).integers(np.iinfo(np.int64).max, size=len(counts))
+    return list(zip(counts, seeds.tolist(), strict=True))
+
+
+def run_jobs(
+    job: Callable[[Task], Outcome],
+    tasks: Sequence[Task],
+    n_jobs: Any = 1,
+    progress: bool | None = None,
+    title: str = "",
+    sizes: Sequence[int] | None = None,
+) -> list[Outcome]:
+    """Apply ``job`` to each task, and return the outcomes in order.
+
+    ``sizes`` says how far each task moves the progress bar, which ``progress=None``
+    shows once the work has taken two seconds.
+    """
+    if n_jobs is not None and (not is_int(n_jobs) or n_jobs == 0):
+        raise ValueError(
+            f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}."
+        )
+    shown = progress is None or check_bool(progress, "progress")
+    sizes = sizes or [1] * len(tasks)
+    outcomes = []
+    with tqdm(
+        total=sum(sizes),
+        desc=title,
+        disable=not shown,
+        delay=PROGRESS_DELAY if progress is None else 0,
+    ) as bar:
+        run = Parallel(n_jobs=n_jobs, return_as="generator")
+        finished = run(delayed(job)(task) for task in tasks)
+        for outcome, size in zip(finished, sizes, strict=True):
+            outcomes.append(outcome)
+            bar.update(size)
+    return outcomes

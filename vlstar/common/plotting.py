@@ -1,0 +1,108 @@
+"""What all plots share. matplotlib is imported on first use."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which stays distinct under colour blindness.
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DASHES = ("-", "--", "-.", ":")
+GREY = "#777777"
+
+
+def plain(name: Any) -> str:
+    """Keep matplotlib from reading a name as mathematics, or hiding it in a legend."""
+    text = str(name).replace("$", r"\$")
+    return " " + text if text.startswith("_") else text
+
+
+def style(number: int) -> dict[str, Any]:
+    """Colour and dash of the numbered line, so that colour is never the only cue."""
+    return {
+        "color": COLORS[number % len(COLORS)],
+        "linestyle": DASHES[number % len(DASHES)],
+    }
+
+
+def line_options(given: dict[str, Any], **defaults: Any) -> dict[str, Any]:
+    """Lay the user's matplotlib keywords, aliases included, over our defaults."""
+    from matplotlib.cbook import normalize_kwargs
+    from matplotlib.lines import Line2D
+
+    return normalize_kwargs(defaults, Line2D) | normalize_kwargs(given, Line2D)
+
+
+def panels(
+    count: int,
+    fig: Figure | None = None,
+    ax: Any = None,
+    figsize: tuple[float, float] | None = None,
+    columns: int | None = None,
+    panel_size: tuple[float, float] | None = None,
+) -> tuple[Figure, list[Axes]]:
+    """Return a figure and ``count`` axes, row by row: the user's, or new ones."""
+    if ax is not None:
+        axes = list(np.ravel(ax))
+        if len(axes) != count:
+            raise ValueError(
+                f"This plot has {count} panels, but ax holds {len(axes)}. Pass as many "
+                "axes as panels, choose fewer variables, or pass fig instead."
+            )
+        return axes[0].figure, axes
+    columns = columns or (1 if count <= 4 else 2 if count <= 12 else 3)
+    rows = math.ceil(count / columns)
+    if fig is None:
+        import matplotlib.pyplot as plt
+
+        width, height = panel_size or (8.0 if columns == 1 else 5.5, 2.2)
+        size = figsize or (width * columns, height * rows + (1.6 if rows == 1 else 0.6))
+        fig = plt.figure(figsize=size, layout="constrained")
+    elif len(fig.axes) == count:
+        return fig, list(fig.axes)
+    return fig, [fig.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def time_axis(ax: Axes, index: pd.Index) -> Any:
+    """Return x values for row labels, and give ``ax`` ticks that do not collide."""
+    from matplotlib import dates, ticker
+
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        return index.tz_localize(None).to_numpy()
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(nbins="auto", integer=True))
+    ordered = index.dtype.kind in "iuf" and index.is_monotonic_increasing
+    return index.to_numpy() if ordered else np.arange(len(index))
+
+
+def shared_legend(fig: Figure, axes: list[Axes]) -> None:
+    """Give the panels one legend, below them where the figure is ours alone."""
+    entries: dict[str, Any] = {}
+    for ax in axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    if not entries:
+        return
+    engine = type(fig.figure.get_layout_engine()).__name__
+    if engine == "ConstrainedLayoutEngine" and len(fig.axes) == len(axes):
+        fig.legends.clear()
+        fig.legend(
+            list(entries.values()),
+            list(entries),
+            loc="outside lower center",
+            ncols=min(len(entries), 4),
+            frameon=False,
+        )
+    else:
+        axes[0].legend(entries.values(), entries.keys(), fontsize="small")

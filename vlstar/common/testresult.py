@@ -1,0 +1,101 @@
+"""The one class that every hypothesis test returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from vlstar.common.summary import Summary, Table, fixed, number
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class HypothesisTest:
+    """The outcome of a hypothesis test.
+
+    Attributes
+    ----------
+    title : str
+        The name of the test.
+    h0 : str
+        The null hypothesis, in words.
+    test_statistic, pvalue, crit_value : float
+        The statistic, its p-value, and its critical value at ``signif``.
+    df : float, tuple of two floats, or None
+        The degrees of freedom; a pair for an F test.
+    signif : float
+        The level at which ``conclusion`` is drawn.
+    distribution : str
+        Where the p-value comes from.
+    by_equation : DataFrame or None
+        The same test on each equation alone.
+    notes : tuple of str
+        What a reader of the summary should know.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> test = HypothesisTest.from_law("Example", "no effect", 7.0, stats.chi2, 2)
+    >>> test.conclusion, round(test.pvalue, 3)
+    ('reject', 0.03)
+    """
+
+    title: str
+    h0: str
+    test_statistic: float
+    pvalue: float
+    crit_value: float
+    df: Any
+    signif: float = 0.05
+    distribution: str = ""
+    by_equation: pd.DataFrame | None = None
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def from_law(
+        cls,
+        title: str,
+        h0: str,
+        statistic: float,
+        law: Any,
+        df: Any,
+        signif: float = 0.05,
+        **details: Any,
+    ) -> "HypothesisTest":
+        """Judge a statistic by the upper tail of ``scipy.stats.chi2`` or ``f``."""
+        shape = df if isinstance(df, tuple) else (df,)
+        pvalue, critical = law.sf(statistic, *shape), law.isf(signif, *shape)
+        name = "F" if law.name == "f" else law.name
+        name += f"({', '.join(f'{round(value, 1):.10g}' for value in shape)})"
+        figures = float(statistic), float(pvalue), float(critical)
+        return cls(title, h0, *figures, df, signif, name, **details)
+
+    @property
+    def conclusion(self) -> str:
+        """Either "reject" or "fail to reject", at the level ``signif``."""
+        return "reject" if self.pvalue <= self.signif else "fail to reject"
+
+    def _verdict(self) -> str:
+        return f"{self.conclusion} H0 at the {100 * self.signif:g}% level"
+
+    def summary(self) -> Summary:
+        """Tabulate the test, jointly and by equation.
+
+        Returns
+        -------
+        Summary
+            Renders as text, HTML and LaTeX.
+        """
+        figures = [self.test_statistic, self.crit_value, fixed(self.pvalue, 4)]
+        header = ["Distribution", "Test statistic", "Critical value", "p-value"]
+        rows: list[list[Any]] = [[self.distribution, *figures]]
+        rows += [[f"H0: {self.h0}. Conclusion: {self._verdict()}."]]
+        tables = [Table(rows, header, self.title)]
+        if self.by_equation is not None and len(self.by_equation) > 1:
+            tables.append(Table.from_frame(self.by_equation, "By equation"))
+        return Summary(tables, self.notes)
+
+    def __repr__(self) -> str:
+        return (
+            f"<{self.title}. H0: {self.h0}. Statistic {number(self.test_statistic)}, "
+            f"{self.distribution}, p-value {self.pvalue:.4g}: {self._verdict()}>"
+        )

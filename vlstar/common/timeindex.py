@@ -1,0 +1,269 @@
+"""The row labels of a time series: their order, their step and their future."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.tseries.frequencies import to_offset
+
+from vlstar.common.options import warn
+from vlstar.exceptions import SortedDatesWarning
+
+_YEAR_FIRST = re.compile(r"\d{4}[-/.]\d{1,2}([-/.]\d{1,2}([ T]\d.*)?)?")
+_YEAR_LAST = re.compile(r"\d{1,2}[-/.]\d{1,2}[-/.](\d{4}|\d{2})([ T]\d.*)?")
+_MONTH_NAME = re.compile(r"(\d{1,2}[- ])?[A-Za-z]{3,9}\.?( \d{1,2},)?[- ]\d{4}")
+_QUARTER = re.compile(r"(\d{4})[-: ]?[Qq]([1-4])")
+_MONTH = re.compile(r"(\d{4})[-: ]?[Mm](\d{1,2})")
+
+# An index is regular, and a longer step a skipped period, when this share of its
+# steps are equal.
+_REGULAR_SHARE = 0.8
+
+
+def label(value: Any) -> str:
+    """Write a row label as a person would."""
+    if isinstance(value, pd.Timestamp) and value == value.normalize():
+        return str(value.date())
+    return str(value)
+
+
+def parse_index(index: pd.Index) -> pd.Index:
+    """Turn labels that spell dates or years into dates or integers."""
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.RangeIndex):
+        return index
+    if isinstance(index, pd.MultiIndex):
+        return index
+    kind = pd.api.types.infer_dtype(index)
+    if len(index) == 0 or index.hasnans:
+        return index
+    if kind in ("date", "datetime", "datetime64"):
+        return _to_dates(pd.Index(list(index), dtype=object, name=index.name))
+    if kind in ("integer", "floating"):
+        return _parse_numbers(index)
+    if kind == "string":
+        return _parse_text(index)
+    return index
+
+
+def _parse_numbers(index: pd.Index) -> pd.Index:
+    """Read whole numbers, among them months as 199001 and days as 19900131."""
+    values = np.asarray(index, dtype=float)
+    if (values != np.round(values)).any():
+        return index
+    whole = pd.Index(np.asarray(index, dtype=np.int64), name=index.name)
+    for digits, pattern in ((6, "%Y%m"), (8, "%Y%m%d")):
+        years = whole // 10 ** (digits - 4)
+        if years.min() >= 1700 and years.max() <= 2200 and years.nunique() > 1:
+            dates = pd.to_datetime(whole.astype(str), format=pattern, errors="coerce")
+            if not dates.hasnans:
+                return dates.to_period("M") if digits == 6 else dates
+    return whole
+
+
+def _parse_text(index: pd.Index) -> pd.Index:
+    text = pd.Index(index.astype(object).str.strip(), name=index.name)
+
+    def all_match(pattern: re.Pattern[str] | str) -> bool:
+        return all(re.fullmatch(pattern, item) for item in text)
+
+    if all_match(r"\d{4}|\d{6}|\d{8}"):
+        return _parse_numbers(text.astype(np.int64))
+    if all_match(_QUARTER):
+        return pd.PeriodIndex(
+            text.str.replace(_QUARTER, r"\1Q\2", regex=True), freq="Q"
+        )
+    if all_match(_MONTH):
+        return pd.PeriodIndex(text.str.replace(_MONTH, r"\1-\2", regex=True), freq="M")
+    try:
+        if all_match(_YEAR_FIRST):
+            return _parse_year_first(text)
+        if all_match(_MONTH_NAME):
+            return pd.to_datetime(text, format="mixed")
+    except ValueError:
+        return index
+    return _parse_year_last(text) if all_match(_YEAR_LAST) else index
+
+
+def _parse_year_first(text: pd.Index) -> pd.Index:
+    dates = _to_dates(
+        text.str.replace(r"(?<=^\d{4})[/.](\d+)[/.]", r"-\1-", regex=True)
+    )
+    no_day = all(len(item) <= 7 for item in text)
+    if no_day and set(dates.month) == {1, 2, 3, 4} and dates.year.nunique() > 1:
+        quarters = [f"{date.year}Q{date.month}" for date in dates]  # as in 1959-1
+        return pd.PeriodIndex(quarters, freq="Q", name=text.name)
+    return dates
+
+
+def _to_dates(labels: pd.Index) -> pd.DatetimeIndex:
+    # A file written in local time has two UTC offsets, which only UTC can hold.
+    offsets = {re.sub(r"^.*?(Z|[+-]\d\d:\d\d)?$", r"\1", str(item)) for item in labels}
+    return pd.to_datetime(labels, format="ISO8601", utc=len(offsets) > 1)
+
+
+def _parse_year_last(text: pd.Index) -> pd.Index:
+    """Read dates such as 01/02/2024, where only one reading puts them in order."""
+    pieces = text.str.extract(r"(\d+)\D(\d+)\D(\d+)(.*)")
+    year = "%Y" if len(pieces.iloc[0, 2]) == 4 else "%y"
+    days = pieces[0] + "/" + pieces[1] + "/" + pieces[2]
+    clock = pd.to_datetime("2000-01-01" + pieces[3], format="mixed", errors="coerce")
+    readings: list[pd.DatetimeIndex] = []
+    for pattern in (f"%d/%m/{year}", f"%m/%d/{year}"):
+        dates = pd.to_datetime(days, format=pattern, errors="coerce")
+        dates = pd.DatetimeIndex(
+            dates + (clock - pd.Timestamp(2000, 1, 1)), name=text.name
+        )
+        ordered = dates.is_monotonic_increasing or dates.is_monotonic_decreasing
+        if ordered and not dates.hasnans and not any(map(dates.equals, readings)):
+            readings.append(dates)
+    if len(readings) == 2:  # the first of each month, or twelve days of each January
+        readings = [dates for dates in readings if (dates.day == 1).all()]
+    if len(readings) != 1:
+        raise ValueError(
+            f"Row labels such as {text[0]!r} look like dates, but their format is "
+            "ambiguous. Convert them first: data.index = pandas.to_datetime("
+            "data.index, format=...), with a format such as '%d/%m/%Y'."
+        )
+    return readings[0]
+
+
+def is_dated(index: pd.Index) -> bool:
+    """Whether the labels tell time, as dates, periods and years do."""
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        return True
+    numeric = index.dtype.kind in "iuf" and len(index) > 0
+    return bool(numeric and index.min() >= 1000 and index.max() <= 2500)
+
+
+def in_time_order(frame: pd.DataFrame, repeats: bool = False) -> pd.DataFrame:
+    """Parse the row labels and sort by them if they tell time, with a warning.
+
+    Blank spreadsheet rows, with neither label nor value, are dropped. ``repeats``
+    allows a label to occur twice, as in tick data.
+    """
+    if isinstance(frame.index, pd.MultiIndex):
+        unlabelled = np.zeros(len(frame), dtype=bool)
+    else:
+        unlabelled = np.asarray(frame.index.isna())
+    if unlabelled.any():
+        lost = unlabelled & frame.notna().any(axis=1).to_numpy()
+        if lost.any():
+            raise ValueError(
+                f"Row {np.argmax(lost)} (counting from 0) has values but no date. "
+                "Give it one, or drop the row."
+            )
+        frame = frame.loc[~unlabelled]
+    index = parse_index(frame.index)
+    if index is not frame.index:
+        frame = frame.set_axis(index)
+    if not repeats and not index.is_unique:
+        raise ValueError(
+            f"The row label {label(index[index.duplicated()][0])} is repeated. Each "
+            "row must be one period: drop or aggregate the repeats, or call "
+            "reset_index(drop=True) if the labels are not dates."
+        )
+    if is_dated(index) and not index.is_monotonic_increasing:
+        how = "newest first" if index.is_monotonic_decreasing else "out of order"
+        warn(f"The dates are {how}; the rows were sorted.", SortedDatesWarning)
+        if index.is_monotonic_decreasing:
+            return frame.iloc[::-1]
+        return frame.sort_index(kind="stable")
+    return frame
+
+
+def _calendar(index: pd.Index) -> tuple[np.ndarray, str] | None:
+    """Count the labels in their natural unit; None for trading days and the like."""
+    if isinstance(index, pd.PeriodIndex):
+        if index.freqstr[0] in "YAQMW":
+            return index.asi8, "period"
+        index = index.to_timestamp()
+    if not isinstance(index, pd.DatetimeIndex):
+        counts = index.dtype.kind in "iu" and index.is_monotonic_increasing
+        return (np.asarray(index, dtype=np.int64), "number") if counts else None
+    local = index.tz_localize(None).to_numpy()
+    days = local.astype("datetime64[D]").astype(np.int64)
+    steps = np.diff(days)
+    if steps.min() == 0:
+        round_the_clock = steps.max() <= 1 and len(set(index.hour)) == 24
+        return (index.asi8, "tick") if round_the_clock else None
+    if np.median(steps) > 27 and (steps % 7).any():
+        return local.astype("datetime64[M]").astype(np.int64), "month"
+    if np.median(steps) >= 7 and np.median(steps) % 7 == 0:
+        # A holiday may move a weekly date by a day or two.
+        return np.round((days - days[0]) / 7).astype(np.int64), "week"
+    every_weekday = np.bincount(days % 7, minlength=7).min() > len(days) / 14
+    return (days, "day") if every_weekday else None
+
+
+def check_no_gaps(index: pd.Index) -> None:
+    """Refuse a regular index that skips a period."""
+    if len(index) < 3 or isinstance(index, pd.RangeIndex):
+        return
+    if isinstance(index, pd.DatetimeIndex) and index.freq is not None:
+        return
+    calendar = _calendar(index)
+    if calendar is None:
+        return
+    steps = np.diff(calendar[0])
+    usual = np.median(steps)
+    if (steps == usual).mean() >= _REGULAR_SHARE and (steps > usual).any():
+        row = int(np.argmax(steps > usual))
+        raise ValueError(
+            f"The index skips a period between {label(index[row])} and "
+            f"{label(index[row + 1])}. A dropped row would corrupt the lags: fill it "
+            "in, or use the data on one side of the gap. If the rows are consecutive "
+            "observations, call reset_index(drop=True)."
+        )
+
+
+def check_freq(index: pd.Index, freq: Any) -> str | None:
+    """Return the name of a frequency that the user gave, if the dates follow it."""
+    if freq is None:
+        return None
+    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        raise ValueError("freq needs data with a DatetimeIndex or a PeriodIndex.")
+    try:
+        if isinstance(index, pd.PeriodIndex):
+            follows, name = pd.PeriodDtype(freq) == index.dtype, None
+        else:
+            name = to_offset(freq).freqstr
+            grid = pd.date_range(index[0], index[-1], freq=name)
+            holidays = name == "B" and index.isin(grid).all()
+            follows = holidays or (len(grid) == len(index) and (grid == index).all())
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"Unknown freq {freq!r}. Use a pandas alias such as 'QS', 'MS' or 'B'."
+        ) from None
+    if not follows:
+        raise ValueError(
+            f"The dates {label(index[0])}, {label(index[1])}, ... do not follow "
+            f"freq={freq!r}. Correct it, or leave it out."
+        )
+    return name
+
+
+def future_index(index: pd.Index, steps: int, freq: str | None = None) -> pd.Index:
+    """Continue an index where its step is evident, or else number the horizons."""
+    ahead = np.arange(1, steps + 1)
+    if isinstance(index, pd.DatetimeIndex):
+        offset = freq or index.freq or pd.DatetimeIndex(index, freq="infer").freq
+        if offset is not None:
+            dates = pd.date_range(index[-1], periods=steps + 1, freq=offset)
+            return dates[1:].as_unit(index.unit).rename(index.name)
+        months = np.unique(np.diff(index.year * 12 + index.month))
+        if len(months) == 1 and months[0] > 0 and index.day.nunique() == 1:
+            later = [
+                index[-1] + pd.DateOffset(months=int(h * months[0])) for h in ahead
+            ]
+            return pd.DatetimeIndex(later, name=index.name).as_unit(index.unit)
+    elif isinstance(index, pd.PeriodIndex) or index.dtype.kind in "iu":
+        counts = index.asi8 if isinstance(index, pd.PeriodIndex) else np.asarray(index)
+        step = np.unique(np.diff(counts)) if len(index) > 1 else np.ones(1, dtype=int)
+        if len(step) == 1 and step[0] > 0:
+            following = counts[-1] + step[0] * ahead
+            if isinstance(index, pd.PeriodIndex):
+                periods = pd.arrays.PeriodArray(following, dtype=index.dtype)
+                return pd.PeriodIndex(periods, name=index.name)
+            return pd.Index(following, name=index.name)
+    return pd.RangeIndex(1, steps + 1, name="horizon")

@@ -1,0 +1,41 @@
+"""The warnings that vlstar emits, besides statsmodels' ``ConvergenceWarning``."""
+
+__all__ = [
+    "DivergenceWarning",
+    "RefitWarning",
+    "SingularCovarianceWarning",
+    "SmallSampleWarning",
+    "SortedDatesWarning",
+    "VLSTARWarning",
+]
+
+
+class VLSTARWarning(UserWarning):
+    """Base class of the package's warnings.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", VLSTARWarning)
+    """
+
+
+class SortedDatesWarning(VLSTARWarning):
+    """The rows were not in time order, and were sorted."""
+
+
+class DivergenceWarning(VLSTARWarning):
+    """Some simulated paths diverged, and were left out."""
+
+
+class RefitWarning(VLSTARWarning):
+    """Some refits of a bootstrap or a backtest failed."""
+
+
+class SingularCovarianceWarning(VLSTARWarning):
+    """The realized covariance of some period is singular."""
+
+
+class SmallSampleWarning(VLSTARWarning):
+    """The sample is too short for a test to hold its size."""
