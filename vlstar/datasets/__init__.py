@@ -1,0 +1,5 @@
+"""Example data."""
+
+from vlstar.datasets.macro import load_macro
+
+__all__ = ["load_macro"]
