@@ -181,7 +181,7 @@ def complete_span(values: FloatArray, names: Sequence[str], index: pd.Index) -> 
     missing = np.isnan(values)
     complete = np.flatnonzero(~missing.any(axis=1))
     if len(complete) == 0:
-        empty = [names[j] for j in np.flatnonzero(missing.all(axis=0))]
+        empty = [names[j] for j in np.flatnonzero(missing.all(axis=0)).tolist()]
         cause = f"{listing(empty)} has no values" if empty else "each lacks some value"
         raise ValueError(f"No row is complete: {cause}. Drop the empty columns.")
     span = slice(int(complete[0]), int(complete[-1]) + 1)
