@@ -1,0 +1,22 @@
+"""Checks of a transition that do not assume its shape."""
+
+from vlstar.nonparametric.dependence import (
+    DependenceResults,
+    conditional_dependence,
+    tail_dependence,
+)
+from vlstar.nonparametric.smooth import SmoothCoefficients, SmoothCoefficientsResults
+from vlstar.nonparametric.threshold import ThresholdResults, threshold_location
+from vlstar.nonparametric.unitroot import WaveletUnitRootResults, wavelet_unit_root
+
+__all__ = [
+    "DependenceResults",
+    "SmoothCoefficients",
+    "SmoothCoefficientsResults",
+    "ThresholdResults",
+    "WaveletUnitRootResults",
+    "conditional_dependence",
+    "tail_dependence",
+    "threshold_location",
+    "wavelet_unit_root",
+]

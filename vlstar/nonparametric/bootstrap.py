@@ -1,0 +1,141 @@
+"""The kernel specification test, and what the resampling methods share."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vlstar.common.options import check_int, check_level, check_storage, warn
+from vlstar.common.parallel import run_jobs, seeded_batches
+from vlstar.common.testresult import HypothesisTest
+from vlstar.common.types import FloatArray, Seed
+from vlstar.exceptions import RefitWarning
+from vlstar.nonparametric.inputs import check_quadratic
+from vlstar.nonparametric.kernel import blocks, gaussian, rule_of_thumb
+
+# The test takes at most this many observations times equations.
+MAX_VALUES = 50_000
+
+# An index (T,), the regressors (T, k) that may vary with it, and its equations.
+Direction = tuple[FloatArray, FloatArray, list[int]]
+Refit = Callable[[FloatArray], FloatArray]
+
+
+def wild_signs(count: int, nobs: int, rng: np.random.Generator) -> FloatArray:
+    """Draw one sign a date, (count, nobs)."""
+    return rng.choice([-1.0, 1.0], size=(count, nobs))
+
+
+def judge(statistic: Any, draws: FloatArray, signif: float) -> tuple[Any, Any]:
+    """Return critical values and p-values from draws (B, ...) under the null.
+
+    The p-value is at most ``signif`` exactly when the critical value is exceeded.
+    """
+    pvalue = (1 + (draws >= statistic).sum(axis=0)) / (len(draws) + 1)
+    allowed = int(signif * (len(draws) + 1) + 1e-9)
+    if allowed == 0:
+        return np.full_like(statistic, np.inf), pvalue
+    return np.sort(draws, axis=0)[-allowed], pvalue
+
+
+def _whiten(x: FloatArray) -> FloatArray:
+    """Give the columns of each (T, k) matrix an identity second moment."""
+    return np.linalg.qr(x)[0] * np.sqrt(x.shape[-2])
+
+
+def j_statistic(resid: FloatArray, directions: Sequence[Direction]) -> FloatArray:
+    """Return J = sum a_ij / sqrt(2 sum a_ij^2), (B,), of residuals (B, T, n).
+
+    a_ij = (z_i'z_j) (e_i'e_j) K_ij for i != j, with z and e whitened. Both sums also
+    run over the directions.
+    """
+    nobs = resid.shape[1]
+    total, squares = np.zeros((2, len(resid)))
+    for s, regressors, equations in directions:
+        u = ((s - s.mean()) / (s.std() * rule_of_thumb(nobs)))[:, None]
+        z = _whiten(regressors)
+        e = np.ascontiguousarray(_whiten(resid[:, :, equations]).T)  # (n, T, B)
+        for rows in blocks(nobs, nobs // 2):
+            later = slice(rows.start, None)
+            pairs = np.triu(gaussian(u[rows], u[later]) * (z[rows] @ z[later].T), 1)
+            for series in e:
+                total += 2 * (series[rows] * (pairs @ series[later])).sum(axis=0)
+            pairs **= 2
+            for a, b in combinations_with_replacement(range(len(e)), 2):
+                product = e[a, later] * e[b, later]
+                term = (product[: len(pairs)] * (pairs @ product)).sum(axis=0)
+                squares += (2 if a == b else 4) * term
+    return total / np.sqrt(2 * squares)
+
+
+def _draw(refit: Refit, resid: FloatArray, batch: tuple[int, int]) -> FloatArray:
+    count, seed = batch
+    signs = wild_signs(count, len(resid), np.random.default_rng(seed))
+    return refit(signs[:, :, None] * resid)
+
+
+def specification_test(
+    title: str,
+    h0: str,
+    resid: FloatArray,
+    names: Sequence[str],
+    directions: Sequence[Direction],
+    refit: Refit,
+    *,
+    repetitions: int,
+    n_jobs: int,
+    rng: Seed,
+    signif: float,
+    progress: bool | None,
+) -> HypothesisTest:
+    """Test whether the residuals (T, n) of a null model still vary with an index.
+
+    ``refit`` takes errors (B, T, n), adds them to the null model's fitted values and
+    returns the residuals of new fits, with NaN for a fit that fails.
+    """
+    repetitions = check_int(repetitions, "repetitions", 19)
+    signif = check_level(signif, "signif")
+    nobs, neqs = resid.shape
+    check_quadratic(nobs, MAX_VALUES // neqs, f"With {neqs} series, this test")
+    check_storage(5 * repetitions * resid.size, "Use fewer repetitions.")
+    batches = seeded_batches(repetitions, 50, rng)
+    sizes = [count for count, _ in batches]
+    job = partial(_draw, refit, resid)
+    stack = np.concatenate(
+        [resid[None], *run_jobs(job, batches, n_jobs, progress, title, sizes)]
+    )
+    stack = stack[np.isfinite(stack).all(axis=(1, 2))]
+    notes = ["The wild bootstrap keeps the regressors fixed and refits the null model."]
+    if len(stack) <= repetitions:
+        failed = repetitions + 1 - len(stack)
+        notes.append(f"{failed} of {repetitions} refits failed, and were left out.")
+        warn(notes[-1], RefitWarning)
+
+    def figures(chosen: Sequence[Direction]) -> list[float]:
+        j = j_statistic(stack, chosen)
+        return [float(value) for value in (j[0], *judge(j[0], j[1:], signif))]
+
+    statistic, critical, pvalue = joint = figures(directions)
+    alone = [
+        figures([(s, z, [i]) for s, z, equations in directions if i in equations])
+        for i in range(neqs if neqs > 1 else 0)
+    ]
+    by_equation = pd.DataFrame(
+        alone or [joint], list(names), ["test_statistic", "crit_value", "pvalue"]
+    )
+    law = f"wild bootstrap({len(stack) - 1})"
+    return HypothesisTest(
+        title,
+        h0,
+        statistic,
+        pvalue,
+        critical,
+        None,
+        signif,
+        law,
+        by_equation,
+        (*notes,),
+    )

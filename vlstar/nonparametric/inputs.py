@@ -1,0 +1,58 @@
+"""The checks of input that only these methods need."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vlstar.common.options import listing
+from vlstar.common.types import FloatArray
+
+MIN_DISTINCT = 10
+
+
+def one_series(frame: pd.DataFrame, given: Any, what: str) -> pd.DataFrame:
+    """Refuse several columns, and call the column ``what`` if ``given`` had no name."""
+    if frame.shape[1] != 1:
+        raise ValueError(
+            f"{what} must be one series, but it has the columns "
+            f"{listing(frame.columns)}. Pass them one at a time."
+        )
+    named = hasattr(given, "columns") or isinstance(given, dict)
+    if named or getattr(given, "name", None) is not None:
+        return frame
+    return frame.set_axis([what], axis=1)
+
+
+def check_nobs(nobs: int, needed: int, what: str) -> None:
+    """Refuse a sample that is too short."""
+    if nobs < needed:
+        raise ValueError(
+            f"Too few observations: {what} needs at least {needed}, and there are "
+            f"{nobs}."
+        )
+
+
+def check_quadratic(nobs: int, limit: int, what: str) -> None:
+    """Refuse a sample that is too long for a method that compares all pairs."""
+    if nobs > limit:
+        raise ValueError(
+            f"{what} compares all pairs of observations, so it takes at most "
+            f"{limit:,}, and there are {nobs:,}. Use a part of the sample."
+        )
+
+
+def check_distinct(values: FloatArray, name: str, trim: float = 0.05) -> None:
+    """Refuse a variable that is too coarse to smooth over."""
+    distinct = len(np.unique(values))
+    low, high = np.quantile(values, [trim, 1 - trim])
+    if distinct < MIN_DISTINCT or low == high:
+        cause = (
+            f"it has {distinct}, and smoothing needs {MIN_DISTINCT}"
+            if distinct < MIN_DISTINCT
+            else f"the middle {100 * (1 - 2 * trim):g}% of them all equal {low:g}"
+        )
+        raise ValueError(
+            f"{name!r} has too few distinct values: {cause}. There is no shape to "
+            "estimate; compare its groups with dummy variables instead."
+        )
