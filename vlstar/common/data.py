@@ -173,10 +173,12 @@ def read_aligned(
     return frame, aligned
 
 
-def complete_span(values: FloatArray, names: Sequence[str], index: pd.Index) -> slice:
+def finite_span(
+    values: FloatArray, names: Sequence[str], index: pd.Index, remedy: str
+) -> slice:
     """Find the rows left when missing values at either end are trimmed.
 
-    A missing or infinite value inside them is refused, and so is a skipped period.
+    A missing or infinite value inside them is refused, with ``remedy``.
     """
     missing = np.isnan(values)
     complete = np.flatnonzero(~missing.any(axis=1))
@@ -191,9 +193,18 @@ def complete_span(values: FloatArray, names: Sequence[str], index: pd.Index) -> 
         problem = "a missing" if missing[row, column] else "an infinite"
         raise ValueError(
             f"Column {names[column]!r} has {problem} value in row {label(index[row])}, "
-            "inside the sample. Dropping the row would corrupt the lags: fill it in, "
-            "for instance with interpolate(), or use the data on one side of it."
+            f"inside the sample. {remedy}"
         )
+    return span
+
+
+def complete_span(values: FloatArray, names: Sequence[str], index: pd.Index) -> slice:
+    """Find the `finite_span` of a series with lags, refusing a skipped period too."""
+    remedy = (
+        "Dropping the row would corrupt the lags: fill it in, for instance with "
+        "interpolate(), or use the data on one side of it."
+    )
+    span = finite_span(values, names, index, remedy)
     check_no_gaps(index[span])
     return span
 
