@@ -1,5 +1,24 @@
-"""Vector logistic smooth transition autoregressions."""
+"""Vector logistic smooth transition autoregressions, as a statsmodels extension.
 
+Examples
+--------
+>>> import vlstar
+>>> formula = "realgdp + realcons + realinv ~ 1 | Lag(realgdp, 1)"
+>>> res = vlstar.VLSTAR.from_formula(formula, vlstar.datasets.load_macro()).fit()
+"""
+
+from vlstar import datasets
 from vlstar._version import __version__
+from vlstar.model import VLSTAR
+from vlstar.results import VLSTARResults, VLSTARResultsWrapper
+from vlstar.specification.variables import Lag, TimeIndex
 
-__all__ = ["__version__"]
+__all__ = [
+    "VLSTAR",
+    "Lag",
+    "TimeIndex",
+    "VLSTARResults",
+    "VLSTARResultsWrapper",
+    "__version__",
+    "datasets",
+]

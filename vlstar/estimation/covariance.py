@@ -1,0 +1,253 @@
+"""The covariance of the estimates, with gamma and c in it.
+
+The Jacobian is block diagonal, so only each equation's own block is formed, a few rows
+at a time. The blocks are made orthonormal first: cross-products of raw regressors
+would square their condition number.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag, solve_triangular
+
+from vlstar.common import options
+from vlstar.common.data import triangular_factor
+from vlstar.common.hac import bartlett_sum
+from vlstar.common.linalg import inverse
+from vlstar.common.types import FloatArray
+from vlstar.estimation.estimate import Estimates
+from vlstar.estimation.mean import curvature, jacobian
+from vlstar.estimation.system import gls_matrix, likelihood_hessian
+from vlstar.specification.sample import Sample
+
+COV_TYPES = ("nonrobust", "HC0", "HC1", "HAC", "oim", "opg")
+_ROWS = 2048
+
+
+@dataclass(frozen=True)
+class CovarianceType:
+    """Which covariance to compute. ``maxlags`` is zero except for HAC."""
+
+    name: str = "nonrobust"
+    maxlags: int = 0
+    corrected: bool = False
+
+    @classmethod
+    def read(
+        cls, cov_type: Any, cov_kwds: Any, sample: Sample, method: str, held: FloatArray
+    ) -> "CovarianceType":
+        """Check the user's choice, before any time goes into the fit."""
+        name = options.check_choice(cov_type, "cov_type", COV_TYPES)
+        given, model = dict(cov_kwds or {}), sample.structure
+        valid = ("maxlags", "use_correction") if name == "HAC" else ()
+        for key in given.keys() - set(valid):
+            raise ValueError(
+                options.unknown(f"entry of cov_kwds for {name},", key, valid)
+            )
+        free = int(np.isnan(held).sum())
+        one_maximum = model.n == 1 or (model.regimes == 1 and free == len(held))
+        if name in ("oim", "opg") and method == "nls" and not one_maximum:
+            raise ValueError(
+                f"cov_type={name!r} needs the maximum of the likelihood, which NLS "
+                "does "
+                'not reach with several series. Use method="ml", or cov_type="HC0".'
+            )
+        if name == "opg" and sample.nobs <= free:
+            raise ValueError(
+                "cov_type='opg' needs more observations than parameters, and there "
+                f"are {sample.nobs} for {free}. Use 'oim' or 'nonrobust'."
+            )
+        if name != "HAC":
+            return cls(name, corrected=name == "HC1")
+        maxlags = given.get("maxlags")
+        if maxlags is None:
+            maxlags = int(4 * (sample.nobs / 100) ** (2 / 9))
+        corrected = options.check_bool(
+            given.get("use_correction", False), "use_correction"
+        )
+        return cls(
+            name, options.check_int(maxlags, "maxlags", 0, sample.nobs - 1), corrected
+        )
+
+
+class Covariance:
+    """The covariance of the free parameters; the others count as constants."""
+
+    def __init__(
+        self,
+        sample: Sample,
+        estimates: Estimates,
+        kind: CovarianceType,
+        errors: FloatArray,
+        df_resid: float,
+    ) -> None:
+        self.sample, self.estimates, self.kind = sample, estimates, kind
+        self.errors, self.df_resid = errors, df_resid
+        self.sigma = errors.T @ errors / df_resid
+        layout = sample.layout
+        self.parameters = layout.unpack(estimates.params)
+        self.linear = int(layout.exists.sum())
+        self.used = estimates.free[layout.by_equation]
+        self.blocks = [slice(i, i + _ROWS) for i in range(0, sample.nobs, _ROWS)]
+        self.factors = [
+            triangular_factor(
+                np.vstack(
+                    [triangular_factor(self.jacobian(i, rows)) for rows in self.blocks]
+                )
+            )
+            for i in range(len(self.used))
+        ]
+        self._hold_unidentified()
+
+    def jacobian(self, i: int, rows: slice) -> FloatArray:
+        """Return some rows of an equation's Jacobian, in its free parameters."""
+        columns = jacobian(self.sample, self.parameters, i, rows)
+        return columns.T[self.used[i]].T
+
+    def _hold_unidentified(self) -> None:
+        """Treat as constant a gamma or c in which the mean is flat at the estimates."""
+        n = len(self.used)
+        for members in (
+            [list(range(n))]
+            if self.sample.structure.common
+            else [[i] for i in range(n)]
+        ):
+            shapes = np.flatnonzero(self.used[members[0], self.linear :])
+            if len(shapes) == 0:
+                continue
+            count = len(shapes)
+            scaled = [
+                self.factors[i][:, -count:] / np.sqrt(self.sigma[i, i]) for i in members
+            ]
+            left = np.vstack([factor[-count:] for factor in scaled])
+            limits = 1e-6 * np.linalg.norm(np.vstack(scaled), axis=0) + 1e-100
+            kept: list[int] = []
+            for j in np.argsort(shapes % 2 == 0, kind="stable").tolist():  # c first
+                if abs(triangular_factor(left[:, [*kept, j]])[-1, -1]) > limits[j]:
+                    kept.append(j)
+            lost = [j for j in range(count) if j not in kept]
+            for i in members if lost else []:
+                self.used[i, self.linear + shapes[lost]] = False
+                self.factors[i] = triangular_factor(
+                    np.delete(self.factors[i], np.subtract(lost, count), axis=1)
+                )
+
+    def transform(self, i: int) -> FloatArray:
+        """Return M, such that J M has orthonormal coefficient columns.
+
+        The columns of gamma and c are made orthogonal to those, but keep their
+        meaning, because other equations may share them.
+        """
+        factor, size = self.factors[i].copy(), int(self.used[i, : self.linear].sum())
+        identity = np.eye(len(factor))
+        factor[size:] = identity[size:]
+        return solve_triangular(factor, identity) if len(factor) else identity
+
+    def variances(self) -> FloatArray | None:
+        """Return the diagonal, where that needs no products across equations."""
+        separate = self.estimates.method == "nls" and not self.sample.structure.common
+        if not (separate and self.kind.name == "nonrobust"):
+            return None
+        out = np.zeros(self.sample.layout.size)
+        for i, (places, factor) in enumerate(
+            zip(self.sample.layout.by_equation, self.factors, strict=True)
+        ):
+            if len(factor):
+                root = solve_triangular(factor, np.eye(len(factor)), check_finite=False)
+                out[places[self.used[i]]] = self.sigma[i, i] * (root**2).sum(axis=1)
+        return out
+
+    def matrix(self) -> FloatArray:
+        """Return the (K, K) matrix, with zeros for the parameters that are held."""
+        layout = self.sample.layout
+        out = np.zeros((layout.size, layout.size))
+        if self.used.any():
+            stack = _Stack(self)
+            core = stack.back @ self._core(stack) @ stack.back.T
+            factor = self.sample.nobs / self.df_resid if self.kind.corrected else 1.0
+            out[np.ix_(stack.free, stack.free)] = factor * (core + core.T) / 2
+        return out
+
+    def _core(self, stack: "_Stack") -> FloatArray:
+        """Return the covariance in the stack's coordinates."""
+        name, nobs = self.kind.name, self.sample.nobs
+        if name in ("oim", "opg"):
+            precision = inverse(self.errors.T @ self.errors / nobs)
+            if name == "opg":
+                return inverse(stack.score_products(precision))
+            outer = likelihood_hessian(*stack.moments(), precision, stack.owner, nobs)
+            second = curvature(self.sample, self.parameters, self.errors @ precision)
+            second = stack.back.T @ second[np.ix_(stack.free, stack.free)] @ stack.back
+            return inverse(stack.total(outer) - second)
+        ml, gram = self.estimates.method == "ml", stack.moments()[0]
+        weights = inverse(self.sigma) if ml else np.eye(len(self.sigma))
+        bread = inverse(stack.total(gls_matrix(gram, weights, stack.owner)))
+        if name != "nonrobust":
+            return bread @ stack.score_products(weights) @ bread
+        if ml:
+            return bread
+        return bread @ stack.total(gls_matrix(gram, self.sigma, stack.owner)) @ bread
+
+
+class _Stack:
+    """The transformed blocks of the Jacobian, side by side.
+
+    Attributes
+    ----------
+    owner : ndarray
+        The equation of each column. A common parameter has a column in each.
+    free : ndarray
+        The positions of the parameters.
+    back : ndarray
+        Turns the transformed parameters into those.
+    """
+
+    def __init__(self, of: Covariance) -> None:
+        self.of, self.owner = of, np.nonzero(of.used)[0]
+        places = of.sample.layout.by_equation[of.used]
+        self.free, self._first, self._number = np.unique(
+            places, return_index=True, return_inverse=True
+        )
+        self._repeats = np.delete(np.arange(len(places)), self._first)
+        self._transforms = [of.transform(i) for i in range(len(of.used))]
+        self.back = self._gather(block_diag(*self._transforms)[self._first].T).T
+
+    def _gather(self, by_column: FloatArray) -> FloatArray:
+        """Add up, along the first axis, the columns of a common parameter."""
+        total = by_column[self._first]
+        np.add.at(total, self._number[self._repeats], by_column[self._repeats])
+        return total
+
+    def total(self, by_columns: FloatArray) -> FloatArray:
+        """Turn a symmetric matrix over columns into one over parameters."""
+        return self._gather(self._gather(by_columns).T)
+
+    def _blocks(self) -> Iterator[tuple[FloatArray, FloatArray]]:
+        for rows in self.of.blocks:
+            parts = [
+                m.T @ self.of.jacobian(i, rows).T
+                for i, m in enumerate(self._transforms)
+            ]
+            yield np.vstack(parts), self.of.errors[rows]
+
+    def moments(self) -> tuple[FloatArray, FloatArray]:
+        """Return J'J and J'E, by column."""
+        size = len(self.owner)
+        gram, moments = np.zeros((size, size)), np.zeros((size, len(self.of.used)))
+        for block, errors in self._blocks():
+            gram += block @ block.T
+            moments += block @ errors
+        return gram, moments
+
+    def score_products(self, weights: FloatArray) -> FloatArray:
+        """Return the outer product of the scores J'We, with their autocovariances."""
+        lags, size = self.of.kind.maxlags, len(self.free)
+        products, tail = np.zeros((size, size)), np.empty((0, size))
+        for block, errors in self._blocks():
+            scores = self._gather(block * (weights @ errors.T)[self.owner]).T
+            scores = np.vstack([tail, scores])
+            products += bartlett_sum(scores, lags) - bartlett_sum(tail, lags)
+            tail = scores[max(len(scores) - lags, 0) :]
+        return products

@@ -1,0 +1,241 @@
+"""A sample with its estimates: all that anything downstream of the search reads."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from vlstar.common.timeindex import label
+from vlstar.common.types import BoolArray, FloatArray
+from vlstar.estimation.covariance import Covariance, CovarianceType
+from vlstar.estimation.estimate import Estimates, estimate, refit_responses
+from vlstar.estimation.likelihood import concentrated
+from vlstar.estimation.mean import conditional_mean, transition_weights
+from vlstar.estimation.newton import Settings
+from vlstar.specification.constraints import present
+from vlstar.specification.layout import Layout, Parameters
+from vlstar.specification.sample import Sample
+from vlstar.specification.structure import Structure
+
+
+@dataclass(frozen=True, eq=False)
+class Digest:
+    """What a summary needs to know of the data.
+
+    Attributes
+    ----------
+    squares : ndarray
+        E'E, (n, n).
+    totals : ndarray
+        Each series' sum of squares, about its mean if the model has a constant.
+    shares : ndarray
+        (n, m): the share of dates at which r of an equation's transitions are past
+        their location.
+    spreads : ndarray
+        (n, m - 1): the standard deviation of each transition variable.
+    span : tuple of str
+        The first and last usable row labels.
+    """
+
+    nobs: int
+    squares: FloatArray
+    totals: FloatArray
+    shares: FloatArray
+    spreads: FloatArray
+    span: tuple[str, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Estimates on a sample, and what follows from them.
+
+    Attributes
+    ----------
+    given_sigma, given_cov, given_digest
+        Used in place of what the sample would give: when parameters come from
+        elsewhere, or when the data have been removed.
+    notes : tuple of str
+        Further notes for the summary.
+    """
+
+    sample: Sample
+    estimates: Estimates
+    cov_type: CovarianceType = field(default_factory=CovarianceType)
+    use_t: bool = False
+    settings: Settings = field(default_factory=Settings)
+    given_sigma: FloatArray | None = None
+    given_cov: FloatArray | None = None
+    given_digest: Digest | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def structure(self) -> Structure:
+        """The model's equations."""
+        return self.sample.structure
+
+    @property
+    def layout(self) -> Layout:
+        """The order and the names of the parameters."""
+        return self.sample.layout
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        """The estimates by their role."""
+        return self.layout.unpack(self.estimates.params)
+
+    @cached_property
+    def active(self) -> BoolArray:
+        """(n, m - 1): False for a transition whose increments are all held at zero."""
+        return present(
+            self.layout, np.where(self.estimates.fixed, self.estimates.params, np.nan)
+        )
+
+    @cached_property
+    def weights(self) -> FloatArray:
+        """G, (T, n, m - 1). A transition that is not active repeats the next one."""
+        self.sample.require_data()
+        weights = transition_weights(self.sample, self.parameters)
+        for i, r in np.argwhere(~self.active)[::-1]:  # so its regime has no weight
+            weights[:, i, r] = weights[:, i, r + 1 :][:, :1].sum(axis=1)
+        return weights
+
+    @cached_property
+    def resid(self) -> FloatArray:
+        """The residuals, (T, n)."""
+        self.sample.require_data()
+        return self.sample.y - conditional_mean(self.sample, self.parameters)
+
+    @cached_property
+    def digest(self) -> Digest:
+        """The statistics of the data that outlive `without_data`."""
+        if self.given_digest:
+            return self.given_digest
+        sample, model = self.sample, self.structure
+        centred = sample.y - sample.y.mean(axis=0) * (model.k_trend > 0)
+        regime = (self.weights > 0.5).sum(axis=2)
+        shares = (regime[:, :, None] == np.arange(model.regimes)).mean(axis=0)
+        span = label(sample.index[sample.start]), label(sample.index[-1])
+        squares, totals = self.resid.T @ self.resid, (centred**2).sum(axis=0)
+        spreads = sample.s.std(axis=0)[model.variable_of]
+        return Digest(sample.nobs, squares, totals, shares, spreads, span)
+
+    @property
+    def nobs(self) -> int:
+        """T."""
+        return self.given_digest.nobs if self.given_digest else self.sample.nobs
+
+    @property
+    def k_estimated(self) -> int:
+        """K: parameters on a bound count, and fixed ones do not."""
+        return int((~self.estimates.fixed).sum())
+
+    @property
+    def df_resid(self) -> float:
+        """T - K/n."""
+        whole, part = divmod(self.k_estimated, self.structure.n)
+        return self.nobs - (whole + part / self.structure.n if part else whole)
+
+    @property
+    def sigma_u(self) -> FloatArray:
+        """The error covariance that simulations use: E'E / df_resid, unless given."""
+        if self.given_sigma is not None:
+            return self.given_sigma
+        return self.digest.squares / self.df_resid
+
+    @property
+    def log_det(self) -> float:
+        """ln|E'E/T|."""
+        return float(np.linalg.slogdet(self.digest.squares / self.nobs)[1])
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood."""
+        return float(concentrated(self.log_det, self.nobs, self.structure.n))
+
+    def penalty(self, criterion: str) -> float:
+        """Return what "aic", "bic" or "hqic" charges for one parameter."""
+        log_nobs = float(np.log(self.nobs))
+        return {"aic": 2.0, "bic": log_nobs, "hqic": 2 * float(np.log(log_nobs))}[
+            criterion
+        ]
+
+    def criterion(self, name: str) -> float:
+        """Return "aic", "bic", "hqic" or "fpe", on the scale of statsmodels' VAR."""
+        if name == "fpe":
+            ratio = (2 * self.nobs - self.df_resid) / self.df_resid
+            with np.errstate(over="ignore"):
+                return float(ratio**self.structure.n * np.exp(self.log_det))
+        return self.log_det + self.penalty(name) * self.k_estimated / self.nobs
+
+    @cached_property
+    def _covariance(self) -> Covariance:
+        return Covariance(
+            self.sample, self.estimates, self.cov_type, self.resid, self.df_resid
+        )
+
+    @cached_property
+    def cov(self) -> FloatArray:
+        """The covariance of the parameters, with zeros for those held constant."""
+        return self._covariance.matrix() if self.given_cov is None else self.given_cov
+
+    @cached_property
+    def bse(self) -> FloatArray:
+        """The standard errors, NaN for parameters that are held constant."""
+        variances = self._covariance.variances() if self.given_cov is None else None
+        return standard_errors(np.diag(self.cov) if variances is None else variances)
+
+    def regime_coefs(self, regime: int) -> tuple[FloatArray, FloatArray]:
+        """Return b_0 + ... + b_r and its standard errors, each (n, k)."""
+        places = self.layout.coefs[:, : regime + 1]
+        exists = self.layout.exists[: regime + 1]
+        blocks = self.cov[places[:, :, None], places[:, None]] * (
+            exists[:, None] & exists
+        )
+        coefs = self.parameters.coefs[:, : regime + 1].sum(axis=1)
+        return coefs, standard_errors(blocks.sum(axis=(1, 2)))
+
+    def require_estimated(self, what: str) -> None:
+        """Refuse a job that needs estimates, for parameters that were only given."""
+        if self.estimates.method == "fixed":
+            raise ValueError(
+                f"{what} needs estimated parameters: use fit(), not fix()."
+            )
+
+    def refit(
+        self,
+        sample: Sample | None = None,
+        constraints: FloatArray | None = None,
+        search: bool = False,
+    ) -> "Fit":
+        """Estimate again in the same way, on another sample or under other constraints.
+
+        The search is local, from these estimates, unless ``search`` makes it global.
+        Nothing is printed or warned about: look at ``estimates.converged``.
+        """
+        self.require_estimated("Refitting")
+        old, sample = self.estimates, sample or self.sample
+        held = old.constraints if constraints is None else constraints
+        new = estimate(
+            sample, old.method, held, self.settings, None if search else old.params
+        )
+        return Fit(
+            sample, new, self.cov_type, self.use_t, self.settings, notes=self.notes
+        )
+
+    def refit_residuals(self, responses: FloatArray) -> FloatArray:
+        """Refit locally to each of (B, T, n) responses on these same regressors.
+
+        Returns the residuals, (B, T, n).
+        """
+        self.require_estimated("Refitting")
+        return refit_responses(self.sample, self.estimates, self.settings, responses)
+
+    def without_data(self) -> "Fit":
+        """Keep what the summary and the Wald tests need, and nothing as long as T."""
+        kept = {"given_cov": self.cov, "given_digest": self.digest}
+        return replace(self, sample=self.sample.without_data(), **kept)  # type: ignore[arg-type]
+
+
+def standard_errors(variances: FloatArray) -> FloatArray:
+    """Take square roots, with NaN where there is no variance."""
+    return np.sqrt(np.where(variances > 0, variances, np.nan))

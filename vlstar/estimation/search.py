@@ -1,0 +1,209 @@
+"""The global search where equations share their regressors: NLS, and common ML."""
+
+import numpy as np
+
+from vlstar.common.types import FloatArray, IntArray
+from vlstar.estimation.grid import Grid, Scanner
+from vlstar.estimation.logistic import logistic
+from vlstar.estimation.newton import Optima, Settings, minimize
+from vlstar.estimation.problem import Design
+from vlstar.estimation.shared import SharedObjective
+
+STARTS = 4
+# The grid misses a peak's top by little, so a start is hopeless if it trails the best
+# by this much log-likelihood plus this share of the best one's gain.
+_MARGIN, _MARGIN_SHARE = 2.0, 0.15
+_ANCHORS = 14
+_ROUNDS = 20
+
+
+def orthonormal(series: FloatArray) -> FloatArray:
+    """Return orthonormal rows that span series of about unit length, (k, T)."""
+    values, vectors = np.linalg.eigh(series @ series.T)
+    kept = values > 1e-9
+    return (vectors[:, kept] / np.sqrt(values[kept])).T @ series
+
+
+class Search:
+    """Finds the best transitions for a batch of problems with one design.
+
+    Parameters
+    ----------
+    targets : ndarray
+        (U, q, T): U independent problems, of q equations each.
+    ml : bool
+        Minimize ln|E'E|, not the sum of squares.
+    """
+
+    def __init__(
+        self, design: Design, targets: FloatArray, ml: bool, settings: Settings
+    ) -> None:
+        self.design, self.space, self.settings = design, design.space, settings
+        self.ml = ml and targets.shape[1] > 1
+        targets = design.base.remove(targets)
+        lengths = np.linalg.norm(targets, axis=2, keepdims=True)
+        self.scales = lengths.max(axis=(1, 2))
+        self.targets = targets / (lengths if ml else self.scales[:, None, None])
+        self.scanners: dict[int, Scanner] = {}
+
+    def scanner(self, slot: int) -> Scanner:
+        """Return the scanner of a slot; exchangeable slots have the same one."""
+        slot = next((group[0] for group in self.space.swaps if slot in group), slot)
+        if slot not in self.scanners:
+            self.scanners[slot] = Scanner(
+                self.design, slot, Grid.ladder(self.space, slot)
+            )
+        return self.scanners[slot]
+
+    def scan(
+        self, theta: FloatArray, slot: int, units: IntArray
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Try a slot at each grid point, with the other slots where ``theta`` has them.
+
+        Returns the points (g, S, 2); the objective for these problems (U, g), infinite
+        where a point is not allowed; and the objective without this slot (U,).
+        """
+        design, scanner = self.design, self.scanner(slot)
+        targets, extra = self.targets[units], None
+        count, q, length = targets.shape
+        others = [
+            r for r in range(len(theta)) if r != slot and not np.isnan(theta[r, 1])
+        ]
+        if others:
+            weights = logistic(
+                self.space.values[others], np.exp(theta[others, :1]), theta[others, 1:]
+            )
+            gated = [
+                w * design.switches[r].rows
+                for w, r in zip(weights, others, strict=True)
+            ]
+            extra = orthonormal(design.base.remove(np.vstack(gated)))
+            targets = targets - (targets @ extra.T) @ extra
+        if self.ml:
+            before = np.linalg.slogdet(targets @ targets.transpose(0, 2, 1))[1]
+            after = np.array([scanner.log_determinant(unit, extra) for unit in targets])
+        else:
+            totals = np.einsum("uqt,uqt->u", targets, targets)[:, None] + 1e-30
+            gains = scanner.explained(targets.reshape(-1, length), extra)
+            left = totals - gains.reshape(count, q, -1).sum(axis=1)
+            before, after = (
+                q * np.log(totals[:, 0]),
+                q * np.log(np.maximum(left, 1e-14 * totals)),
+            )
+        points = np.repeat(theta[None], after.shape[1], axis=0)
+        points[:, slot] = scanner.grid.points
+        points = self.space.sort(points)
+        after[:, ~self.space.allows(points)] = np.inf
+        return points, length / 2 * after, length / 2 * before
+
+    def candidates(
+        self,
+        theta: FloatArray,
+        slot: int,
+        units: IntArray,
+        count: int,
+        thorough: bool = False,
+    ) -> tuple[IntArray, FloatArray, FloatArray]:
+        """Return the best local minima of a scan: their problems, points and values."""
+        points, values, before = self.scan(theta, slot, units)
+        chosen = self.scanner(slot).grid.minima(values, count)
+        rows, ranks = np.nonzero(chosen >= 0)
+        found = values[rows, chosen[rows, ranks]]
+        best = values.min(axis=1)[rows]
+        kept = thorough | (
+            found <= best + _MARGIN + _MARGIN_SHARE * (before[rows] - best)
+        )
+        return units[rows[kept]], points[chosen[rows, ranks][kept]], found[kept]
+
+    def polish(self, starts: FloatArray, units: IntArray, race: bool = True) -> Optima:
+        """Descend from each start, in the problem that ``units`` names for it."""
+        objective = SharedObjective(self.design, self.targets, units, self.ml)
+        return minimize(
+            objective, starts, self.space, self.settings, units if race else None
+        )
+
+    def run(self, keep: int = 1) -> list[Optima]:
+        """Return the best ``keep`` optima of each problem."""
+        everyone = np.arange(len(self.targets))
+        count = max(self.settings.n_starts or STARTS, keep)
+        thorough = keep > 1 or self.settings.n_starts is not None
+        if len(self.space) == 1:
+            nowhere = np.full((1, 2), np.nan)
+            units, starts, _ = self.candidates(nowhere, 0, everyone, count, thorough)
+        else:
+            units, starts = self._build_up(3 * count)
+        optima = self.polish(starts, units, race=keep == 1)
+        if len(self.space) > 1:
+            optima, units = self._improve(optima, units)
+        return [optima[units == unit].best(keep) for unit in everyone]
+
+    def _build_up(self, count: int) -> tuple[IntArray, FloatArray]:
+        """Place one transition at a time, and keep the best few ways of doing so.
+
+        The best pair need not hold a good single transition, so the first one is also
+        anchored at abrupt switches across the range.
+        """
+        everyone = np.arange(len(self.targets))
+        nowhere = np.full((len(self.space), 2), np.nan)
+        units, beam, _ = self.candidates(nowhere, 0, everyone, 4, thorough=True)
+        tasks = [(point, units[[j]]) for j, point in enumerate(beam)]
+        lower, upper, axis = (
+            self.space.lower[0],
+            self.space.upper[0],
+            self.space.axes[0],
+        )
+        first, last = axis.ordered.searchsorted([lower[1], upper[1]])
+        shares = np.linspace(first, last, _ANCHORS)
+        for c in np.unique(
+            axis.quantile(shares / len(axis.ordered)).clip(lower[1], upper[1])
+        ):
+            anchor = nowhere.copy()
+            anchor[0] = max(upper[0] - 1, lower[0]), c
+            tasks.append((anchor, everyone))
+        for _ in range(1, len(self.space)):
+            found = [
+                self.candidates(
+                    point, int(np.isnan(point[:, 1]).argmax()), who, 2, thorough=True
+                )
+                for point, who in tasks
+            ]
+            if not found:
+                break
+            units, beam, values = map(np.concatenate, zip(*found, strict=True))
+            order = np.lexsort((values, units))
+            rank = np.arange(len(order)) - units[order].searchsorted(units[order])
+            units, beam = units[order[rank < count]], beam[order[rank < count]]
+            tasks = [(point, units[[j]]) for j, point in enumerate(beam)]
+        # One start that always has room, whatever the earlier transitions left.
+        spare = np.repeat(nowhere[None], len(everyone), axis=0)
+        return np.append(units, everyone), self.space.repair(
+            np.concatenate([beam, spare])
+        )
+
+    def _improve(self, optima: Optima, units: IntArray) -> tuple[Optima, IntArray]:
+        """Move each transition given the others, until nothing gains."""
+        seen: set[tuple[int, float]] = set()
+        for _ in range(_ROUNDS):
+            found = []
+            for unit in range(len(self.targets)):
+                leaders = optima[units == unit].best(3)
+                for theta, value in zip(leaders.theta, leaders.value, strict=True):
+                    if (unit, round(value, 3)) in seen or value > leaders.value[
+                        0
+                    ] + _MARGIN:
+                        continue
+                    seen.add((unit, round(value, 3)))
+                    slides = self.space.slides(theta)
+                    found.append((np.full(len(slides), unit), slides))
+                    for slot in range(len(theta)):
+                        found.append(
+                            self.candidates(theta, slot, np.array([unit]), 3)[:2]
+                        )
+            if not any(len(who) for who, _ in found):
+                break
+            new_units, starts = map(np.concatenate, zip(*found, strict=True))
+            optima, units = (
+                optima + self.polish(starts, new_units),
+                np.append(units, new_units),
+            )
+        return optima, units

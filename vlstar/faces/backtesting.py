@@ -1,0 +1,7 @@
+"""The backtest of a model."""
+
+from vlstar.faces.base import ModelFace
+
+
+class BacktestMethods(ModelFace):
+    """The backtest of a model."""

@@ -1,0 +1,7 @@
+"""Forecasts and simulations from the results."""
+
+from vlstar.faces.base import ResultsFace
+
+
+class ForecastingMethods(ResultsFace):
+    """Forecasts and simulations from the results."""

@@ -1,0 +1,7 @@
+"""General-to-specific pruning of the results."""
+
+from vlstar.faces.base import ResultsFace
+
+
+class PruningMethods(ResultsFace):
+    """General-to-specific pruning of the results."""

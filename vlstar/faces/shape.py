@@ -1,0 +1,7 @@
+"""Model-free checks of the transition's shape."""
+
+from vlstar.faces.base import ResultsFace
+
+
+class ShapeMethods(ResultsFace):
+    """Model-free checks of the transition's shape."""

@@ -1,0 +1,116 @@
+"""The result of `VLSTAR.grid_search`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from vlstar.common.options import positions
+from vlstar.common.plotting import COLORS, panels, plain
+from vlstar.common.summary import Summary, Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class GridSearch:
+    """The sum of squared residuals over a grid of gamma and c.
+
+    Attributes
+    ----------
+    start_params : Series or ndarray
+        All parameters at the best point, ready for ``fit(start_params=...)``.
+    surface : DataFrame
+        One row a point, with the columns equation, transition, gamma, c and ssr. A
+        common transition has the equation "all" and the equations' total. A later
+        transition is tried given the best earlier ones, and ssr is missing where it
+        would come too close to them.
+
+    Examples
+    --------
+    >>> from vlstar import VLSTAR, Lag, datasets
+    >>> model = VLSTAR(datasets.load_macro(), transition=Lag("realgdp"))
+    >>> model.grid_search(n_gamma=5, n_location=10).surface.shape
+    (150, 5)
+    """
+
+    def __init__(self, start_params: Any, surface: pd.DataFrame) -> None:
+        self.start_params, self.surface = start_params, surface
+
+    def __repr__(self) -> str:
+        return f"<GridSearch over {len(self.surface)} points>\n{self.summary()}"
+
+    def summary(self) -> Summary:
+        """Tabulate the best point of each surface.
+
+        Returns
+        -------
+        Summary
+            Renders as text, HTML and LaTeX.
+        """
+        keys = ["equation", "transition"]
+        best = self.surface.dropna().groupby(keys, sort=False)["ssr"].idxmin()
+        return Summary(
+            [
+                Table.from_frame(
+                    self.surface.loc[best].set_index(keys), "Best grid points"
+                )
+            ]
+        )
+
+    def plot(
+        self,
+        variables: Any = None,
+        *,
+        fig: Figure | None = None,
+        ax: Any = None,
+        figsize: tuple[float, float] | None = None,
+        **kwargs: Any,
+    ) -> Figure:
+        """Draw each surface, with a cross at its best point.
+
+        Parameters
+        ----------
+        variables : str, int or list, optional
+            The equations to show. All by default.
+        fig, ax, figsize : optional
+            Where to draw: a figure, one axes a panel, or the size of a new figure.
+        **kwargs
+            Passed to matplotlib's ``pcolormesh``.
+
+        Returns
+        -------
+        Figure
+        """
+        names = list(self.surface["equation"].unique())
+        chosen = [names[i] for i in positions(variables, names, "equation")]
+        shown = self.surface[self.surface["equation"].isin(chosen)].dropna()
+        groups = shown.groupby(["equation", "transition"], sort=False)
+        columns = min(len(groups), 3)
+        fig, axes = panels(
+            len(groups), fig, ax, figsize, columns, panel_size=(4.2, 2.6)
+        )
+        for ((name, number), points), axis in zip(groups, axes, strict=True):
+            table = points.pivot(index="gamma", columns="c", values="ssr")
+            options: dict[str, Any] = {
+                "cmap": "viridis_r",
+                "shading": "nearest",
+            } | kwargs
+            mesh = axis.pcolormesh(
+                table.columns, np.log10(table.index), table, **options
+            )
+            best = points.loc[points["ssr"].idxmin()]
+            axis.plot(
+                best["c"],
+                np.log10(best["gamma"]),
+                "X",
+                color=COLORS[1],
+                mec="white",
+                ms=9,
+            )
+            which = f", transition {number}" * bool(shown["transition"].max() > 1)
+            axis.set(title=plain(name) + which, xlabel="c", ylabel="log10 gamma")
+            fig.colorbar(mesh, ax=axis, label="SSR")
+        return fig

@@ -1,0 +1,61 @@
+"""Labels for arrays of results, where the data came with labels."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vlstar.common.types import FloatArray
+from vlstar.estimation.fit import Fit
+from vlstar.estimation.likelihood import concentrated
+from vlstar.specification.sample import Sample
+
+
+def labelled(sample: Sample, values: Any, index: Any, columns: Any = None) -> Any:
+    """Copy values into a Series or DataFrame, or into an array for array data."""
+    values = np.array(values)
+    if not sample.labelled:
+        return values
+    index = list(index) if isinstance(index, tuple) else index
+    if columns is None:
+        return pd.Series(values, index)
+    columns = list(columns) if isinstance(columns, tuple) else columns
+    return pd.DataFrame(values.reshape(len(values), len(columns)), index, columns)
+
+
+def by_equation_and(
+    sample: Sample, values: FloatArray, level: str, index: Any = None
+) -> Any:
+    """Label (T, n, transitions) or (T, n, regimes), with two levels of columns."""
+    numbers = np.arange(values.shape[2]) + (level == "transition")
+    # Sorted codes keep the equations' order, and let pandas slice without a warning.
+    codes = np.indices(values.shape[1:]).reshape(2, -1)
+    columns = pd.MultiIndex(
+        [list(sample.structure.names), numbers], codes, names=["equation", level]
+    )
+    return labelled(sample, values, sample.dates if index is None else index, columns)
+
+
+def as_var_params(sample: Sample, coefs: FloatArray) -> Any:
+    """Lay (n, k) out as ``VARResults.params``: trend, exogenous terms, then lags."""
+    model = sample.structure
+    order = np.r_[
+        : model.k_trend, model.first_exog : model.k, model.k_trend : model.first_exog
+    ]
+    names = [model.regressors[j].name for j in order]
+    return labelled(sample, coefs.T[order], names, model.names)
+
+
+def equation_stats(fit: Fit) -> pd.DataFrame:
+    """Tabulate each equation's fit as if it stood alone, as OLS would report it."""
+    ssr = np.diag(fit.digest.squares)
+    llf = concentrated(np.log(ssr / fit.nobs), fit.nobs, 1)
+    count = (~fit.estimates.fixed)[fit.layout.by_equation].sum(axis=1)
+    criteria = {name: -2 * llf + fit.penalty(name) * count for name in ("aic", "bic")}
+    columns = {
+        "llf": llf,
+        **criteria,
+        "ssr": ssr,
+        "rsquared": 1 - ssr / fit.digest.totals,
+    }
+    return pd.DataFrame(columns, list(fit.structure.names))

@@ -1,0 +1,130 @@
+"""Plots of a fit."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import stats
+from statsmodels.tsa.stattools import acf, pacf
+
+from vlstar.common.plotting import (
+    COLORS,
+    GREY,
+    line_options,
+    panels,
+    plain,
+    shared_legend,
+    style,
+    time_axis,
+)
+from vlstar.estimation.fit import Fit
+from vlstar.estimation.logistic import logistic
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot_fit(
+    fit: Fit, chosen: list[int], where: dict[str, Any], options: dict[str, Any]
+) -> Figure:
+    """Draw each series and its fitted values, shaded by the weight of regime 0."""
+    resid, sample = fit.resid, fit.sample
+    fig, axes = panels(len(chosen), **where)
+    for i, ax in zip(chosen, axes, strict=True):
+        x = time_axis(ax, sample.dates)
+        if fit.active[i].any():
+            ax.fill_between(
+                x,
+                1 - fit.weights[:, i, 0],
+                step="mid",
+                transform=ax.get_xaxis_transform(),
+                color=COLORS[4],
+                alpha=0.25,
+                linewidth=0,
+                label="weight of regime 0 (full height is 1)",
+            )
+        ax.plot(x, sample.y[:, i], color=GREY, linewidth=0.8, label="data")
+        line = line_options(options, color=COLORS[0], linewidth=1.4, label="fitted")
+        ax.plot(x, sample.y[:, i] - resid[:, i], **line)
+        ax.set_title(plain(fit.structure.names[i]))
+        ax.margins(x=0)
+    shared_legend(fig, axes)
+    return fig
+
+
+def plot_transition(
+    fit: Fit, chosen: list[int], where: dict[str, Any], options: dict[str, Any]
+) -> Figure:
+    """Draw each equation's weights against the transition variable and over time."""
+    model, weights = fit.structure, fit.weights
+    chosen = [i for i in chosen if fit.active[i].any()]
+    if not chosen:
+        raise ValueError("The equations are linear: there is no transition to plot.")
+    common = model.common and fit.active.all()
+    chosen = chosen[:1] if common else chosen
+    each = 1 if where["ax"] is not None and np.size(where["ax"]) == len(chosen) else 2
+    fig, axes = panels(each * len(chosen), **where, columns=2, panel_size=(4.8, 2.1))
+    for row, i in enumerate(chosen):
+        left, *timed = axes[each * row : each * (row + 1)]
+        names = []
+        for r in np.flatnonzero(fit.active[i]).tolist():
+            s = fit.sample.s[:, model.variable_of[i, r]]
+            gamma, c = fit.parameters.gamma[i, r], fit.parameters.c[i, r]
+            near = (c + np.linspace(-8, 8, 81) / gamma).clip(s.min(), s.max())
+            curve = np.union1d(np.linspace(s.min(), s.max(), 200), near)
+            label = f"transition {r + 1}" if model.transitions > 1 else None
+            line = line_options(options, **style(r), linewidth=1.0)
+            left.plot(
+                curve, logistic(curve, gamma, c), **line_options(line, label=label)
+            )
+            left.plot(
+                s, weights[:, i, r], ".", color=line["color"], alpha=0.4, markersize=5
+            )
+            for right in timed:
+                right.plot(time_axis(right, fit.sample.dates), weights[:, i, r], **line)
+            names.append(model.variables[model.variable_of[i, r]].name)
+        title = "All equations" if common else plain(model.names[i])
+        left.set(
+            title=title,
+            xlabel=plain("; ".join(dict.fromkeys(names))),
+            ylabel="weight G",
+            ylim=(-0.05, 1.05),
+        )
+        for right in timed:
+            right.set(title=f"{title}, over time", ylim=(-0.05, 1.05), xmargin=0)
+    shared_legend(fig, axes)
+    return fig
+
+
+def plot_diagnostics(
+    fit: Fit, i: int, lags: int | None, where: dict[str, Any], options: dict[str, Any]
+) -> Figure:
+    """Draw an equation's standardized residuals, their ACF, PACF and Q-Q plot."""
+    from matplotlib.ticker import MaxNLocator
+
+    resid = fit.resid[:, i] / np.sqrt(fit.sigma_u[i, i])
+    lags = lags or max(min(20, len(resid) // 2 - 1), 1)
+    fig, axes = panels(4, **where, columns=2, panel_size=(4.8, 2.8))
+    line = line_options(options, color=COLORS[0], linewidth=1.0)
+    axes[0].plot(time_axis(axes[0], fit.sample.dates), resid, **line)
+    axes[0].axhline(0, color=GREY, linewidth=0.8)
+    axes[0].set_title(f"Standardized residuals of {plain(fit.structure.names[i])}")
+
+    normal, ordered = stats.probplot(resid, fit=False)
+    axes[1].axline((0, 0), slope=1, color=GREY, linewidth=0.8)
+    axes[1].plot(normal, ordered, ".", color=line["color"])
+    axes[1].set(title="Normal Q-Q", xlabel="normal quantile", ylabel="sample quantile")
+
+    band = stats.norm.isf(0.025) / np.sqrt(len(resid))
+    correlations = {
+        "Autocorrelation": acf(resid, nlags=lags),
+        "Partial autocorrelation": pacf(resid, nlags=lags, method="ywm"),
+    }
+    for ax, (title, values) in zip(axes[2:], correlations.items(), strict=True):
+        ax.axhspan(-band, band, color=GREY, alpha=0.2, linewidth=0)
+        ax.axhline(0, color=GREY, linewidth=0.8)
+        ax.bar(np.arange(1, lags + 1), values[1:], width=0.4, color=line["color"])
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        ax.set(title=f"{title}, with 95% band", xlabel="lag", xlim=(0.3, lags + 0.7))
+    return fig

@@ -1,0 +1,431 @@
+"""The results of a fit."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from statsmodels.base import wrapper
+from statsmodels.base.model import LikelihoodModelResults
+
+from vlstar.common import options
+from vlstar.common.storage import load_state, save_state
+from vlstar.common.types import BoolArray, FloatArray
+from vlstar.estimation.fit import Fit
+from vlstar.estimation.logistic import regime_shares
+from vlstar.estimation.state import from_state, to_state
+from vlstar.faces.display import DisplayMethods
+from vlstar.faces.evaluation import EvaluationMethods
+from vlstar.faces.forecasting import ForecastingMethods
+from vlstar.faces.pruning import PruningMethods
+from vlstar.faces.resampling import ResamplingMethods
+from vlstar.faces.responses import ResponseMethods
+from vlstar.faces.shape import ShapeMethods
+from vlstar.faces.wald import WaldMethods
+from vlstar.reporting import labels
+from vlstar.reporting.summary import model_name
+from vlstar.specification.design import caller_namespace
+
+__all__ = ["VLSTARResults", "VLSTARResultsWrapper"]
+
+
+class VLSTARResults(
+    DisplayMethods,
+    WaldMethods,
+    EvaluationMethods,
+    ForecastingMethods,
+    ResponseMethods,
+    ResamplingMethods,
+    PruningMethods,
+    ShapeMethods,
+    LikelihoodModelResults,
+):
+    """The results of `VLSTAR.fit`.
+
+    Data from pandas gives labelled results, and arrays give arrays. Regimes are
+    numbered from 0, and transition r leads from regime r - 1 to regime r.
+
+    Attributes
+    ----------
+    model : VLSTAR
+        A snapshot of the model, which these results alone own.
+    params : Series or ndarray
+        Equation by equation: the coefficients of regime 0 (``L1.inv.gdp``), each
+        transition's increments (``G1.L1.inv.gdp``), then ``gamma1.gdp`` and ``c1.gdp``.
+    method : str
+        "ml", "nls", or "fixed" for the results of `VLSTAR.fix`.
+    cov_type : str
+        The kind of covariance behind ``bse``.
+    cov_kwds : dict
+        Its options.
+    mle_retvals : dict
+        ``converged``, ``iterations`` and ``fopt``, which is -llf / nobs.
+
+    Examples
+    --------
+    >>> from vlstar import VLSTAR, Lag, datasets
+    >>> res = VLSTAR(datasets.load_macro(), transition=Lag("realgdp"), lags=2).fit()
+    >>> round(res.llf, 2)
+    -772.14
+    >>> res.regime_params(1).shape
+    (7, 3)
+    """
+
+    _model_class: ClassVar[Any]  # set by the model's module, which imports this one
+
+    def __init__(self, model: Any, fit: Fit) -> None:
+        estimates, kind = fit.estimates, fit.cov_type
+        super().__init__(model, estimates.params.copy(), use_t=fit.use_t)
+        self._estimated = fit
+        self.method, self.cov_type = estimates.method, kind.name
+        hac = {"maxlags": kind.maxlags, "use_correction": kind.corrected}
+        self.cov_kwds = hac if kind.name == "HAC" else {}
+
+    def __repr__(self) -> str:
+        model = self._estimated.structure
+        return (
+            f"<VLSTARResults: {model_name(model.regimes, model.lags)}, {model.n} "
+            "series, "
+            f"{model.regimes} regimes, {self.nobs} observations, {self.method}, "
+            f"llf {self.llf:.3f}>"
+        )
+
+    def _label(self, values: Any, index: Any, columns: Any = None) -> Any:
+        return labels.labelled(self._estimated.sample, values, index, columns)
+
+    @property
+    def cov_params_default(self) -> FloatArray:
+        """The matrix behind ``cov_params``, computed when first asked for."""
+        return self._estimated.cov.copy()
+
+    @property
+    def bse(self) -> FloatArray:
+        """The standard errors; NaN for a parameter that is fixed or on a bound."""
+        return self._estimated.bse.copy()
+
+    @property
+    def at_bound(self) -> BoolArray:
+        """Whether each parameter ended on a bound."""
+        return self._estimated.estimates.at_bound.copy()
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search reached an optimum within ``maxiter`` steps."""
+        return self._estimated.estimates.converged
+
+    @property
+    def mle_retvals(self) -> dict[str, Any]:
+        """What the search reported."""
+        steps = self._estimated.estimates.iterations
+        return {
+            "converged": self.converged,
+            "iterations": steps,
+            "fopt": -self.llf / self.nobs,
+        }
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the series."""
+        return list(self._estimated.structure.names)
+
+    @property
+    def neqs(self) -> int:
+        """The number of equations, n."""
+        return self._estimated.structure.n
+
+    @property
+    def k_ar(self) -> int:
+        """The longest lag."""
+        return max(self._estimated.structure.lags, default=0)
+
+    @property
+    def nobs(self) -> int:
+        """The number of usable observations, T."""
+        return self._estimated.nobs
+
+    @property
+    def df_model(self) -> float:
+        """The number of estimated parameters an equation, K/n."""
+        return self.nobs - self.df_resid
+
+    @property
+    def df_resid(self) -> float:
+        """T - K/n. Parameters on a bound count in K, and fixed ones do not."""
+        return self._estimated.df_resid
+
+    @property
+    def llf(self) -> float:
+        """The Gaussian log-likelihood."""
+        return self._estimated.llf
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion on VAR's scale, ln det(E'E/T) + 2K/T."""
+        return self._estimated.criterion("aic")
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion on VAR's scale."""
+        return self._estimated.criterion("bic")
+
+    @property
+    def hqic(self) -> float:
+        """Hannan and Quinn's criterion on VAR's scale."""
+        return self._estimated.criterion("hqic")
+
+    @property
+    def fpe(self) -> float:
+        """The final prediction error, as in VAR."""
+        return self._estimated.criterion("fpe")
+
+    @property
+    def sigma_u(self) -> Any:
+        """The error covariance, E'E / df_resid."""
+        return self._label(self._estimated.sigma_u, self.names, self.names)
+
+    @property
+    def sigma_u_mle(self) -> Any:
+        """The error covariance, E'E / T."""
+        return self._label(
+            self._estimated.digest.squares / self.nobs, self.names, self.names
+        )
+
+    @property
+    def resid(self) -> Any:
+        """The residuals, one column a series."""
+        return self._label(self._fit.resid, self._fit.sample.dates, self.names)
+
+    @property
+    def fittedvalues(self) -> Any:
+        """The conditional means, one column a series."""
+        sample = self._fit.sample
+        return self._label(sample.y - self._fit.resid, sample.dates, self.names)
+
+    @property
+    def ssr(self) -> Any:
+        """Each equation's sum of squared residuals."""
+        return self._label(np.diag(self._estimated.digest.squares), self.names)
+
+    @property
+    def equation_stats(self) -> pd.DataFrame:
+        """Each equation's llf, aic, bic, ssr and rsquared, on the scale of OLS."""
+        return labels.equation_stats(self._estimated)
+
+    def _by_transition(self, values: FloatArray) -> Any:
+        columns = pd.RangeIndex(1, values.shape[1] + 1, name="transition")
+        return self._label(
+            np.where(self._estimated.active, values, np.nan), self.names, columns
+        )
+
+    @property
+    def gamma(self) -> Any:
+        """The slopes, equations by transitions; NaN where an equation is linear."""
+        return self._by_transition(self._estimated.parameters.gamma)
+
+    @property
+    def c(self) -> Any:
+        """The locations, equations by transitions; NaN where an equation is linear."""
+        return self._by_transition(self._estimated.parameters.c)
+
+    @property
+    def transition_weights(self) -> Any:
+        """G at each date, with columns (equation, transition); (T, n, m - 1) arrays."""
+        return labels.by_equation_and(self._fit.sample, self._fit.weights, "transition")
+
+    @property
+    def regime_weights(self) -> Any:
+        """Each regime's weight, with columns (equation, regime); (T, n, m) arrays.
+
+        Regime r has G_r - G_(r+1), so the weights add up to one. With three regimes
+        or more, a middle one is negative where a later transition runs ahead.
+        """
+        return labels.by_equation_and(
+            self._fit.sample, regime_shares(self._fit.weights), "regime"
+        )
+
+    def _regime(self, regime: int, part: int) -> Any:
+        fit = self._estimated
+        regime = options.check_int(regime, "regime", 0, fit.structure.transitions)
+        return labels.as_var_params(fit.sample, fit.regime_coefs(regime)[part])
+
+    def regime_params(self, regime: int) -> Any:
+        """The coefficients of one regime: the base plus the increments up to it.
+
+        Parameters
+        ----------
+        regime : int
+            From 0, the regime of low values of the transition variable.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            Laid out as ``VARResults.params``, with one column an equation.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> list(res.regime_params(1).index)
+        ['const', 'L1.realgdp', 'L1.realcons', 'L1.realinv']
+        """
+        return self._regime(regime, 0)
+
+    def regime_bse(self, regime: int) -> Any:
+        """The standard errors of `regime_params`.
+
+        Parameters
+        ----------
+        regime : int
+            From 0.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            Laid out as ``VARResults.bse``.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> tvalues = res.regime_params(1) / res.regime_bse(1)
+        """
+        return self._regime(regime, 1)
+
+    def info_criteria(self, criteria: str, method: str = "standard") -> float:
+        """An information criterion, on either usual scale.
+
+        Parameters
+        ----------
+        criteria : {"aic", "bic", "hqic"}
+            Which one.
+        method : {"standard", "lutkepohl"}
+            "standard" is -2 llf plus the penalty on the K estimated parameters;
+            "lutkepohl" is VAR's scale, that of ``aic``.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> round(res.info_criteria("aic") + 2 * res.llf)
+        60
+        """
+        fit, name = (
+            self._estimated,
+            options.check_choice(criteria, "criteria", ("aic", "bic", "hqic")),
+        )
+        if (
+            options.check_choice(method, "method", ("standard", "lutkepohl"))
+            == "lutkepohl"
+        ):
+            return fit.criterion(name)
+        return -2 * fit.llf + fit.penalty(name) * fit.k_estimated
+
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Save the results in a file that every later version can open.
+
+        The file holds plain arrays and text, and no pickle. An existing file is
+        replaced only once the new one is whole.
+
+        Parameters
+        ----------
+        fname : str, path or binary file
+            Where to write.
+        remove_data : bool, default False
+            Leave the data out of the file, as `remove_data` would. These results
+            keep theirs.
+
+        Examples
+        --------
+        >>> import io
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> res.save(file := io.BytesIO())
+        >>> VLSTARResults.load(io.BytesIO(file.getvalue())).llf == res.llf
+        True
+        """
+        fit = self._estimated.without_data() if remove_data else self._estimated
+        save_state(fname, "VLSTAR", to_state(fit))
+
+    @classmethod
+    def load(cls, fname: Any) -> VLSTARResultsWrapper:
+        """Open results that `save` wrote.
+
+        Opening runs no code. A formula is evaluated again only for new data; a
+        function of your own that it calls must then be defined where you called
+        ``load``. A formula is Python, so use only files that you trust.
+
+        Parameters
+        ----------
+        fname : str, path or binary file
+            What to read.
+
+        Returns
+        -------
+        VLSTARResults
+
+        Examples
+        --------
+        >>> res = VLSTARResults.load("macro.vlstar")  # doctest: +SKIP
+        """
+        fit = from_state(load_state(fname, "VLSTAR"), caller_namespace())
+        return cls._model_class._wrap(fit)
+
+    def remove_data(self) -> None:
+        """Drop every array as long as the sample.
+
+        The summary, the parameters and the Wald tests remain. The model that was
+        fitted, and other results, keep their data.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> res.remove_data()
+        >>> res.nobs
+        201
+        """
+        self._estimated = self._estimated.without_data()
+        self.model = self.model._from_sample(self._estimated.sample)
+
+
+class VLSTARResultsWrapper(wrapper.ResultsWrapper):
+    """Gives `VLSTARResults` the parameters' labels; it is what ``fit`` returns.
+
+    Examples
+    --------
+    >>> from vlstar import VLSTAR, datasets
+    >>> VLSTAR(datasets.load_macro(), regimes=1).fit().params.index[1]
+    'L1.realgdp.realgdp'
+    """
+
+    _wrap_attrs: ClassVar = dict.fromkeys(
+        ("params", "bse", "tvalues", "pvalues", "at_bound"), "columns"
+    )
+    _wrap_methods: ClassVar = {"conf_int": "columns"}
+
+    def __repr__(self) -> str:
+        return repr(self._results)
+
+    def cov_params(self, *args: Any, **kwargs: Any) -> Any:
+        """The covariance of the parameters, with zeros for those held constant.
+
+        The arguments are those of statsmodels' ``cov_params``.
+        """
+        cov = self._results.cov_params(*args, **kwargs)
+        partial = args[:2] + tuple(kwargs.get(key) for key in ("r_matrix", "column"))
+        whole = all(item is None for item in partial)
+        return self.model.data.wrap_output(cov, "cov") if whole else cov
+
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Save the results; see `VLSTARResults.save`."""
+        self._results.save(fname, remove_data)
+
+    load = VLSTARResults.load
+
+
+wrapper.populate_wrapper(VLSTARResultsWrapper, VLSTARResults)

@@ -1,0 +1,326 @@
+"""From the arguments of the model to a checked sample, and back."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vlstar.common import options
+from vlstar.common.data import as_frame, complete_span, is_pandas, read_aligned
+from vlstar.common.timeindex import check_freq
+from vlstar.common.types import FloatArray
+from vlstar.exceptions import SortedDatesWarning
+from vlstar.specification.design import display_name
+from vlstar.specification.formula import is_by_transition
+from vlstar.specification.sample import Sample
+from vlstar.specification.structure import Structure, Term
+from vlstar.specification.validity import check_sample
+from vlstar.specification.variables import Lag, TimeIndex, lag_label, lagged, match_lag
+
+
+class _Terms:
+    """Makes terms of what the user passes, and collects their external columns."""
+
+    def __init__(self, endog: Any) -> None:
+        self.endog = as_frame(endog, "endog", "y")
+        self.names = list(self.endog.columns)
+        self._given = endog
+        self.external: dict[str, FloatArray] = {}
+        self.from_exog: list[bool] = []
+        self.needed: dict[str, FloatArray] = {}  # columns that only limit the span
+
+    def read(self, data: Any, what: str) -> pd.DataFrame:
+        # Labels need only the sorted series; an array follows the rows as given.
+        labels = is_pandas(data) and is_pandas(self._given)
+        with warnings.catch_warnings():
+            if not labels and is_pandas(self._given):
+                warnings.simplefilter("ignore", SortedDatesWarning)  # said already
+            endog = self.endog if labels else self._given
+            return read_aligned(endog, {what: data})[1][what]
+
+    def keep(self, name: str, values: FloatArray, from_exog: bool) -> tuple[str, int]:
+        """Store an external column once, under a name of its own."""
+        for column, (known, stored) in enumerate(self.external.items()):
+            same = known == name or not from_exog
+            if same and np.array_equal(stored, values, equal_nan=True):
+                return known, column
+        while name in self.external or name in self.names:
+            name += "_"
+        self.external[name] = values
+        self.from_exog.append(from_exog)
+        return name, len(self.external) - 1
+
+    def lag(self, lag: Lag, what: str) -> Term:
+        """Make the term for a lag, in "exog" or in "transition"."""
+        if not lag._is_named:
+            return self.values(lag.name, what, lag.delay, lag.window)
+        known = self.names + list(self.external)
+        column = options.position(lag.name, known)
+        name = lag_label(known[column], lag.delay, lag.window)
+        if column >= len(self.names):
+            column -= len(self.names)
+            return Term(name, "external", column, lag.delay, lag.window)
+        if lag.delay == 0:
+            raise ValueError(
+                f"The {what} variable uses {known[column]!r} at the same date, and "
+                f"that series is endogenous. Use its past: Lag({known[column]!r}, 1)."
+            )
+        return Term(name, "endog", column, lag.delay, lag.window)
+
+    def values(self, data: Any, what: str, delay: int = 0, window: int = 1) -> Term:
+        """Make the term for one series, which may be an endogenous lag in disguise."""
+        frame = self.read(data, what)
+        if frame.shape[1] != 1:
+            raise ValueError(
+                f"{what} has {frame.shape[1]} columns where one is needed. Pass a dict "
+                "for a variable an equation, or a tuple for a variable a transition."
+            )
+        named = (
+            isinstance(data, pd.DataFrame) or getattr(data, "name", None) is not None
+        )
+        name, values = frame.columns[0] if named else "s", frame.to_numpy()[:, 0]
+        found = match_lag(values, self.endog)
+        if found and min(window, found.window) == 1:
+            own = lagged(self.endog[found.name].to_numpy(), found.delay, found.window)
+            self.needed[name] = np.where(np.isnan(own), 0.0, values)
+            whole = Lag(found.name, found.delay + delay, found.window * window)
+            return self.lag(whole, what)
+        name, column = self.keep(name, values, what == "exog")
+        label = lag_label(name, delay, window) if delay or window > 1 else name
+        return Term(label, "external", column, delay, window)
+
+    def exogenous(self, exog: Any) -> list[Term]:
+        """Make the exogenous terms. A list or a dict may mix series and lags."""
+        if isinstance(exog, Lag):
+            exog = [exog]
+        if isinstance(exog, list | tuple) and any(isinstance(i, Lag) for i in exog):
+            exog = {
+                repr(item)
+                if isinstance(item, Lag)
+                else getattr(item, "name", f"x{j}"): item
+                for j, item in enumerate(exog, start=1)
+            }
+        if not isinstance(exog, Mapping):
+            absent = exog is None or np.shape(exog)[1:] == (0,)
+            items = [] if absent else self.read(exog, "exog").items()
+            return [self.regressor(name, item.to_numpy()) for name, item in items]
+        plain = {
+            name: self.regressor(str(name), self.read(item, str(name)).to_numpy()[:, 0])
+            for name, item in exog.items()
+            if not isinstance(item, Lag)
+        }
+        return [
+            plain.get(name) or replace(self.lag(item, "exog"), name=str(name))
+            for name, item in exog.items()
+        ]
+
+    def regressor(self, name: str, values: FloatArray) -> Term:
+        if name in self.names:
+            raise ValueError(
+                f"{name!r} is both endogenous and exogenous. Rename one, or use its "
+                f"past: Lag({name!r}, 1)."
+            )
+        return Term(name, "external", self.keep(name, values, True)[1])
+
+    def variable(self, item: Any) -> Term:
+        if isinstance(item, TimeIndex):
+            return Term("TimeIndex()", "time")
+        if isinstance(item, Lag):
+            return self.lag(item, "transition")
+        if np.isscalar(item) or item is None or isinstance(item, type):
+            raise TypeError(
+                "transition must be a Lag, TimeIndex(), a Series or an array, or a "
+                "dict "
+                f"or tuple of these, not {item!r}. For a variable's past value, write "
+                f"Lag({item if isinstance(item, str) else self.names[0]!r}, 1)."
+            )
+        return self.values(item, "transition")
+
+    def transitions(
+        self, transition: Any, count: int, equations: list[str]
+    ) -> list[list[Term]]:
+        """Make the transition variable of each of these equations and transitions."""
+        if isinstance(transition, Mapping) and len(equations) == len(self.names):
+            chosen = {
+                options.position(key, self.names, "equation"): item
+                for key, item in transition.items()
+            }
+            lacking = [name for i, name in enumerate(self.names) if i not in chosen]
+            if lacking:
+                raise ValueError(
+                    f"transition lacks a variable for {options.listing(lacking)}."
+                )
+            return [
+                self.transitions(chosen[i], count, [name])[0]
+                for i, name in enumerate(self.names)
+            ]
+        if not is_by_transition(transition):
+            return [[self.variable(transition)] * count] * len(equations)
+        if len(transition) != count:
+            raise ValueError(
+                f"transition gives {len(transition)} variables, one for each "
+                "transition, "
+                f"which makes {len(transition) + 1} regimes; but regimes={count + 1}."
+            )
+        columns = [self.transitions(item, 1, equations) for item in transition]
+        return [[column[i][0] for column in columns] for i in range(len(equations))]
+
+
+def _switching(switching_exog: Any, exog: list[Term]) -> list[bool]:
+    if isinstance(switching_exog, bool | np.bool_):
+        return [bool(switching_exog)] * len(exog)
+
+    def key(name: Any) -> str:
+        return display_name(str(name)).replace(" ", "")
+
+    single = isinstance(switching_exog, str) or not np.iterable(switching_exog)
+    chosen = set()
+    for name in [switching_exog] if single else switching_exog:
+        hits = [
+            j for j, t in enumerate(exog) if key(name) in (key(t.name), key(t.group))
+        ]
+        names = [term.name for term in exog]
+        chosen.update(hits or [options.position(name, names, "exogenous term")])
+    return [j in chosen for j in range(len(exog))]
+
+
+def _bounds(
+    trim: Any, gamma_bounds: Any, regimes: int
+) -> tuple[float, tuple[float, float]]:
+    trim = options.check_float(trim, "trim")
+    if not 0 <= trim < 1 / max(regimes, 2):
+        raise ValueError(
+            f"trim must be at least 0 and below {1 / max(regimes, 2):.3g}, since each "
+            f"regime keeps that share of the sample; it is {trim}."
+        )
+    if np.shape(gamma_bounds) != (2,):
+        raise ValueError(f"gamma_bounds must be a pair, not {gamma_bounds!r}.")
+    low, high = (
+        options.check_float(b, "Each of gamma_bounds", 0) for b in gamma_bounds
+    )
+    if low > high:
+        raise ValueError(f"gamma_bounds must be (lower, upper), not {gamma_bounds!r}.")
+    return trim, (low, high)
+
+
+def build_sample(
+    endog: Any,
+    exog: Any,
+    *,
+    transition: Any,
+    lags: Any,
+    regimes: Any,
+    trend: Any,
+    common_transition: Any,
+    switching_exog: Any,
+    trim: Any,
+    gamma_bounds: Any,
+    hold_back: Any,
+    freq: Any,
+) -> Sample:
+    """Check the arguments of `VLSTAR`, and make its sample from a copy of the data."""
+    lags = options.check_lags(lags)
+    regimes = options.check_int(regimes, "regimes", 1)
+    trend = options.check_choice(trend, "trend", ("n", "c", "ct"))
+    common = options.check_bool(common_transition, "common_transition")
+    terms = _Terms(endog)
+    names = terms.names
+    regressors = [Term("const", "const"), Term("trend", "time", origin=-1.0)]
+    regressors = regressors[: 0 if trend == "n" else len(trend)] + [
+        Term(f"L{lag}.{name}", "endog", column, lag)
+        for lag in lags
+        for column, name in enumerate(names)
+    ]
+    exogenous = terms.exogenous(exog)
+    switching = [True] * len(regressors) + _switching(switching_exog, exogenous)
+    # A linear model keeps its variable, for the linearity test and for the sample.
+    count = max(regimes - 1, 1)
+    if regimes == 1 and is_by_transition(transition):
+        count = len(transition)
+    table = [] if transition is None else terms.transitions(transition, count, names)
+    if common and any(row != table[0] for row in table):
+        raise ValueError(
+            "common_transition=True needs the same transition variable in every "
+            "equation."
+        )
+    variables = list(dict.fromkeys(term for row in table for term in row))
+
+    kept = [terms.endog.to_numpy(), *terms.external.values()]
+    span = complete_span(
+        np.column_stack([*kept, *terms.needed.values()]),
+        [*names, *terms.external, *terms.needed],
+        terms.endog.index,
+    )
+    values, index = np.column_stack(kept)[span], terms.endog.index[span]
+    start = max((t.reach for t in regressors + exogenous + variables), default=0)
+    if hold_back is not None:
+        start = options.check_int(hold_back, "hold_back", start)
+    clock = {"origin": start - 1.0, "scale": float(max(len(index) - start, 1))}
+    structure = Structure(
+        tuple(names),
+        tuple(regressors + exogenous),
+        tuple(switching),
+        tuple(replace(t, **clock) if t.source == "time" else t for t in variables),  # type: ignore[arg-type]
+        tuple(tuple(variables.index(term) for term in row) for row in table),
+        regimes,
+        common,
+        lags,
+        trend,
+        *_bounds(trim, gamma_bounds, regimes),
+        tuple(terms.external),
+        tuple(terms.from_exog),
+    )
+    data = (np.ascontiguousarray(part) for part in np.hsplit(values, [len(names)]))
+    sample = Sample(structure, next(data), next(data), index, start, is_pandas(endog))
+    check_sample(sample)
+    return replace(sample, freq=check_freq(index, freq)) if freq else sample
+
+
+def as_argument(sample: Sample, term: Term) -> Any:
+    """Turn a term back into what a user could have passed for it."""
+    if term.source == "time":
+        return TimeIndex()
+    if term.source == "endog":
+        return Lag(sample.structure.names[term.column], term.delay, term.window)
+    name = sample.structure.external[term.column]
+    series = pd.Series(sample.external[:, term.column], sample.index, name=name)
+    return Lag(series, term.delay, term.window) if term.reach else series
+
+
+def arguments(sample: Sample) -> dict[str, Any]:
+    """Return the arguments from which `build_sample` makes this sample."""
+    model = sample.structure
+    exog = model.regressors[model.first_exog :]
+    switches = model.switching[model.first_exog :]
+    variables = [as_argument(sample, term) for term in model.variables]
+    by_equation = {
+        name: tuple(variables[v] for v in row)
+        if len(set(row)) > 1
+        else variables[row[0]]
+        for name, row in zip(model.names, model.assignment, strict=False)
+    }
+    return {
+        "endog": pd.DataFrame(sample.endog, sample.index, list(model.names)),
+        "exog": {term.name: as_argument(sample, term) for term in exog} or None,
+        "transition": variables[0] if len(variables) == 1 else by_equation or None,
+        "lags": list(model.lags),
+        "regimes": model.regimes,
+        "trend": model.trend,
+        "common_transition": model.common,
+        "switching_exog": [t.name for t, on in zip(exog, switches, strict=True) if on],
+        "trim": model.trim,
+        "gamma_bounds": model.gamma_bounds,
+        "hold_back": sample.start if sample.start > model.reach else None,
+        "freq": sample.freq,
+    }
+
+
+def respecify(sample: Sample, **changes: Any) -> Sample:
+    """Build and check the sample again, with some of the model's arguments changed."""
+    given = arguments(sample) | changes
+    new = build_sample(**given)
+    formula = sample.formula.until(new.index[-1]) if sample.formula else None
+    return replace(new, labelled=sample.labelled, formula=formula)

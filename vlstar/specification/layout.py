@@ -1,0 +1,130 @@
+"""The one place that knows the order and the names of the parameters."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vlstar.common.options import unknown
+from vlstar.common.types import FloatArray, IntArray
+from vlstar.specification.structure import Structure
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """The parameters by their role. Any leading axes are a batch of models.
+
+    Attributes
+    ----------
+    coefs : ndarray
+        (..., n, m, k): the base coefficients, then each transition's increments, which
+        are zero for a regressor that does not switch.
+    gamma, c : ndarray
+        (..., n, m - 1), in the units of the transition variable.
+    """
+
+    coefs: FloatArray
+    gamma: FloatArray
+    c: FloatArray
+
+
+class Layout:
+    """Positions in the flat parameter vector.
+
+    Attributes
+    ----------
+    coefs : ndarray
+        (n, m, k), with -1 for an increment that does not exist.
+    gamma, c : ndarray
+        (n, m - 1). With a common transition all rows are equal.
+    size : int
+        The number of parameters.
+    """
+
+    def __init__(self, structure: Structure) -> None:
+        self.structure = structure
+        n, count = structure.n, structure.transitions
+        self.exists = np.ones((structure.regimes, structure.k), dtype=bool)
+        self.exists[1:] = structure.switching
+        linear = int(self.exists.sum())
+        block = linear + (0 if structure.common else 2 * count)
+        first = block * np.arange(n)[:, None]
+        self.coefs = np.full((n, *self.exists.shape), -1, dtype=np.intp)
+        self.coefs[:, self.exists] = first + np.arange(linear)
+        after = np.full((n, 1), n * block) if structure.common else first + linear
+        self.gamma: IntArray = after + 2 * np.arange(count)
+        self.c: IntArray = self.gamma + 1
+        self.size = n * block + (2 * count if structure.common else 0)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The names, with the equation last."""
+        structure, names = self.structure, [""] * self.size
+        terms = self.term_names
+        for equation, row in zip(
+            structure.names, self.by_equation.tolist(), strict=True
+        ):
+            for term, place in zip(terms, row, strict=True):
+                names[place] = f"{term}.{equation}"
+        if structure.common and structure.transitions:
+            names[-2 * structure.transitions :] = terms[-2 * structure.transitions :]
+        return names
+
+    @property
+    def term_names(self) -> list[str]:
+        """The names within one equation, in the order of `by_equation`."""
+        regressors = self.structure.regressor_names
+        names = [
+            f"G{r}.{regressors[j]}" if r else regressors[j]
+            for r, j in np.argwhere(self.exists).tolist()
+        ]
+        transitions = range(1, self.structure.regimes)
+        return names + [f"{name}{r}" for r in transitions for name in ("gamma", "c")]
+
+    @cached_property
+    def by_equation(self) -> IntArray:
+        """(n, P): each equation's coefficients, then gamma1, c1, gamma2, ..."""
+        pairs = np.stack([self.gamma, self.c], axis=-1).reshape(len(self.coefs), -1)
+        return np.hstack([self.coefs[:, self.exists], pairs])
+
+    def find(self, name: Any) -> int:
+        """Return the position of a named parameter."""
+        if name not in self.names:
+            raise ValueError(unknown("parameter", name, self.names))
+        return self.names.index(name)
+
+    def unpack(self, params: Any) -> Parameters:
+        """Arrange flat vectors, (..., K), by role."""
+        coefs = np.where(self.exists, params[..., self.coefs], params.dtype.type(0))
+        return Parameters(coefs, params[..., self.gamma], params[..., self.c])
+
+    def pack(self, parameters: Parameters) -> FloatArray:
+        """Flatten parameters to (..., K)."""
+        params = np.empty((*parameters.coefs.shape[:-3], self.size))
+        params[..., self.coefs[:, self.exists]] = parameters.coefs[..., self.exists]
+        params[..., self.gamma], params[..., self.c] = parameters.gamma, parameters.c
+        return params
+
+    def read(self, params: Any, what: str = "params") -> FloatArray:
+        """Check a user's full vector. A Series or a dict is read by name."""
+        if isinstance(params, dict):
+            params = pd.Series(params)
+        if isinstance(params, pd.Series) and params.index.dtype.kind not in "iu":
+            for name in params.index.difference(self.names):
+                self.find(name)
+            params = params.reindex(self.names)
+        try:
+            values = np.array(params, dtype=float)
+        except (TypeError, ValueError):
+            raise TypeError(f"{what} must hold numbers.") from None
+        if values.shape != (self.size,):
+            raise ValueError(
+                f"{what} must hold {self.size} values, in the order of param_names, "
+                f"but its shape is {values.shape}."
+            )
+        if not np.isfinite(values).all():
+            name = self.names[int(np.argmin(np.isfinite(values)))]
+            raise ValueError(f"{what} has no finite value for {name!r}.")
+        return values

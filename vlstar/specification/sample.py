@@ -1,0 +1,129 @@
+"""The checked data of a model, and the matrices made from them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from vlstar.common.types import FloatArray
+from vlstar.specification.formula import Formula
+from vlstar.specification.layout import Layout
+from vlstar.specification.structure import Structure, Term
+from vlstar.specification.variables import lagged
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A model's structure and its N rows of data, of which the last T are usable.
+
+    Attributes
+    ----------
+    endog : ndarray
+        (N, n), with the presample rows.
+    external : ndarray
+        (N, q): the columns named in ``structure.external``, not lagged.
+    index : Index
+        The N row labels.
+    start : int
+        The first usable row.
+    labelled : bool
+        Whether the data came from pandas, so that results carry labels.
+    freq : str or None
+        The step of the index, if the user gave one.
+    formula : Formula or None
+        How to evaluate new raw data, for a model made from a formula.
+    """
+
+    structure: Structure
+    endog: FloatArray
+    external: FloatArray
+    index: pd.Index
+    start: int
+    labelled: bool = False
+    freq: str | None = None
+    formula: Formula | None = None
+
+    @property
+    def nobs(self) -> int:
+        """T, the number of usable rows."""
+        return len(self.endog) - self.start
+
+    @property
+    def dates(self) -> pd.Index:
+        """The labels of the usable rows."""
+        return self.index[self.start :]
+
+    @property
+    def y(self) -> FloatArray:
+        """The responses, (T, n)."""
+        return self.endog[self.start :]
+
+    @cached_property
+    def z(self) -> FloatArray:
+        """The regressors, (T, k)."""
+        return self.evaluate(self.structure.regressors)
+
+    @cached_property
+    def s(self) -> FloatArray:
+        """The distinct transition variables, (T, v)."""
+        return self.evaluate(self.structure.variables)
+
+    @cached_property
+    def layout(self) -> Layout:
+        """The order and the names of the parameters."""
+        return Layout(self.structure)
+
+    def evaluate(self, terms: Sequence[Term]) -> FloatArray:
+        """Return the values of terms in the usable rows, one column each."""
+        out, rows = np.empty((len(terms), self.nobs)), len(self.endog)
+        for values, term in zip(out, terms, strict=True):
+            if term.source == "const":
+                values[:] = 1.0
+            elif term.source == "time":
+                values[:] = (np.arange(self.start, rows) - term.origin) / term.scale
+            else:
+                source = self.endog if term.source == "endog" else self.external
+                column = lagged(source[:, term.column], term.delay, term.window)
+                values[:] = column[self.start :]
+        return out.T
+
+    def rows(self, first: int, stop: int) -> "Sample":
+        """Keep rows ``first`` to ``stop`` of the N, presample included.
+
+        Time keeps its value at each date, so parameters keep their meaning.
+        """
+
+        def shifted(terms: tuple[Term, ...]) -> tuple[Term, ...]:
+            return tuple(
+                replace(t, origin=t.origin - first) if t.source == "time" else t
+                for t in terms
+            )
+
+        old, index = self.structure, self.index[first:stop]
+        return replace(
+            self,
+            structure=replace(
+                old,
+                regressors=shifted(old.regressors),
+                variables=shifted(old.variables),
+            ),
+            endog=self.endog[first:stop],
+            external=self.external[first:stop],
+            index=index,
+            formula=self.formula.until(index[-1]) if self.formula else None,
+        )
+
+    def require_data(self) -> None:
+        """Refuse a job that needs the data after they were removed."""
+        if len(self.endog) == 0:
+            raise ValueError(
+                "This needs the data, which remove_data() took out of the results. Fit "
+                "again, or save without remove_data."
+            )
+
+    def without_data(self) -> "Sample":
+        """Keep the structure alone."""
+        empty = self.endog[:0].copy(), self.external[:0].copy(), pd.RangeIndex(0)
+        return Sample(self.structure, *empty, 0, self.labelled)

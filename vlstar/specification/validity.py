@@ -1,0 +1,114 @@
+"""Whether a sample can carry its model."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from vlstar.common.data import check_independent, check_varies, is_constant
+from vlstar.common.types import FloatArray
+from vlstar.specification.sample import Sample
+from vlstar.specification.structure import Structure
+
+MAX_PARAMETERS = 20_000
+
+
+def regime_size(structure: Structure, nobs: int) -> tuple[float, int]:
+    """Return the least share of the sample in a regime, and the least count."""
+    share = max(structure.trim, (structure.k + 1) / nobs)
+    return share, math.ceil(share * nobs - 1e-9)
+
+
+def check_sample(sample: Sample) -> None:
+    """Refuse a sample from which the model cannot be estimated, with the cause."""
+    model = sample.structure
+    _check_size(sample)
+    check_varies(sample.y, model.names)
+    names = model.regressor_names
+    exog = sample.z[:, model.first_exog :]
+    if model.k_trend and is_constant(exog).any():
+        name = names[model.first_exog + int(np.argmax(is_constant(exog)))]
+        raise ValueError(
+            f"exog's column {name!r} is constant over the sample, and trend="
+            f"{model.trend!r} already gives the model a constant. Leave the column out."
+        )
+    for labels in (names, sample.layout.names):
+        name, count = Counter(labels).most_common(1)[0]
+        if count > 1:
+            raise ValueError(f"Two terms would be called {name!r}. Rename a variable.")
+    _check_collinearity(sample)
+    for v, term in enumerate(model.variables):
+        uses = max(row.count(v) for row in model.assignment)
+        _check_transition(sample.s[:, v], term.name, uses + 1)
+        if term.source == "external":
+            _check_not_current(sample, sample.s[:, v], term.name)
+
+
+def _check_size(sample: Sample) -> None:
+    model = sample.structure
+    switching = sum(model.switching)
+    if model.k == 0 or (model.transitions and switching == 0):
+        raise ValueError(
+            f"The model has no regressor{' that switches' if model.k else ''}. Give it "
+            "a trend, lags or switching exogenous variables."
+        )
+    each = model.k + model.transitions * (switching + 2)
+    total = model.n * each - 2 * model.transitions * (model.n - 1) * model.common
+    if total > MAX_PARAMETERS:
+        raise ValueError(
+            f"The model has {total:,} parameters, and the limit is {MAX_PARAMETERS:,}. "
+            "Use fewer series, lags or regimes. Is there one row a period?"
+        )
+    # A model whose transition is still to be chosen may end up linear.
+    regimes = model.regimes if model.variables else 1
+    needed = max(regimes * (model.k + 1), (each if regimes > 1 else model.k) + model.n)
+    needed = max(needed, sample.nobs)
+    while regimes * regime_size(model, needed)[1] > needed:
+        needed += 1
+    if sample.nobs < needed:
+        raise ValueError(
+            f"Too few observations: this specification needs {needed + sample.start} "
+            f"rows ({needed} after the {sample.start} that its lags take), and the "
+            f"data have {len(sample.endog)}. Use fewer lags, series or regimes."
+        )
+
+
+def _check_collinearity(sample: Sample) -> None:
+    model = sample.structure
+    labels = [*model.regressor_names, *model.names]
+    try:
+        check_independent(np.hstack([sample.z, sample.y]), labels, "variables")
+    except ValueError:
+        # Name the plainest cause: collinear series also make their lags collinear.
+        trend = sample.z[:, : model.k_trend]
+        labels = [*labels[: model.k_trend], *model.names]
+        check_independent(np.hstack([trend, sample.y]), labels, "series")
+        check_independent(sample.z, model.regressor_names)
+        raise
+
+
+def _check_transition(s: FloatArray, name: str, regimes: int) -> None:
+    check_varies(s[:, None], [name], "transition variable")
+    if len(np.unique(s[:50])) < regimes > (distinct := len(np.unique(s))):
+        raise ValueError(
+            f"The transition variable {name!r} has {distinct} distinct values, too few "
+            f"for {regimes} regimes. Use fewer regimes, or another variable."
+        )
+
+
+def _check_not_current(sample: Sample, s: FloatArray, name: str) -> None:
+    """Refuse an endogenous series at the same date, in other units or in logs."""
+    order = np.argsort(s, kind="stable")
+    if (np.abs(np.diff(order)) == 1).all():
+        return  # s only moves with time, as any trending series does
+    steps = np.diff(sample.y[order], axis=0)
+    tied = np.diff(s[order]) == 0
+    monotone = ((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)) & (
+        tied.mean() < 0.5
+    )
+    if monotone.any():
+        series = sample.structure.names[int(np.argmax(monotone))]
+        raise ValueError(
+            f"The transition variable {name!r} is a function of {series!r} at the same "
+            f"date, and that series is endogenous. Use its past: Lag({series!r}, 1)."
+        )
