@@ -1,0 +1,17 @@
+"""General-to-specific selection, and indicator saturation."""
+
+from vlstar.gets.arx import ARX, ARXResults
+from vlstar.gets.export import Export
+from vlstar.gets.recursive import RecursiveEstimates
+from vlstar.gets.saturation import Saturation, indicator_saturation
+from vlstar.gets.selection import Selection
+
+__all__ = [
+    "ARX",
+    "ARXResults",
+    "Export",
+    "RecursiveEstimates",
+    "Saturation",
+    "Selection",
+    "indicator_saturation",
+]

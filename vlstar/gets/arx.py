@@ -1,0 +1,462 @@
+"""The AR-X model with a log-ARCH-X variance, and its results."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from statsmodels.base.model import Model
+
+from vlstar.common.data import is_constant
+from vlstar.common.options import check_choice
+from vlstar.common.storage import load_state, save_state
+from vlstar.common.summary import Summary
+from vlstar.gets import export, report, saving
+from vlstar.gets.estimates import COV_TYPES, Estimates
+from vlstar.gets.formula import formula_sample
+from vlstar.gets.mean import MeanMembers
+from vlstar.gets.prediction import ForecastMembers
+from vlstar.gets.recursive import RecursiveEstimates, recursive_least_squares
+from vlstar.gets.sample import Sample, read_sample
+from vlstar.gets.selection import Selection, select
+from vlstar.gets.volatility import VarianceMembers
+from vlstar.specification.design import caller_namespace
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class ARX(Model):
+    """An autoregression with exogenous regressors, and a log-ARCH-X variance.
+
+    Parameters
+    ----------
+    endog : array_like
+        One series.
+    exog : array_like, optional
+        The regressors of the mean, without a constant.
+    lags : int or list of int, default 0
+        The autoregressive terms, named ``ar1`` and so on.
+    trend : {"c", "ct", "n"}, default "c"
+        A constant, a constant and a linear trend, or neither.
+    arch : int or list of int, default 0
+        The lags of ln e^2 in the log-variance, named ``arch1`` and so on.
+    asym : int or list of int, default 0
+        The lags of ln e^2 that count only after a negative e, named ``asym1``.
+    log_ewma : int or list of int, default ()
+        For each q, the log of the mean of the last q values of e^2, named
+        ``logEqWMA(q)``.
+    vexog : array_like, optional
+        The regressors of the log-variance, without a constant. Missing values at its
+        start shorten the variance's sample only.
+
+    Notes
+    -----
+    Both equations are fitted by least squares: the mean first, and then the log of its
+    squared residuals e. A zero e^2 is replaced by the 10% quantile of the others. The
+    constant of the log-variance is corrected so that the squared standardized residuals
+    average one. With no variance term, the variance is constant.
+
+    References
+    ----------
+    Pretis, Reade and Sucarrat (2018), Journal of Statistical Software 86(3).
+
+    Examples
+    --------
+    >>> from vlstar.datasets import load_macro
+    >>> from vlstar.gets import ARX
+    >>> res = ARX(load_macro()["realgdp"], lags=2, arch=2).fit()
+    >>> list(res.params.index), list(res.variance_params.index)
+    (['const', 'ar1', 'ar2'], ['const', 'arch1', 'arch2'])
+    """
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        lags: Any = 0,
+        trend: str = "c",
+        arch: Any = 0,
+        asym: Any = 0,
+        log_ewma: Any = (),
+        vexog: Any = None,
+    ) -> None:
+        orders = {"arch": arch, "asym": asym, "log_ewma": log_ewma}
+        self._adopt(read_sample(endog, exog, vexog, lags=lags, trend=trend, **orders))
+
+    def _adopt(self, sample: Sample) -> ARX:
+        x = sample.x.copy() if sample.mean.terms else None
+        super().__init__(sample.y.copy(), x, hasconst=False)
+        self.k_constant = int(is_constant(sample.x).any())
+        self.data.ynames, self.data.xnames = sample.name, sample.mean.names
+        self._sample = sample
+        return self
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        *,
+        eval_env: Any = 0,
+        **kwargs: Any,
+    ) -> ARX:
+        """Make a model from ``"endog ~ mean | log-variance"``.
+
+        Parameters
+        ----------
+        formula : str
+            Terms are patsy's, and ``Lag``. ``~ 1`` has a constant alone, and ``~ 0``
+            none. The part from ``|`` on may be left out. In the mean, a ``Lag`` of the
+            series is autoregressive: forecasts feed it back.
+        data : DataFrame
+            The variables.
+        subset : array_like or slice, optional
+            Consecutive rows to use.
+        eval_env : int or mapping, default 0
+            Where names that are no column come from: this many frames above the caller.
+        **kwargs
+            ``lags``, ``trend``, ``arch``, ``asym`` and ``log_ewma``, as in `ARX`.
+
+        Returns
+        -------
+        ARX
+            Its forecasts take the raw future variables in ``exog``.
+
+        Examples
+        --------
+        >>> from vlstar.datasets import load_macro
+        >>> from vlstar.gets import ARX
+        >>> formula = "realgdp ~ Lag(realcons, 1) | np.abs(realinv.shift(1))"
+        >>> ARX.from_formula(formula, load_macro(), lags=1, arch=1).exog_names
+        ['const', 'ar1', 'Lag(realcons, 1)']
+        """
+        sample = formula_sample(
+            formula, data, subset, caller_namespace(eval_env), kwargs
+        )
+        return cls.__new__(cls)._adopt(sample)
+
+    def __repr__(self) -> str:
+        return f"<ARX of {_describe(self._sample)}>"
+
+    def fit(self, cov_type: str = "nonrobust") -> ARXResults:
+        """Fit the mean, and then the log-variance, by least squares.
+
+        Parameters
+        ----------
+        cov_type : {"nonrobust", "HC0", "HAC"}, default "nonrobust"
+            The covariance of the mean's coefficients: the ordinary one, White's, or
+            Bartlett's with round(n^(1/4)) lags. `ARXResults.select_mean` uses it too.
+
+        Returns
+        -------
+        ARXResults
+            The estimates.
+
+        Examples
+        --------
+        >>> from vlstar.datasets import load_macro
+        >>> from vlstar.gets import ARX
+        >>> ARX(load_macro()["realgdp"], lags=1).fit("HAC").cov_type
+        'HAC'
+        """
+        cov_type = check_choice(cov_type, "cov_type", COV_TYPES)
+        return ARXResults(Estimates(self._sample, cov_type), self)
+
+
+def _describe(sample: Sample) -> str:
+    return (
+        f"{sample.name!r}: {len(sample.y)} observations, {len(sample.mean.terms)} "
+        f"terms in the mean and {len(sample.variance.terms)} in the log-variance"
+    )
+
+
+class ARXResults(MeanMembers, VarianceMembers, ForecastMembers):
+    """The estimates of an `ARX` model, as `ARX.fit` returns them.
+
+    ``params``, ``bse`` and the other members that statsmodels' results have refer to
+    the mean.
+
+    Attributes
+    ----------
+    model : ARX
+        The model that was fitted.
+
+    Examples
+    --------
+    >>> from vlstar.datasets import load_macro
+    >>> from vlstar.gets import ARX
+    >>> ARX(load_macro()["realgdp"], lags=2).fit().params.round(2).to_dict()
+    {'const': 0.44, 'ar1': 0.27, 'ar2': 0.16}
+    """
+
+    def __init__(self, fit: Estimates, model: ARX | None = None) -> None:
+        self._fit = fit
+        self.model = model or ARX.__new__(ARX)._adopt(fit.sample)
+
+    def __repr__(self) -> str:
+        return f"<ARXResults of {_describe(self._fit.sample)}; llf {self.llf:.3f}>"
+
+    def select_mean(
+        self,
+        signif: float = 0.05,
+        keep: Any = (),
+        pet: bool = True,
+        ar_test: float | None = 0.025,
+        arch_test: float | None = 0.025,
+        normality_test: float | None = None,
+        criterion: str = "bic",
+        diagnostics: Any = None,
+    ) -> Selection:
+        """Reduce the mean by a multi-path general-to-specific search.
+
+        Parameters
+        ----------
+        signif : float, default 0.05
+            The level of the t-tests and of the encompassing test. About this share of
+            the irrelevant terms is retained.
+        keep : str, int or list, default ()
+            Terms that are never deleted. The constant is not among them by itself.
+        pet : bool, default True
+            Whether a Wald test in this model must accept a path's deletions jointly.
+        ar_test, arch_test, normality_test : float or None
+            The levels of the two Ljung-Box tests and of the Jarque-Bera test that every
+            model must pass. None switches a test off.
+        criterion : {"bic", "aic", "hqic"}, default "bic"
+            Chooses among the terminal models.
+        diagnostics : callable, or a list or dict of them, optional
+            Your own checks. Each takes a model's `ARXResults`, and returns whether it
+            passes, or a p-value that must exceed ``signif``, or a test of this package,
+            which must not reject at its own level.
+
+        Returns
+        -------
+        Selection
+            With ``results``, ``retained``, ``paths``, ``terminals`` and ``summary()``.
+
+        Raises
+        ------
+        ValueError
+            If this model fails a diagnostic.
+
+        Examples
+        --------
+        >>> from vlstar.datasets import load_macro
+        >>> from vlstar.gets import ARX
+        >>> ARX(load_macro()["realgdp"], lags=4, arch=2).fit().select_mean().retained
+        ['const', 'ar1', 'ar2']
+        """
+        levels = ar_test, arch_test, normality_test
+        settings = signif, keep, pet, levels, criterion, diagnostics
+        return select(self._fit, "mean", ARXResults, *settings)
+
+    def select_variance(
+        self,
+        signif: float = 0.05,
+        keep: Any = (),
+        pet: bool = True,
+        ar_test: float | None = 0.025,
+        arch_test: float | None = 0.025,
+        normality_test: float | None = None,
+        criterion: str = "bic",
+        diagnostics: Any = None,
+    ) -> Selection:
+        """Reduce the log-variance by the same search, always keeping its constant.
+
+        Parameters
+        ----------
+        signif, keep, pet, ar_test, arch_test, normality_test, criterion, diagnostics
+            As in `select_mean`.
+
+        Returns
+        -------
+        Selection
+            Its ``results`` have the mean of this model.
+
+        Examples
+        --------
+        >>> from vlstar.datasets import load_macro
+        >>> from vlstar.gets import ARX
+        >>> res = ARX(load_macro()["realgdp"], lags=2, arch=2, log_ewma=12).fit()
+        >>> res.select_variance().retained
+        ['const', 'logEqWMA(12)']
+        """
+        levels = ar_test, arch_test, normality_test
+        settings = signif, keep, pet, levels, criterion, diagnostics
+        return select(self._fit, "variance", ARXResults, *settings)
+
+    def recursive(self, equation: str | None = None) -> RecursiveEstimates:
+        """Estimate an equation on the rows up to each date.
+
+        Parameters
+        ----------
+        equation : {"mean", "variance"}, optional
+            By default the mean, unless only the variance has terms. The variance
+            takes the whole sample's residuals and correction of the constant.
+
+        Returns
+        -------
+        RecursiveEstimates
+            With ``params``, ``bse``, ``plot()`` and ``summary()``.
+
+        Examples
+        --------
+        >>> from vlstar.datasets import load_macro
+        >>> from vlstar.gets import ARX
+        >>> ARX(load_macro()["realgdp"], lags=2).fit().recursive().params.shape
+        (200, 3)
+        """
+        fit, equation = self._fit, self._fit.which(equation)
+        names, y, x = fit.equation(equation)[1], fit.sample.y, fit.sample.x
+        if fit.squares and equation == "variance":
+            y, x = fit.squares.y + fit.correction, fit.squares.x
+        if not names:
+            raise ValueError("The mean has no coefficient to estimate.")
+        index = fit.sample.index[-len(y) :]
+        paths = recursive_least_squares(y, x)
+        return RecursiveEstimates(*(pd.DataFrame(path, index, names) for path in paths))
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Tabulate both equations and the diagnostics.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The intervals have the level 1 - alpha.
+
+        Returns
+        -------
+        Summary
+            Renders as text, HTML and LaTeX.
+
+        Examples
+        --------
+        >>> from vlstar.datasets import load_macro
+        >>> from vlstar.gets import ARX
+        >>> latex = ARX(load_macro()["realgdp"], lags=2).fit().summary().as_latex()
+        """
+        return report.summarize(self._fit, alpha, self.rsquared)
+
+    def plot(
+        self,
+        variables: Any = None,
+        *,
+        fig: Figure | None = None,
+        ax: Any = None,
+        figsize: tuple[float, float] | None = None,
+        **kwargs: Any,
+    ) -> Figure:
+        """Plot the fitted mean, the volatility and the standardized residuals.
+
+        Parameters
+        ----------
+        variables : str or list, optional
+            Among "mean", "volatility" and "residuals". By default all, but for a
+            volatility that is constant.
+        fig, ax, figsize : optional
+            Where to draw, or the size of a new figure.
+        **kwargs
+            Passed to matplotlib for the lines.
+
+        Returns
+        -------
+        Figure
+            One panel for each choice.
+
+        Examples
+        --------
+        >>> from vlstar.datasets import load_macro
+        >>> from vlstar.gets import ARX
+        >>> fig = ARX(load_macro()["realgdp"], lags=2, arch=2).fit().plot()
+        """
+        return report.plot_fit(self._fit, variables, fig, ax, figsize, kwargs)
+
+    def to_stata(self, path: Any = None) -> export.Export:
+        """Return the Stata commands and the data that repeat this fit.
+
+        Parameters
+        ----------
+        path : str or path-like, optional
+            Also write the data there, as CSV.
+
+        Returns
+        -------
+        Export
+            The pair ``command``, ``data``.
+
+        Examples
+        --------
+        >>> from vlstar.datasets import load_macro
+        >>> from vlstar.gets import ARX
+        >>> ARX(load_macro()["realgdp"], lags=2).fit().to_stata().command
+        'regress realgdp ar1 ar2'
+        """
+        return export.to_stata(self._fit, path)
+
+    def to_eviews(self, path: Any = None) -> export.Export:
+        """Return the EViews commands and the data that repeat this fit.
+
+        Parameters
+        ----------
+        path : str or path-like, optional
+            Also write the data there, as CSV.
+
+        Returns
+        -------
+        Export
+            The pair ``command``, ``data``.
+
+        Examples
+        --------
+        >>> from vlstar.datasets import load_macro
+        >>> from vlstar.gets import ARX
+        >>> ARX(load_macro()["realgdp"], lags=2).fit().to_eviews().command
+        'equation eq_mean.ls realgdp c ar1 ar2'
+        """
+        return export.to_eviews(self._fit, path)
+
+    def save(self, fname: Any) -> None:
+        """Save the results with their data, in a file that holds no pickle.
+
+        Parameters
+        ----------
+        fname : str, path-like or binary file
+            Where to write.
+
+        Examples
+        --------
+        >>> import io
+        >>> from vlstar.datasets import load_macro
+        >>> from vlstar.gets import ARX
+        >>> ARX(load_macro()["realgdp"], lags=2).fit().save(io.BytesIO())
+        """
+        save_state(fname, "ARX", saving.to_state(self._fit))
+
+    @classmethod
+    def load(cls, fname: Any) -> ARXResults:
+        """Read results that `save` wrote.
+
+        Parameters
+        ----------
+        fname : str, path-like or binary file
+            What to read. A saved formula is code, which runs when a forecast is given
+            new data. It finds your own functions where ``load`` is called.
+
+        Returns
+        -------
+        ARXResults
+            The same estimates.
+
+        Examples
+        --------
+        >>> import io
+        >>> from vlstar.datasets import load_macro
+        >>> from vlstar.gets import ARX, ARXResults
+        >>> file = io.BytesIO()
+        >>> ARX(load_macro()["realgdp"], lags=2).fit().save(file)
+        >>> ARXResults.load(io.BytesIO(file.getvalue())).nobs
+        200
+        """
+        return cls(saving.from_state(load_state(fname, "ARX"), caller_namespace()))

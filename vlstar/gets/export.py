@@ -1,0 +1,130 @@
+"""An AR-X model as commands and data for Stata or EViews."""
+
+import re
+import unicodedata
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from vlstar.common.summary import spreadsheet_text
+from vlstar.common.timeindex import label
+from vlstar.gets.estimates import Estimates, robust_lags
+
+_STATA_WORDS = r"byte|double|float|if|in|int|long|str\d+|strl|using|with"
+_EVIEWS_WORDS = (
+    r"abs|acos|and|ar|asin|c|cnorm|coef|con|cos|d|dlog|dnorm|else|endif|exp|log|logit|"
+    r"lpt[12]|ma|na|not|nrnd|or|pdl|resid|rnd|sar|sin|sma|sqr|then|to"
+)
+
+
+class Export(NamedTuple):
+    """What another program needs to repeat a fit.
+
+    Attributes
+    ----------
+    command : str
+        The lines to run once the data are loaded.
+    data : DataFrame
+        The usable rows, with every regressor computed, under names that the program
+        accepts. ``obs`` numbers the rows, and ``rowlabel`` holds their labels.
+
+    Examples
+    --------
+    >>> from vlstar.datasets import load_macro
+    >>> from vlstar.gets import ARX
+    >>> command, data = ARX(load_macro()["realgdp"], lags=1).fit().to_stata()
+    >>> list(data.columns)
+    ['obs', 'rowlabel', 'realgdp', 'ar1']
+    """
+
+    command: str
+    data: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return f"<Export of {len(self.data)} rows for:\n{self.command}>"
+
+
+class _Sheet:
+    """Collects columns under distinct identifiers of at most 24 characters."""
+
+    def __init__(self, fit: Estimates, reserved: str) -> None:
+        index = fit.sample.index[fit.sample.mean.start :]
+        self._reserved, self._rows = reserved, len(index)
+        self.columns: dict[str, Any] = {
+            "obs": np.arange(1, len(index) + 1),
+            "rowlabel": [spreadsheet_text(label(item)) for item in index],
+        }
+        sample, squares = fit.sample, fit.squares
+        self.equations = [
+            self._line(sample.name, sample.y, sample.mean.terms, sample.x)
+        ]
+        if squares:
+            line = self._line("log_e2", squares.y, sample.variance.terms, squares.x)
+            self.equations.append(line)
+
+    def _add(self, name: str, values: Any) -> str:
+        text = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+        text = re.sub(r"\W+", "_", text).strip("_")
+        if not text[:1].isalpha() or re.fullmatch(self._reserved, text.lower()):
+            text = f"v_{text}"
+        taken = {known.lower() for known in self.columns}
+        name, count = text[:24], 1
+        while name.lower() in taken:
+            count += 1
+            name = f"{text[:20]}_{count}"
+        self.columns[name] = np.r_[np.full(self._rows - len(values), np.nan), values]
+        return name
+
+    def _line(
+        self, name: str, y: Any, terms: Any, x: Any
+    ) -> tuple[str, bool, list[str]]:
+        """Return an equation's response, whether it has a constant, and the rest."""
+        response = self._add(name, y)
+        pairs = zip(terms, x.T, strict=True)
+        rest = [self._add(t.name, values) for t, values in pairs if t.kind != "const"]
+        return response, len(rest) < len(terms), rest
+
+    def export(self, lines: list[str], path: Any) -> Export:
+        data = pd.DataFrame(self.columns)
+        if path is not None:
+            data.to_csv(path, index=False)
+        return Export("\n".join(lines), data)
+
+
+def _offset(fit: Estimates) -> str:
+    return f"The log-variance: add {fit.correction:.10g} to its constant"
+
+
+def to_stata(fit: Estimates, path: Any) -> Export:
+    """Write the fit as ``regress`` or ``newey``."""
+    sheet, lines = _Sheet(fit, _STATA_WORDS), []
+    for number, (response, constant, rest) in enumerate(sheet.equations):
+        lags = None if number else robust_lags(fit.cov_type, len(fit.sample.y))
+        if number:
+            lines.append(f"* {_offset(fit)}")
+        if not (constant or rest):
+            continue
+        if lags is not None:
+            lines.append("* Stata multiplies this covariance by n/(n - k)")
+        lines += ["tsset obs"] * bool(lags)
+        settings = ["noconstant"] * (not constant)
+        settings += [] if lags is None else [f"lag({lags})" if lags else "vce(robust)"]
+        line = " ".join(["newey" if lags else "regress", response, *rest])
+        lines.append(f"{line}, {' '.join(settings)}" if settings else line)
+    return sheet.export(lines, path)
+
+
+def to_eviews(fit: Estimates, path: Any) -> Export:
+    """Write the fit as ``ls`` equations."""
+    sheet, lines = _Sheet(fit, _EVIEWS_WORDS), []
+    lags = robust_lags(fit.cov_type, len(fit.sample.y))
+    cov = f"(cov=hac, covbw={lags + 1}, nodf)" if lags else "(cov=white, nodf)"
+    heads = [f"eq_mean.ls{cov * (lags is not None)}", "eq_variance.ls"]
+    for number, (response, constant, rest) in enumerate(sheet.equations):
+        if number:
+            lines.append(f"' {_offset(fit)}")
+        if constant or rest:
+            words = ["equation", heads[number], response, *["c"] * constant, *rest]
+            lines.append(" ".join(words))
+    return sheet.export(lines, path)

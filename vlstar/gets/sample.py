@@ -1,0 +1,265 @@
+"""The checked data of an AR-X model, and the matrices made from them."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vlstar.common import options
+from vlstar.common.data import (
+    check_independent,
+    check_varies,
+    complete_span,
+    is_constant,
+    is_pandas,
+    read_aligned,
+)
+from vlstar.common.types import FloatArray
+from vlstar.gets.diagnostics import Diagnostic
+from vlstar.gets.terms import RESIDUAL_KINDS, Term, columns, reach
+from vlstar.gets.variance import LogSquares
+from vlstar.specification.formula import Formula
+from vlstar.specification.variables import Lag
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """The mean or the log-variance.
+
+    Attributes
+    ----------
+    terms : tuple of Term
+        The regressors.
+    data : DataFrame
+        The external columns, not lagged, on all N rows of the sample.
+    start : int
+        The first usable row. It stays when terms are deleted, so that fits compare.
+    formula : Formula or None
+        How to evaluate ``data`` on new rows.
+    """
+
+    terms: tuple[Term, ...]
+    data: pd.DataFrame
+    start: int
+    formula: Formula | None = None
+
+    @property
+    def names(self) -> list[str]:
+        """The labels of the regressors."""
+        return [term.name for term in self.terms]
+
+    def only(self, included: Iterable[Any]) -> "Equation":
+        """Keep the terms that the mask includes."""
+        return replace(self, terms=tuple(compress(self.terms, included)))
+
+    def evaluate(self, y: FloatArray) -> FloatArray:
+        """Return the `columns` of the usable rows."""
+        return columns(self.terms, y, self.data, np.arange(self.start, len(y)))
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A series of N rows with its equations.
+
+    Attributes
+    ----------
+    name, endog, index
+        The series, with the rows that its lags take.
+    labelled : bool
+        Whether it came from pandas, so that results carry labels.
+    mean, variance : Equation
+        The latter has no terms if the variance is constant.
+    test_lags : tuple of two ints
+        The lags of the two Ljung-Box tests. They too stay when terms are deleted.
+    """
+
+    name: str
+    endog: FloatArray
+    index: pd.Index
+    labelled: bool
+    mean: Equation
+    variance: Equation
+    test_lags: tuple[int, int]
+
+    @property
+    def y(self) -> FloatArray:
+        """The response, (n,)."""
+        return self.endog[self.mean.start :]
+
+    @cached_property
+    def x(self) -> FloatArray:
+        """The mean's regressors, (n, k)."""
+        return self.mean.evaluate(self.endog)
+
+    @cached_property
+    def _known(self) -> FloatArray:
+        return self.variance.evaluate(self.endog)
+
+    @property
+    def tests(self) -> tuple[Diagnostic, Diagnostic]:
+        """The Ljung-Box tests of the standardized residuals and of their squares."""
+        ar, arch = self.test_lags
+        return Diagnostic("ar_test", ar), Diagnostic("arch_test", arch)
+
+    def log_squares(self, resid: FloatArray) -> LogSquares:
+        """Set up the variance's regression, given the mean's residuals."""
+        return LogSquares(self.variance.terms, self._known, resid)
+
+    def by_row(self, values: FloatArray, name: str | None = None) -> Any:
+        """Return a copy of values for the last rows, labelled if the data were."""
+        if not self.labelled:
+            return values.copy()
+        return pd.Series(values, self.index[-len(values) :], name=name, copy=True)
+
+    def by_term(self, values: FloatArray, names: list[str]) -> Any:
+        """Return a copy of values for each term, labelled if the data were."""
+        return pd.Series(values, names, copy=True) if self.labelled else values.copy()
+
+
+def read_series(
+    endog: Any, **others: Any
+) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+    """Read one series and its tables, which have no columns where they are absent."""
+    given = {
+        what: data
+        for what, data in others.items()
+        if data is not None and getattr(data, "shape", ())[1:] != (0,)
+    }
+    series, tables = read_aligned(endog, given)
+    if series.shape[1] != 1:
+        raise ValueError(
+            f"endog must be one series, but it has the columns "
+            f"{options.listing(series.columns)}. Take them one at a time."
+        )
+    return series, {what: tables.get(what, series.iloc[:, :0]) for what in others}
+
+
+def plain_terms(data: pd.DataFrame) -> list[Term]:
+    """Make a term of each column."""
+    return [Term(name, "exog", column=name) for name in data.columns.tolist()]
+
+
+def read_sample(endog: Any, exog: Any, vexog: Any, **orders: Any) -> Sample:
+    """Check the arguments of `ARX`, and make its sample from a copy of the data."""
+    for what, data in (("exog", exog), ("vexog", vexog)):
+        items = data.values() if isinstance(data, Mapping) else data
+        items = items if isinstance(data, Mapping | list | tuple) else [data]
+        if any(isinstance(item, Lag) for item in items):
+            raise TypeError(f"{what} takes data. Write a Lag in ARX.from_formula.")
+    series, tables = read_series(endog, exog=exog, vexog=vexog)
+    mean, variance = (Equation(tuple(plain_terms(t)), t, 0) for t in tables.values())
+    return build_sample(series, is_pandas(endog), mean, variance, **orders)
+
+
+def build_sample(
+    series: pd.DataFrame,
+    labelled: bool,
+    mean: Equation,
+    variance: Equation,
+    *,
+    lags: Any = 0,
+    trend: Any = "c",
+    arch: Any = 0,
+    asym: Any = 0,
+    log_ewma: Any = (),
+) -> Sample:
+    """Put the model's own terms before the given ones, trim the data, and check."""
+    trend = options.check_choice(trend, "trend", ("n", "c", "ct"))
+    lags, arch = options.check_lags(lags), options.check_lags(arch, "arch")
+    windows = log_ewma if np.iterable(log_ewma) else [log_ewma] if log_ewma else []
+    first = [Term("const", "const"), Term("trend", "trend")]
+    first = first[: 0 if trend == "n" else len(trend)]
+    first += [Term(f"ar{lag}", "ar", lag) for lag in lags]
+    second = [Term(f"arch{lag}", "arch", lag) for lag in arch]
+    second += [Term(f"asym{j}", "asym", j) for j in options.check_lags(asym, "asym")]
+    second += [
+        Term(f"logEqWMA({window})", "ewma", 1, window)
+        for window in options.check_lags(windows, "log_ewma")
+    ]
+    second = [Term("const", "const"), *second] if second or variance.terms else []
+
+    span, late = _span(series, mean.data, variance.data)
+    terms = (*first, *mean.terms)
+    mean = _cut(mean, terms, span, reach(terms))
+    terms = (*second, *variance.terms)
+    start = max(mean.start + reach(terms, *RESIDUAL_KINDS), late + reach(terms, "exog"))
+    sample = Sample(
+        series.columns[0],
+        series.to_numpy()[span, 0].copy(),
+        series.index[span],
+        labelled,
+        mean,
+        _cut(variance, terms, span, start),
+        (
+            max((t.delay for t in mean.terms if t.kind == "ar"), default=0) + 1,
+            reach(terms, "arch") + 1,
+        ),
+    )
+    _check(sample)
+    return sample
+
+
+def _span(
+    series: pd.DataFrame, exog: pd.DataFrame, vexog: pd.DataFrame
+) -> tuple[slice, int]:
+    """Return the rows of the sample, and how many of them ``vexog`` starts late.
+
+    Residuals from before it starts still serve as the variance's lags.
+    """
+    values = np.hstack([table.to_numpy() for table in (series, exog, vexog)])
+    names = [*series.columns, *exog.columns.tolist(), *vexog.columns.tolist()]
+    both = complete_span(values, names, series.index)
+    if both.start == 0:
+        return both, 0
+    head = values[: both.stop, : 1 + exog.shape[1]]
+    span = complete_span(head, names, series.index)
+    return span, both.start - span.start
+
+
+def _cut(given: Equation, terms: tuple[Term, ...], span: slice, start: int) -> Equation:
+    data = given.data.iloc[span].copy()
+    return Equation(
+        terms, data, start, given.formula and given.formula.until(data.index[-1])
+    )
+
+
+def check_names(names: Sequence[str]) -> None:
+    """Refuse two terms of one name."""
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise ValueError(f"Two terms would be called {name!r}. Rename a variable.")
+
+
+def _check(sample: Sample) -> None:
+    for what, equation in (("mean", sample.mean), ("variance", sample.variance)):
+        k, rows = len(equation.terms), len(sample.endog)
+        needed = equation.start + max(k + 1, 3)
+        if rows < needed:
+            raise ValueError(
+                f"Too few observations: the {what} has {k} regressors and loses "
+                f"{equation.start} rows at the start, so it needs {needed} rows, and "
+                f"the data have {rows}. A fit, and a search that starts from it, need "
+                "more observations than regressors: use fewer regressors or lags."
+            )
+    check_varies(sample.y[:, None], [sample.name])
+    _check_constant(sample.mean, sample.x, "exog", "trend already gives the mean")
+    _check_constant(sample.variance, sample._known, "vexog", "the variance always has")
+    check_names(sample.mean.names)
+    check_names(sample.variance.names)
+    both = np.column_stack([sample.x, sample.y])
+    check_independent(both, [*sample.mean.names, sample.name], "variables")
+
+
+def _check_constant(equation: Equation, x: FloatArray, what: str, why: str) -> None:
+    kinds = np.array([term.kind for term in equation.terms], dtype=object)
+    spare = (kinds == "exog") & is_constant(x) & (kinds == "const").any()
+    if spare.any():
+        raise ValueError(
+            f"{what}'s column {equation.names[int(np.argmax(spare))]!r} is constant "
+            f"over the sample, and {why} a constant. Leave the column out."
+        )

@@ -1,0 +1,65 @@
+"""An AR-X fit as a plain state. The data are kept, and least squares is redone."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from vlstar.gets.estimates import Estimates
+from vlstar.gets.sample import Equation, Sample
+from vlstar.gets.terms import Term
+from vlstar.specification.design import Evaluator
+from vlstar.specification.formula import Formula
+
+
+def to_state(fit: Estimates) -> dict[str, Any]:
+    """Describe a fit by values that `save_state` accepts."""
+    sample = fit.sample
+    return {
+        "name": sample.name,
+        "endog": sample.endog,
+        "index": sample.index,
+        "labelled": sample.labelled,
+        "mean": _equation_state(sample.mean),
+        "variance": _equation_state(sample.variance),
+        "test_lags": sample.test_lags,
+        "cov_type": fit.cov_type,
+        "notes": fit.notes,
+    }
+
+
+def _equation_state(equation: Equation) -> dict[str, Any]:
+    formula = equation.formula
+    return {
+        "terms": [term._asdict() for term in equation.terms],
+        "data": equation.data,
+        "start": equation.start,
+        "formula": formula
+        and vars(formula) | {"evaluator": formula.evaluator.to_state()},
+    }
+
+
+def from_state(state: dict[str, Any], namespace: Mapping[str, Any]) -> Estimates:
+    """Restore a fit. A formula finds the user's own functions in ``namespace``."""
+    sample = Sample(
+        state["name"],
+        state["endog"],
+        state["index"],
+        state["labelled"],
+        _equation(state["mean"], namespace),
+        _equation(state["variance"], namespace),
+        tuple(state["test_lags"]),
+    )
+    return Estimates(sample, state["cov_type"], tuple(state["notes"]))
+
+
+def _equation(state: dict[str, Any], namespace: Mapping[str, Any]) -> Equation:
+    saved = state["formula"]
+    formula = saved and Formula(
+        saved["text"],
+        tuple(saved["endog"]),
+        tuple(map(tuple, saved["terms"])),
+        saved["codes"],
+        saved["table"],
+        Evaluator.from_state(saved["evaluator"], namespace),
+    )
+    terms = tuple(Term(**term) for term in state["terms"])
+    return Equation(terms, state["data"], state["start"], formula)
