@@ -211,6 +211,7 @@ def test_awkward_input_gives_the_clean_result():
         assert_allclose(other.variance_params, clean.variance_params)
     scaled = ARX(1e6 * Y[2:-1], X * [1e-9, 1e9], lags=1, arch=1).fit()
     assert_allclose(scaled.tvalues, clean.tvalues)
+    assert_allclose(*(r.f_test("x1 = x2 = 0").fvalue for r in (scaled, clean)))
     assert_allclose(scaled.std_resid, clean.std_resid)
 
 

@@ -3,9 +3,12 @@
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import signal
 
+from tests.gets.data import SPARSE, sparse_vlstar
+from vlstar import VLSTAR, Lag
 from vlstar.gets import ARX, indicator_saturation
 
 
@@ -113,3 +116,36 @@ def test_no_square_matrix_at_5000_rows():
     tracemalloc.stop()
     print(f"\npeak memory at n=5000: {peak / 1e6:.1f} MB")
     assert peak < 5000**2  # even a square of single bytes is larger
+
+
+@pytest.mark.parametrize("nobs", [200, 500])
+def test_pruning_a_sparse_vlstar(nobs):
+    rng, true = np.random.default_rng(8), set(SPARSE)
+    figures = {0.05: [], 0.01: []}
+    for _ in range(200):
+        data = sparse_vlstar(nobs + 500, rng)
+        longer = VLSTAR(data, transition=Lag("a"))
+
+        def error(res, longer=longer):
+            return (longer.fix(res.params).resid[-500:].to_numpy() ** 2).mean()
+
+        full = VLSTAR(data[:nobs], transition=Lag("a")).fit()
+        for signif, rows in figures.items():
+            pruned = full.prune(signif)
+            kept = set(pruned.retained)
+            rows.append(
+                {
+                    "exact recovery": kept == true,
+                    "true kept": len(kept & true) / len(true),
+                    "zero kept": len(kept - true) / (24 - len(true)),
+                    "linear equation made linear": pruned.table["transitions"]["c"]
+                    == 0,
+                    "MSE, pruned over full": error(pruned.results) / error(full),
+                    "pruned forecasts better": error(pruned.results) < error(full),
+                }
+            )
+    for signif, rows in figures.items():
+        table = pd.DataFrame(rows)
+        mean = {k: report(f"T={nobs}, {signif}, {k}", v) for k, v in table.items()}
+        assert mean["MSE, pruned over full"] < 1
+        assert mean["true kept"] > 0.5 > mean["zero kept"]

@@ -2,6 +2,7 @@
 
 from vlstar.gets.arx import ARX, ARXResults
 from vlstar.gets.export import Export
+from vlstar.gets.pruning import Pruning
 from vlstar.gets.recursive import RecursiveEstimates
 from vlstar.gets.saturation import Saturation, indicator_saturation
 from vlstar.gets.selection import Selection
@@ -10,6 +11,7 @@ __all__ = [
     "ARX",
     "ARXResults",
     "Export",
+    "Pruning",
     "RecursiveEstimates",
     "Saturation",
     "Selection",

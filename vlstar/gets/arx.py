@@ -141,6 +141,11 @@ class ARX(Model):
     def __repr__(self) -> str:
         return f"<ARX of {_describe(self._sample)}>"
 
+    @property
+    def param_names(self) -> list[str]:
+        """The names of the mean's coefficients."""
+        return self._sample.mean.names
+
     def fit(self, cov_type: str = "nonrobust") -> ARXResults:
         """Fit the mean, and then the log-variance, by least squares.
 

@@ -9,6 +9,7 @@ from statsmodels.base.model import LikelihoodModelResults
 
 from vlstar.common import options
 from vlstar.common.types import FloatArray
+from vlstar.faces import compat
 from vlstar.gets import report
 from vlstar.gets.estimates import Estimates
 from vlstar.gets.search import CRITERIA
@@ -218,7 +219,7 @@ class MeanMembers:
         >>> bool(res.t_test("ar1 + ar2 = 1").pvalue < 0.01)
         True
         """
-        return self._inference.t_test(r_matrix)
+        return compat.t_test(self._inference, r_matrix, None, True)
 
     def f_test(self, r_matrix: Any) -> Any:
         """Test linear restrictions on the mean's coefficients jointly, by F.
@@ -268,4 +269,6 @@ class MeanMembers:
         >>> bool(res.wald_test("ar3 = ar4 = 0", use_f=False).pvalue > 0.05)
         True
         """
-        return self._inference.wald_test(r_matrix, use_f=use_f, scalar=scalar)
+        return compat.wald_test(
+            self._inference, r_matrix, None, None, use_f=use_f, scalar=scalar
+        )

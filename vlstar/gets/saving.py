@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+from vlstar.estimation.state import _formula, _formula_state
 from vlstar.gets.estimates import Estimates
 from vlstar.gets.sample import Equation, Sample
 from vlstar.gets.terms import Term
-from vlstar.specification.design import Evaluator
-from vlstar.specification.formula import Formula
 
 
 def to_state(fit: Estimates) -> dict[str, Any]:
@@ -27,13 +26,11 @@ def to_state(fit: Estimates) -> dict[str, Any]:
 
 
 def _equation_state(equation: Equation) -> dict[str, Any]:
-    formula = equation.formula
     return {
         "terms": [term._asdict() for term in equation.terms],
         "data": equation.data,
         "start": equation.start,
-        "formula": formula
-        and vars(formula) | {"evaluator": formula.evaluator.to_state()},
+        "formula": equation.formula and _formula_state(equation.formula),
     }
 
 
@@ -52,14 +49,6 @@ def from_state(state: dict[str, Any], namespace: Mapping[str, Any]) -> Estimates
 
 
 def _equation(state: dict[str, Any], namespace: Mapping[str, Any]) -> Equation:
-    saved = state["formula"]
-    formula = saved and Formula(
-        saved["text"],
-        tuple(saved["endog"]),
-        tuple(map(tuple, saved["terms"])),
-        saved["codes"],
-        saved["table"],
-        Evaluator.from_state(saved["evaluator"], namespace),
-    )
+    formula = state["formula"] and _formula(state["formula"], namespace)
     terms = tuple(Term(**term) for term in state["terms"])
     return Equation(terms, state["data"], state["start"], formula)

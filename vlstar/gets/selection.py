@@ -20,13 +20,11 @@ SELECTION_NOTE = (
 )
 
 
-def kept(keep: Any, names: Sequence[str], what: str = "term") -> BoolArray:
-    """Return the mask of the terms that the user names, by label or position."""
-    keys = [keep] if isinstance(keep, str) or not np.iterable(keep) else keep
-    mask = np.zeros(len(names), dtype=bool)
-    for key in [] if keep is None else keys:
-        mask[options.position(key, names, f"{what} in keep")] = True
-    return mask
+def listed(items: Any) -> list[Any]:
+    """Make a list of none, one or several."""
+    if isinstance(items, str) or not np.iterable(items):
+        return [] if items is None else [items]
+    return list(items)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -134,10 +132,9 @@ class _Checks:
             if level is not None
         ]
         if not isinstance(own, Mapping):
-            listed = own if isinstance(own, list | tuple) else [own] * (own is not None)
             own = {
                 f"{getattr(check, '__name__', 'diagnostic')} (number {i})": check
-                for i, check in enumerate(listed, start=1)
+                for i, check in enumerate(listed(own), start=1)
             }
         if not all(callable(check) for check in own.values()):
             raise TypeError(
@@ -210,7 +207,9 @@ def select(
     sample, names = general.sample, general.equation(equation)[1]
     signif = options.check_level(signif, "signif")
     criterion = options.check_choice(criterion, "criterion", CRITERIA)
-    pet, mask = options.check_bool(pet, "pet"), kept(keep, names)
+    pet = options.check_bool(pet, "pet")
+    kept = [options.position(key, names, "term in keep") for key in listed(keep)]
+    mask = np.isin(np.arange(len(names)), kept)
     checks = _Checks(general, levels, diagnostics, signif)
     checks.require(general.std_resid, present(general))
     y, x, standardized, loglike = _regression(general, equation)

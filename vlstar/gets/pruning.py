@@ -1,0 +1,145 @@
+"""The search applied to each equation of a VLSTAR, given its transitions."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from vlstar.common import options
+from vlstar.common.summary import Summary, Table
+from vlstar.common.types import BoolArray, FloatArray
+from vlstar.estimation.fit import Fit
+from vlstar.estimation.mean import jacobian
+from vlstar.gets.search import Rules, search
+from vlstar.gets.selection import SELECTION_NOTE, listed
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Pruning:
+    """The outcome of `VLSTARResults.prune`.
+
+    Attributes
+    ----------
+    results : VLSTARResults
+        The model refitted with the deleted coefficients held at zero.
+    retained : list of str
+        The coefficients that are left, without gamma and c.
+    deleted : list of str
+        The coefficients that the search set to zero.
+    table : DataFrame
+        By equation: the estimated coefficients before and after, and the transitions
+        that are left.
+
+    Examples
+    --------
+    >>> from vlstar import VLSTAR, Lag, datasets
+    >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+    >>> list(res.prune().table.columns)
+    ['before', 'after', 'transitions']
+    """
+
+    results: Any
+    retained: list[str]
+    deleted: list[str]
+    table: pd.DataFrame
+    _signif: float
+
+    def __repr__(self) -> str:
+        linear = self.table.index[self.table["transitions"] == 0]
+        return (
+            f"<Pruning at {self._signif:g}: {len(self.retained)} coefficients "
+            f"retained, {len(self.deleted)} deleted; linear equations: "
+            f"{options.listing(linear)}>"
+        )
+
+    def summary(self) -> Summary:
+        """Tabulate what each equation lost, and the refitted model.
+
+        Returns
+        -------
+        Summary
+            Renders as text, HTML and LaTeX.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> "Pruning at the 5% level" in res.prune().summary().as_text()
+        True
+        """
+        header = ["", "Coefficients before", "Coefficients after", "Transitions left"]
+        title = f"Pruning at the {100 * self._signif:g}% level"
+        summary = self.results.summary()
+        summary.tables.insert(0, Table(self.table.itertuples(), header, title))
+        return summary
+
+
+def _protected(fit: Fit, keep: Any) -> BoolArray:
+    """Mark, (n, P), the coefficients named in full or without their equation."""
+    places = fit.layout.coefs[:, fit.layout.exists]
+    full = np.array(fit.layout.names)[places]
+    short = np.array(fit.layout.term_names[: places.shape[1]])
+    mask = np.zeros(places.shape, dtype=bool)
+    for name in listed(keep):
+        named = (full == str(name)) | (short == str(name))
+        if not named.any():
+            valid = [*short, *full.ravel()]
+            raise ValueError(options.unknown("coefficient in keep", name, valid))
+        mask |= named
+    return mask
+
+
+def _restrictions(fit: Fit, signif: float, protected: BoolArray) -> FloatArray:
+    """Return the fit's constraints, (K,), with a zero for each deleted coefficient."""
+    estimates, kind = fit.estimates, fit.cov_type
+    lags = kind.maxlags if kind.name in ("HC0", "HC1", "HAC") else None
+    held = estimates.constraints.copy()
+    for i, places in enumerate(fit.layout.coefs[:, fit.layout.exists]):
+        x = jacobian(fit.sample, fit.parameters, i)[:, : len(places)]
+        fixed = estimates.fixed[places]
+        # One that was not identified stays out, even if its twin is deleted.
+        held[places[fixed]] = estimates.params[places[fixed]]
+        y = fit.sample.y[:, i] - x[:, fixed] @ held[places[fixed]]
+        rules = Rules(signif, robust_lags=lags)
+        if not fixed.all():
+            found = search(y, x[:, ~fixed], protected[i, ~fixed], rules)
+            held[places[~fixed][~found.retained]] = 0.0
+    return held
+
+
+def _misfit(fit: Fit) -> float:
+    ml = fit.estimates.method == "ml"
+    return fit.log_det if ml else float(np.trace(fit.digest.squares))
+
+
+def prune(fit: Fit, signif: Any, keep: Any, present: Any) -> Pruning:
+    """Search each equation and refit. ``present`` makes results of a fit."""
+    fit.require_estimated("Pruning")
+    signif = options.check_level(signif, "signif")
+    held = _restrictions(fit, signif, _protected(fit, keep))
+    # The restrictions can move the best transition, and a global search can miss the
+    # peak at which they were chosen.
+    new = min((fit.refit(None, held, wide) for wide in (False, True)), key=_misfit)
+    new = replace(new, notes=tuple(dict.fromkeys([*fit.notes, SELECTION_NOTE])))
+    if not new.estimates.converged:
+        options.warn(
+            f"The refit did not converge within maxiter={fit.settings.maxiter} steps. "
+            "Fit with a larger maxiter before pruning.",
+            ConvergenceWarning,
+        )
+    places = fit.layout.coefs[:, fit.layout.exists]
+    names = np.array(fit.layout.names)[places]
+    before, after = (~each.estimates.fixed[places] for each in (fit, new))
+    counts = {"before": before, "after": after, "transitions": new.active}
+    return Pruning(
+        present(new),
+        names[after | (new.estimates.params[places] != 0)].tolist(),
+        names[before & ~after].tolist(),
+        pd.DataFrame(
+            {name: mask.sum(axis=1) for name, mask in counts.items()},
+            list(fit.structure.names),
+        ),
+        signif,
+    )
