@@ -3,9 +3,19 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from scipy import special
 
 from vlstar.common.summary import Summary, Table, fixed, number
+
+
+def upper_tail(statistic: Any, df: Any) -> Any:
+    """Return the p-value under chi-squared, or under F if ``df`` is a pair."""
+    # scipy.stats takes longer to check its arguments than a small test takes to run.
+    if isinstance(df, tuple):
+        return special.fdtrc(*df, np.maximum(statistic, 0))
+    return special.chdtrc(df, np.maximum(statistic, 0))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -63,7 +73,7 @@ class HypothesisTest:
     ) -> "HypothesisTest":
         """Judge a statistic by the upper tail of ``scipy.stats.chi2`` or ``f``."""
         shape = df if isinstance(df, tuple) else (df,)
-        pvalue, critical = law.sf(statistic, *shape), law.isf(signif, *shape)
+        pvalue, critical = upper_tail(statistic, df), law.isf(signif, *shape)
         name = "F" if law.name == "f" else law.name
         name += f"({', '.join(f'{round(value, 1):.10g}' for value in shape)})"
         figures = float(statistic), float(pvalue), float(critical)
@@ -84,6 +94,12 @@ class HypothesisTest:
         -------
         Summary
             Renders as text, HTML and LaTeX.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> test = HypothesisTest.from_law("Example", "no effect", 7.0, stats.chi2, 2)
+        >>> latex = test.summary().as_latex()
         """
         figures = [self.test_statistic, self.crit_value, fixed(self.pvalue, 4)]
         header = ["Distribution", "Test statistic", "Critical value", "p-value"]

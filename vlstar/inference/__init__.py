@@ -1,0 +1,17 @@
+"""Tests, the choice of a model, profile likelihoods and the bootstrap."""
+
+from vlstar.common.testresult import HypothesisTest
+from vlstar.inference.choices import (
+    OrderSelection,
+    RegimeSelection,
+    TransitionSelection,
+)
+from vlstar.inference.comparison import VARComparison
+
+__all__ = [
+    "HypothesisTest",
+    "OrderSelection",
+    "RegimeSelection",
+    "TransitionSelection",
+    "VARComparison",
+]

@@ -1,0 +1,180 @@
+"""A fit beside statsmodels' linear VAR, on the same sample."""
+
+import warnings
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
+from statsmodels.tsa.ar_model import AutoReg
+from statsmodels.tsa.vector_ar.var_model import VAR, VARResults
+
+from vlstar.common.options import listing
+from vlstar.common.summary import Summary, Table
+from vlstar.common.testresult import HypothesisTest
+from vlstar.common.timeindex import label
+from vlstar.estimation.estimate import estimate
+from vlstar.estimation.fit import Fit
+from vlstar.inference.forms import Form
+from vlstar.inference.misspecification import linearity
+from vlstar.specification.sample import Sample
+
+_CRITERIA = ("aic", "bic", "hqic", "fpe")
+_COUNTS = ("nobs", "parameters")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class VARComparison:
+    """A fit and the linear VAR, side by side.
+
+    Attributes
+    ----------
+    table : DataFrame
+        The columns "VLSTAR" and "VAR", with the rows ``nobs``, ``parameters``, ``llf``,
+        ``aic``, ``bic``, ``hqic``, ``fpe``, and ``resid_sd.<name>`` for each equation.
+    var_results : VARResults
+        statsmodels' own results; those of ``AutoReg`` for a single series.
+    linearity : HypothesisTest or None
+        The model's linearity test. If it cannot be run, the summary says why.
+
+    Examples
+    --------
+    >>> from vlstar import VLSTAR, Lag, datasets
+    >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+    >>> res.compare_var().table.loc["parameters"].tolist()
+    [30.0, 12.0]
+    """
+
+    table: pd.DataFrame
+    var_results: Any
+    linearity: HypothesisTest | None
+    _notes: tuple[str, ...] = field(kw_only=True)
+
+    def summary(self) -> Summary:
+        """Tabulate both models, and the linearity test.
+
+        Returns
+        -------
+        Summary
+            Renders as text, HTML and LaTeX.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> latex = res.compare_var().summary().as_latex()
+        """
+        rows = [
+            [name, *(row.astype(int) if name in _COUNTS else row)]
+            for name, row in self.table.iterrows()
+        ]
+        tables = [Table(rows, ["", *self.table.columns], "VLSTAR and linear VAR")]
+        if self.linearity:
+            tables.append(self.linearity.summary().tables[0])
+        return Summary(tables, self._notes)
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+
+def fit_linear(sample: Sample) -> Any:
+    """Fit statsmodels' model with the sample's regressors, to its usable rows.
+
+    A VAR has every lag up to its order, so any later ones go in as exogenous terms.
+    """
+    model = sample.structure
+    order = sum(lag == j for j, lag in enumerate(model.lags, start=1))
+    others = model.regressors[model.k_trend + model.n * order :]
+    longer = replace(sample, start=sample.start - order)
+    endog: Any = longer.y.copy()
+    # The first rows only supply lags, so their exogenous values are never used.
+    exog: Any = np.nan_to_num(longer.evaluate(others)) if others else None
+    if sample.labelled:
+        endog = pd.DataFrame(endog, longer.dates, list(model.names))
+        if others:
+            exog = pd.DataFrame(exog, longer.dates, [term.name for term in others])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ValueWarning)  # about dates without a freq
+        if model.n == 1:
+            return AutoReg(endog.squeeze(), order, model.trend, exog=exog).fit()
+        return VAR(endog, exog).fit(order, trend=model.trend)
+
+
+def _match(sample: Sample, var: Any) -> list[int]:
+    """Find each series among a VAR's, refusing a VAR of other data."""
+    if not isinstance(getattr(var, "_results", var), VARResults):
+        raise TypeError(
+            "var_results must come from statsmodels' VAR(...).fit(), but it is a "
+            f"{type(var).__name__}. Leave it out to have the linear model fitted here."
+        )
+    names, theirs = sample.structure.names, [str(name) for name in var.names]
+    refusal = "The VAR was fitted on another sample:"
+    if len(theirs) != len(names):
+        raise ValueError(
+            f"{refusal} its series are {listing(theirs)}, not {listing(names)}."
+        )
+    by_name = set(theirs) == set(names)
+    order = [theirs.index(name) if by_name else j for j, name in enumerate(names)]
+    ours = f"{label(sample.dates[0])} to {label(sample.dates[-1])}"
+    if var.nobs != sample.nobs:
+        raise ValueError(
+            f"{refusal} it has {var.nobs} usable observations, and this model has "
+            f"{sample.nobs} ({ours}). Likelihoods compare only on the same rows: "
+            "shorten the VAR's data, give this model hold_back, or leave var_results "
+            "out."
+        )
+    values = np.asarray(var.endog)[-var.nobs :, order]
+    differs = np.abs(values - sample.y) > 1e-6 * sample.y.std(axis=0)
+    if differs.any():
+        row, j = np.argwhere(differs)[0]
+        raise ValueError(
+            f"{refusal} in row {label(sample.dates[row])}, {names[j]!r} is "
+            f"{sample.y[row, j]:.8g} here, and its {theirs[order[j]]!r} is "
+            f"{values[row, j]:.8g}. Fit it to the same series and units, {ours}."
+        )
+    return order
+
+
+def _figures(fit: Fit) -> list[float]:
+    criteria = [fit.criterion(name) for name in _CRITERIA]
+    spreads = np.sqrt(np.diag(fit.sigma_u))
+    return [fit.nobs, fit.k_estimated, fit.llf, *criteria, *spreads]
+
+
+def compare_var(fit: Fit, var: Any) -> VARComparison:
+    """Set a fit beside the given VAR, or beside one with its own regressors."""
+    sample, model = fit.sample, fit.structure
+    notes = [
+        "The criteria are on VAR's scale, and lower is better. resid_sd allows for the "
+        "number of parameters.",
+        "Twice the gain in llf has no chi-squared law, because gamma and c have no "
+        "meaning in a linear model. The linearity test takes its place.",
+    ][: 1 + (model.regimes > 1)]
+    order = list(range(model.n)) if var is None else _match(sample, var)
+    var = fit_linear(sample) if var is None else var
+    if model.n == 1:  # AutoReg's criteria are on another scale
+        linear = replace(sample, structure=replace(model, regimes=1))
+        free = np.full(linear.layout.size, np.nan)
+        theirs = _figures(Fit(linear, estimate(linear, "nls", free, fit.settings)))
+        notes.append("A VAR needs two series, so var_results comes from AutoReg.")
+    else:
+        criteria = [getattr(var, name) for name in _CRITERIA]
+        spreads = np.sqrt(np.diag(var.sigma_u))[order]
+        theirs = [var.nobs, np.size(var.params), var.llf, *criteria, *spreads]
+        if len(var.params) != model.k:
+            notes.append(
+                f"The VAR has {len(var.params)} regressors and this model {model.k}. "
+                "The linearity test uses this model's."
+            )
+    try:
+        test = linearity(sample, 3, Form())
+    except ValueError as error:
+        test = None
+        notes.append(f"There is no result of model.test_linearity(). {error}")
+    rows = [*_COUNTS, "llf", *_CRITERIA, *(f"resid_sd.{name}" for name in model.names)]
+    table = pd.DataFrame({"VLSTAR": _figures(fit), "VAR": theirs}, rows, dtype=float)
+    return VARComparison(table, var, test, _notes=tuple(notes))

@@ -1,0 +1,248 @@
+"""The searches for a transition variable, a lag order and a number of regimes.
+
+Those that fit take the function that does so, from a sample to results.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vlstar.common.data import as_table
+from vlstar.common.testresult import HypothesisTest
+from vlstar.common.timeindex import label
+from vlstar.inference.choices import (
+    OrderSelection,
+    RegimeSelection,
+    TransitionSelection,
+)
+from vlstar.inference.forms import KINDS, Form, log_upper_tail
+from vlstar.inference.misspecification import linearity, remaining_nonlinearity
+from vlstar.inference.variants import first_row, vary, with_transition
+from vlstar.specification.build import arguments, as_argument
+from vlstar.specification.formula import is_by_transition
+from vlstar.specification.sample import Sample
+from vlstar.specification.validity import check_sample
+from vlstar.specification.variables import Lag, TimeIndex
+
+CRITERIA = ("aic", "bic", "fpe", "hqic")
+_FIGURES = ["test_statistic", "df", "pvalue"]
+
+
+def _figures(test: HypothesisTest) -> dict[str, Any]:
+    values = test.test_statistic, np.ravel(test.df)[0], test.pvalue
+    return dict(zip(_FIGURES, values, strict=True))
+
+
+def _table(rows: Mapping[Any, dict], name: str, columns: list[str]) -> pd.DataFrame:
+    figures = [[row.get(key, np.nan) for key in columns] for row in rows.values()]
+    table = pd.DataFrame(figures, pd.Index(list(rows), name=name), columns, dtype=float)
+    return table.assign(note=[row.get("note", "") for row in rows.values()])
+
+
+def _none_left(what: str, rows: Mapping[Any, dict]) -> ValueError:
+    """Word the error of a search in which everything failed, each reason once."""
+    reasons = {row["note"]: key for key, row in reversed(list(rows.items()))}
+    listed = [f"{key}: {reason}" for reason, key in reversed(reasons.items())]
+    return ValueError("\n".join([f"No {what}.", *listed[:5]]))
+
+
+def _rows_used(sample: Sample) -> str:
+    first, last = label(sample.index[sample.start]), label(sample.index[-1])
+    return f"the same {sample.nobs} observations, {first} to {last}"
+
+
+def _default_candidates(sample: Sample) -> list[Any]:
+    model = sample.structure
+    own = [Lag(name, lag) for lag in model.lags or (1,) for name in model.names]
+    means = [as_argument(sample, t) for t in model.regressors if t.source == "endog"]
+    return [*dict.fromkeys(own + means), TimeIndex()]
+
+
+def _read_candidates(sample: Sample, given: Any) -> dict[str, Any]:
+    """Give each candidate a label of its own."""
+    given = _default_candidates(sample) if given is None else given
+    if isinstance(given, pd.DataFrame) or getattr(given, "ndim", 0) == 2:
+        table = as_table(given, "candidates", "s")
+        columns = dict(table.items())
+        plain = {name: column.to_numpy() for name, column in columns.items()}
+        given = columns if isinstance(given, pd.DataFrame) else plain
+    if isinstance(given, Mapping):
+        pairs = [(str(name), item) for name, item in given.items()]
+    else:
+        listed = isinstance(given, list | tuple)
+        numbers = listed and len(given) > 0 and all(isinstance(i, Real) for i in given)
+        items = given if listed and not numbers else [given]
+        pairs = [(_label(item, j), item) for j, item in enumerate(items, start=1)]
+    if not pairs:
+        raise ValueError("candidates is empty. Leave it out to try the model's lags.")
+    named: dict[str, Any] = {}
+    for name, item in pairs:
+        while name in named:
+            name += "_"
+        named[name] = item
+    return named
+
+
+def _label(item: Any, number: int) -> str:
+    if isinstance(item, Lag | TimeIndex | str):
+        return str(item)
+    if isinstance(item, Mapping) or is_by_transition(item):
+        parts = item.values() if isinstance(item, Mapping) else item
+        return "; ".join(_label(part, number) for part in parts)
+    name = getattr(item, "name", None)
+    return f"s{number}" if name is None else str(name)
+
+
+def _candidate_sample(sample: Sample, name: str, item: Any) -> Sample:
+    if item is None:
+        raise TypeError("None is not a transition variable.")
+    if isinstance(item, pd.Series):
+        item = item.rename(name)
+    new = with_transition(sample, item)
+    term = new.structure.variables[0]
+    if isinstance(item, np.ndarray | list) and term.name == "s":  # it takes its label
+        named = as_argument(new, term).rename(name)
+        return vary(new, transition=named)
+    return new
+
+
+def select_transition(
+    sample: Sample, candidates: Any, order: int, form: Form, build: Callable
+) -> TransitionSelection:
+    """Rank candidates by the linearity test, on the rows that all of them cover."""
+    named = _read_candidates(sample, candidates)
+    rows: dict[str, dict] = {name: {} for name in named}
+    usable, tests = {}, {}
+    # One that fails on its own rows must not shorten the sample of the others.
+    for name, item in named.items():
+        try:
+            own = _candidate_sample(sample, name, item)
+            linearity(own, order, replace(form, kind="lm"))
+            usable[name] = own
+        except (ValueError, TypeError) as error:
+            rows[name]["note"] = str(error)
+    firsts = {name: first_row(own, sample) for name, own in usable.items()}
+    first = max(firsts.values(), default=0)
+    stop = min((firsts[name] + own.nobs for name, own in usable.items()), default=0)
+    if usable and stop <= first:
+        raise ValueError("The candidates have no dates in common. Try them separately.")
+    for name, own in usable.items():
+        common = own.rows(first - firsts[name], own.start + stop - firsts[name])
+        try:
+            if common.nobs < own.nobs:
+                check_sample(common)
+            tests[name] = linearity(common, order, form)
+        except ValueError as error:
+            rows[name]["note"] = f"On the dates that all candidates share: {error}"
+    if not tests:
+        raise _none_left("candidate could be tested", rows)
+
+    ranks = {}
+    for name, test in tests.items():
+        # Bootstrap p-values tie at their floor, and the statistic's own law decides.
+        by_law = log_upper_tail(test.test_statistic, test.df)
+        ranks[name] = np.log(test.pvalue) if form.kind == "wild" else by_law, by_law
+        rows[name] = _figures(test) | {"log10_pvalue": ranks[name][0] / np.log(10)}
+    ranked = sorted(rows, key=lambda name: ranks.get(name, (np.inf, np.inf)))
+    table = _table(rows, "candidate", [*_FIGURES, "log10_pvalue"]).loc[ranked]
+    pvalues = {name: test.by_equation["pvalue"] for name, test in tests.items()}  # type: ignore[index]
+    best, test = usable[ranked[0]], tests[ranked[0]]
+    verdict = "is" if test.conclusion == "reject" else "is not"
+    notes = (
+        f"{test.title} of order {order}, on {_rows_used(common)}.",
+        f"The best candidate is {ranked[0]}. Against it, linearity {verdict} rejected "
+        f"at the {100 * form.signif:g}% level.",
+        "The p-values do not allow for the search: as a test of linearity, multiply "
+        f"the smallest by {len(tests)}.",
+    )
+    return TransitionSelection(
+        table,
+        pd.DataFrame(pvalues).T.reindex(table.index),
+        arguments(best)["transition"],
+        build(best),
+        _notes=notes[: 2 + (len(tests) > 1)],
+    )
+
+
+def _fitted(results: Any, names: tuple[str, ...]) -> dict[str, Any]:
+    note = "" if results.converged else "The search did not converge."
+    return {name: getattr(results, name) for name in names} | {"note": note}
+
+
+def select_order(
+    sample: Sample, maxlags: int, ic: str, fit: Callable, build: Callable
+) -> OrderSelection:
+    """Fit each order up to ``maxlags``, on the rows that the largest can use."""
+    model = sample.structure
+    regimes = model.regimes if model.variables else 1
+    bare = model.k == model.n * len(model.lags)  # order 0 would have no regressor
+    rows, used = {}, None
+    for lags in range(int(bare), max(maxlags, int(bare)) + 1):
+        try:
+            variant = vary(sample, maxlags, lags=lags, regimes=regimes)
+            rows[lags], used = _fitted(fit(variant), CRITERIA), variant
+        except ValueError as error:
+            rows[lags] = {"note": str(error)}
+    if used is None:
+        raise _none_left(f"order up to maxlags={maxlags} could be fitted", rows)
+    table = _table(rows, "lags", list(CRITERIA))
+    selected = {name: int(table[name].idxmin()) for name in CRITERIA}
+    kind = f"the model with {regimes} regimes" if regimes > 1 else "the linear VAR"
+    notes = (
+        f"Each order of {kind} is fitted to {_rows_used(used)}.",
+        f"The attribute model has lags={selected[ic]}, as {ic.upper()} prefers.",
+    )
+    chosen = build(vary(sample, lags=selected[ic]))
+    return OrderSelection(table, selected, chosen, _notes=notes)
+
+
+def _transitions(sample: Sample, numbers: range) -> dict[str, Any]:
+    """Return these transitions' variables; the last one serves any further ones."""
+    model = sample.structure
+    variables = [as_argument(sample, term) for term in model.variables]
+    return {
+        name: tuple(variables[row[min(r, len(row) - 1)]] for r in numbers)
+        for name, row in zip(model.names, model.assignment, strict=True)
+    }
+
+
+def select_regimes(
+    sample: Sample, most: int, order: int, form: Form, fit: Callable
+) -> RegimeSelection:
+    """Add regimes until the test against one more does not reject."""
+    if not sample.structure.variables:
+        replace(sample.structure, regimes=2).require_transition()
+    rows: dict[int, dict] = {}
+    results, reason = None, f"the test still rejects, but max_regimes is {most}"
+    for m in range(1, most + 1):
+        try:
+            own = _transitions(sample, range(max(m - 1, 1)))
+            results = fit(with_transition(sample, own, first=sample.start, regimes=m))
+        except ValueError as error:
+            if results is None:
+                raise
+            rows[m], reason = {"note": str(error)}, f"{m} could not be fitted"
+            break
+        rows[m] = _fitted(results, ("llf", "aic", "bic"))
+        try:
+            further = _transitions(sample, range(m - 1, m))
+            test = remaining_nonlinearity(results._fit, further, order, form)
+        except ValueError as error:
+            rows[m]["note"], reason = str(error), "it could not be tested against more"
+            break
+        rows[m] |= _figures(test)
+        if test.conclusion != "reject":
+            reason = f"the test does not reject at the {100 * form.signif:g}% level"
+            break
+    regimes = max(m for m, row in rows.items() if "llf" in row)
+    notes = (
+        f"Each row is tested against one more regime ({KINDS[form.kind]}, order "
+        f"{order}), on {_rows_used(sample)}.",
+        f"The choice is regimes={regimes}: {reason}.",
+    )
+    table = _table(rows, "regimes", ["llf", "aic", "bic", *_FIGURES])
+    return RegimeSelection(table, regimes, results, _notes=notes)

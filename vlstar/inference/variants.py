@@ -1,0 +1,98 @@
+"""Variants of a model on the same data: other lags, regimes or transition variables."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vlstar.common.data import as_table, is_pandas
+from vlstar.specification.build import respecify
+from vlstar.specification.design import split_formula
+from vlstar.specification.formula import Formula, map_transition
+from vlstar.specification.sample import Sample
+from vlstar.specification.variables import Lag, lag_label
+
+
+def first_row(variant: Sample, sample: Sample) -> int:
+    """Return the row of ``sample`` that is a variant's first usable one."""
+    return int(sample.index.get_loc(variant.index[variant.start]))
+
+
+def vary(sample: Sample, first: int = 0, **changes: Any) -> Sample:
+    """Change a model's arguments, using no row before ``first`` or ``hold_back``."""
+    if sample.start > sample.structure.reach:
+        first = max(first, sample.start)
+    new = respecify(sample, hold_back=None, **changes)
+    early = first - first_row(new, sample)
+    return respecify(new, hold_back=new.start + early) if early > 0 else new
+
+
+def with_transition(sample: Sample, transition: Any, **changes: Any) -> Sample:
+    """`vary` the transition, which is given as it would be to the model itself."""
+    transition = map_transition(transition, lambda item: _resolve(sample, item))
+    new = vary(sample, transition=transition, **changes)
+    if new.formula is None:
+        return new
+    return replace(new, formula=_rewrite(new.formula, sample, new))
+
+
+def _known(sample: Sample) -> dict[str, pd.Series]:
+    """Return the variables that a model knows by name, besides its endogenous ones."""
+    raw = dict(sample.formula.table.items()) if sample.formula else {}
+    names = sample.structure.external
+    return raw | dict(pd.DataFrame(sample.external, sample.index, list(names)).items())
+
+
+def _resolve(sample: Sample, item: Any) -> Any:
+    """Look up a lag's name, and put values that have no labels on the model's rows."""
+    if isinstance(item, Lag):
+        if not item._is_named:
+            return replace(item, name=_resolve(sample, item.name))
+        if str(item.name) in sample.structure.names:
+            return item
+        return replace(item, name=_known(sample).get(item.name, item.name))
+    listed = isinstance(item, np.ndarray | list | tuple | pd.Series | pd.DataFrame)
+    if not listed or (is_pandas(item) and sample.labelled):
+        return item
+    # The model may have trimmed first rows that the user's values still have.
+    indexes = [sample.index]
+    if sample.formula:
+        indexes.append(sample.formula.table.index)
+    elif isinstance(sample.index, pd.RangeIndex) and not sample.labelled:
+        indexes.append(pd.RangeIndex(sample.index.stop))
+    table = as_table(item, "transition")
+    for index in indexes:
+        if table.shape == (len(index), 1):
+            name = table.columns[0] if is_pandas(item) else None
+            return table.iloc[:, 0].set_axis(index).rename(name)
+    return table.to_numpy()
+
+
+def _rewrite(formula: Formula, old: Sample, new: Sample) -> Formula:
+    """Make a formula ask for the raw variables of the new transition, and no others."""
+    known, model, codes = _known(old), new.structure, {}
+    for name, values in zip(model.external, new.external.T, strict=True):
+        # A Series keeps its name through shift() or log(), so the name proves nothing.
+        if name in known and np.array_equal(known[name].reindex(new.index), values):
+            if name in formula.codes:
+                codes[name] = formula.codes[name]
+            elif name in formula.table and name not in old.structure.external:
+                codes[name] = _quoted(name)
+    left, (right, *_) = split_formula(formula.text)
+    text, (term, *others) = f"{left} ~ {right}", model.variables
+    if term.source == "time":
+        code: str | None = term.name
+    elif term.source == "endog":
+        code = formula.endog[term.column]
+    else:
+        name = model.external[term.column]
+        code = codes.get(name, _quoted(name) if name in formula.table else None)
+        code = code if name in codes or name in old.structure.external else None
+    if code and not others:
+        text += f" | {lag_label(code, term.delay, term.window) if term.reach else code}"
+    return replace(formula, text=text, codes=codes)
+
+
+def _quoted(name: str) -> str:
+    return name if name.isidentifier() else f"Q({name!r})"
