@@ -1,0 +1,1 @@
+"""The path kernel, and what runs on it: forecasts, responses, stability, backtests."""

@@ -1,0 +1,242 @@
+"""Forecasts, in-sample predictions and simulations."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vlstar.common import options
+from vlstar.common.types import FloatArray, Seed
+from vlstar.dynamics import draws
+from vlstar.dynamics.divergence import Limits, report, surviving
+from vlstar.dynamics.kernel import Kernel, all_terms, companion, known_terms
+from vlstar.estimation.fit import Fit
+from vlstar.estimation.mean import jacobian
+from vlstar.specification.future import future_external
+from vlstar.specification.structure import Term
+
+METHODS = ("naive", "montecarlo", "bootstrap")
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """How to forecast."""
+
+    method: str = "montecarlo"
+    repetitions: int = 5000
+    parameter_uncertainty: bool = False
+
+    @classmethod
+    def read(cls, method: Any, repetitions: Any, uncertainty: Any = False) -> "Scheme":
+        """Check the user's options."""
+        return cls(
+            options.check_choice(method, "method", METHODS),
+            options.check_int(repetitions, "repetitions", 1),
+            options.check_bool(uncertainty, "parameter_uncertainty"),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """The law of some consecutive rows.
+
+    Attributes
+    ----------
+    mean, variance : ndarray
+        (H, n).
+    weights : ndarray
+        The mean of G, (H, n, m - 1).
+    paths : ndarray or None
+        (S, n, P): the draws of the last S rows, if they were simulated.
+    diverged, total : int
+        The number of paths that diverged, and of all paths.
+    """
+
+    mean: FloatArray
+    variance: FloatArray
+    weights: FloatArray
+    paths: FloatArray | None = None
+    diverged: int = 0
+    total: int = 1
+
+
+def used_terms(fit: Fit) -> list[Term]:
+    """List the terms that matter: not those that constraints have removed."""
+    model = fit.structure
+    regressors = np.flatnonzero(fit.parameters.coefs.any(axis=(0, 1)))
+    variables = model.k + np.unique(model.variable_of[fit.active])
+    return [all_terms(model)[j] for j in np.append(regressors, variables)]
+
+
+def is_self_exciting(fit: Fit) -> bool:
+    """Whether the series move the weights. If not, the model is linear in them."""
+    model = fit.structure
+    return any(
+        model.variables[v].source == "endog" for v in model.variable_of[fit.active]
+    )
+
+
+def check_size(fit: Fit, steps: int, count: int, with_parameters: bool = False) -> None:
+    """Refuse a simulation that is too large, before anything is stored."""
+    model = fit.structure
+    each = model.n * (model.reach + steps * (model.regimes + 1))
+    each += 4 * fit.layout.size * with_parameters
+    options.check_storage(
+        float(count) * each + steps * model.k, "Use fewer repetitions or fewer steps."
+    )
+
+
+def known_ahead(
+    fit: Fit, first: int, stop: int, exog: Any, transition: Any
+) -> FloatArray:
+    """Return the known terms, (H, k + v, 1), of rows that may run past the sample."""
+    sample, external = fit.sample, fit.sample.external
+    if stop > len(external):
+        steps = stop - len(external)
+        later = future_external(sample, used_terms(fit), steps, exog, transition)
+        external = np.vstack([external, later])
+    return known_terms(fit.structure, external, np.arange(first, stop)[:, None])
+
+
+def _linearised_variance(
+    kernel: Kernel, rows: FloatArray, known: FloatArray, sigma: FloatArray
+) -> FloatArray:
+    """Iterate V <- F V F' + sigma along a path; ``rows`` is (R + H, n)."""
+    n, depth = len(sigma), kernel.depth
+    state, variance = np.zeros((depth * n, depth * n)), np.empty((len(known), n))
+    if depth == 0:
+        return np.diag(sigma) + 0 * rows
+    for h, terms in enumerate(known):
+        step = companion(kernel.derivative(rows[h : h + depth], terms))
+        state = step @ state @ step.T
+        state[-n:, -n:] += sigma
+        variance[h] = np.diag(state)[-n:]
+    return np.where(np.isnan(rows[depth:]), np.nan, variance)
+
+
+def look_ahead(
+    fit: Fit, first: int, known: FloatArray, scheme: Scheme, rng: np.random.Generator
+) -> Outlook:
+    """Forecast from row ``first`` on, given the rows before it."""
+    model, steps, count = fit.structure, len(known), scheme.repetitions
+    kernel, limits = Kernel(model, fit.parameters), Limits.of(fit, known)
+    history = kernel.history(fit.sample.endog, np.array([first]))
+    drawn, naive = scheme.parameter_uncertainty, scheme.method == "naive"
+    exact = naive or not (drawn or is_self_exciting(fit))
+    if exact:
+        skeleton = kernel.run(history, known, np.zeros((steps, model.n, 1)), True)
+        lost = limits.censor(skeleton.values)
+        mean = skeleton.values[..., 0]
+        rows = np.vstack([history[..., 0], mean])
+        with np.errstate(over="ignore", invalid="ignore"):
+            variance = _linearised_variance(kernel, rows, known[..., 0], fit.sigma_u)
+        weights = skeleton.weights[..., 0].transpose(0, 2, 1) + 0 * mean[..., None]
+        if naive and not drawn:
+            return Outlook(mean, variance, weights, None, lost)
+
+    shock_variance = np.diag(fit.sigma_u)
+    if naive:
+        shocks = np.zeros((steps, model.n, count))
+    elif scheme.method == "montecarlo":
+        shocks = draws.gaussian_shocks(fit.sigma_u, steps, count, rng)
+    else:
+        resid = draws.centred_residuals(fit)
+        shocks = draws.resampled_shocks(resid, steps, count, rng)
+        shock_variance = resid.var(axis=0)
+    if drawn:
+        kernel = Kernel(
+            model, fit.layout.unpack(draws.draw_parameters(fit, count, rng))
+        )
+    paths = kernel.run(history, known, shocks, keep_weights=not exact)
+    diverged = limits.censor(paths.values)
+    # Averaging conditional means leaves out the noise of each step's own shock.
+    means = np.subtract(paths.values, shocks, out=shocks)
+    spread = surviving("var", means)
+    if naive:
+        return Outlook(
+            mean, variance + spread, weights, None, diverged + lost, count + 1
+        )
+    if not exact:
+        if diverged:
+            np.add(paths.weights, 0 * means[:, None], out=paths.weights)
+        mean = surviving("mean", means)
+        weights = surviving("mean", paths.weights).transpose(0, 2, 1)
+    if not exact or scheme.method == "bootstrap":
+        variance = spread + shock_variance
+    return Outlook(mean, variance, weights, paths.values, diverged, count)
+
+
+def one_step(fit: Fit, first: int, stop: int, scheme: Scheme) -> Outlook:
+    """Predict each row from the data before it, with NaN in the presample."""
+    sample = fit.sample
+    rows = slice(max(first - sample.start, 0), max(stop - sample.start, 0))
+    mean = (sample.y - fit.resid)[rows]
+    resampled = scheme.method == "bootstrap"
+    variance = 0 * mean + (fit.resid.var(axis=0) if resampled else np.diag(fit.sigma_u))
+    if scheme.parameter_uncertainty:
+        for i, places in enumerate(fit.layout.by_equation):
+            slope = jacobian(sample, fit.parameters, i, rows)
+            variance[:, i] += ((slope @ fit.cov[np.ix_(places, places)]) * slope).sum(1)
+    blank = stop - first - len(mean)
+    mean, variance, weights = (
+        np.concatenate([np.full((blank, *part.shape[1:]), np.nan), part])
+        for part in (mean, variance, fit.weights[rows])
+    )
+    return Outlook(mean, variance, weights)
+
+
+def _skip_inactive(fit: Fit, weights: FloatArray) -> FloatArray:
+    """Give a removed transition the next one's G, so that its regime has no weight."""
+    count = fit.structure.transitions
+    own = np.where(fit.active, np.arange(count), count)
+    source = np.minimum.accumulate(own[:, ::-1], axis=1)[:, ::-1]
+    padded = np.concatenate([weights, np.zeros((*weights.shape[:2], 1))], axis=2)
+    return np.take_along_axis(padded, source[None], axis=2)
+
+
+def predict(
+    fit: Fit,
+    rows: tuple[int, int, int],
+    exog: Any,
+    transition: Any,
+    scheme: Scheme,
+    rng: Seed,
+) -> Outlook:
+    """Predict rows (first, dynamic, stop): one step ahead until ``dynamic``."""
+    first, dynamic, stop = rows
+    generator = options.check_rng(rng)
+    if scheme.parameter_uncertainty:
+        fit.require_estimated("parameter_uncertainty")
+    if dynamic >= stop:
+        return one_step(fit, first, stop, scheme)
+    simulated = scheme.method != "naive" or scheme.parameter_uncertainty
+    count = scheme.repetitions if simulated else 1
+    check_size(fit, stop - dynamic, count, scheme.parameter_uncertainty)
+    known = known_ahead(fit, dynamic, stop, exog, transition)
+    ahead = look_ahead(fit, dynamic, known, scheme, generator)
+    report(ahead.diverged, ahead.total)
+    skip = max(first - dynamic, 0)
+    parts = [ahead.mean, ahead.variance, _skip_inactive(fit, ahead.weights)]
+    if first < dynamic:
+        before = one_step(fit, first, dynamic, scheme)
+        earlier = before.mean, before.variance, before.weights
+        parts = [np.concatenate(pair) for pair in zip(earlier, parts, strict=True)]
+    mean, variance, weights = (part[skip:] for part in parts)
+    paths = None if ahead.paths is None else ahead.paths[skip:]
+    return Outlook(mean, variance, weights, paths, ahead.diverged, ahead.total)
+
+
+def simulate(
+    fit: Fit, first: int, steps: int, count: int, exog: Any, transition: Any, rng: Seed
+) -> FloatArray:
+    """Draw Gaussian paths from row ``first`` on, given the rows before: (H, n, P)."""
+    generator, origin = options.check_rng(rng), min(first, len(fit.sample.index))
+    stop = first + steps
+    check_size(fit, stop - origin, count)
+    known = known_ahead(fit, origin, stop, exog, transition)
+    kernel = Kernel(fit.structure, fit.parameters)
+    history = kernel.history(fit.sample.endog, np.array([origin]))
+    shocks = draws.gaussian_shocks(fit.sigma_u, len(known), count, generator)
+    values = kernel.run(history, known, shocks).values
+    report(Limits.of(fit, known).censor(values), count)
+    return values[first - origin :]

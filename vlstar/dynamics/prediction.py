@@ -1,0 +1,324 @@
+"""The result of a forecast."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from vlstar.common import options, plotting
+from vlstar.common.summary import Summary, Table
+from vlstar.common.timeindex import label
+from vlstar.common.types import FloatArray
+from vlstar.dynamics.divergence import divergence_note, surviving
+from vlstar.dynamics.draws import centred_residuals
+from vlstar.dynamics.forecast import Outlook, Scheme, used_terms
+from vlstar.estimation.fit import Fit
+from vlstar.estimation.logistic import regime_shares
+from vlstar.reporting.labels import by_equation_and, labelled
+from vlstar.specification.rows import row_labels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["Prediction"]
+
+_METHODS = {
+    "naive": (
+        "The forecast iterates the model without shocks, which is not the mean of a "
+        "self-exciting model beyond one step. Intervals are normal, from the "
+        "linearised errors."
+    ),
+    "montecarlo": "Paths have Gaussian shocks, and intervals are their quantiles.",
+    "bootstrap": (
+        "Paths have resampled rows of residuals as shocks, and intervals are their "
+        "quantiles."
+    ),
+}
+
+
+class Prediction:
+    """Forecasts with their uncertainty, from ``get_forecast`` or ``get_prediction``.
+
+    Attributes
+    ----------
+    method : str
+        "naive", "montecarlo" or "bootstrap".
+    parameter_uncertainty : bool
+        Whether the intervals allow for the error in the estimates.
+    row_labels : Index
+        The dates, or the horizons where the dates cannot be continued.
+    diverged : int
+        The number of paths that diverged.
+
+    Examples
+    --------
+    >>> from vlstar import VLSTAR, Lag, datasets
+    >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+    >>> forecast = res.get_forecast(8)
+    >>> forecast.predicted_mean.shape, forecast.paths.shape
+    ((8, 3), (5000, 8, 3))
+    """
+
+    def __init__(
+        self, fit: Fit, rows: tuple[int, int, int], scheme: Scheme, outlook: Outlook
+    ) -> None:
+        self._fit, self._sample, self._outlook = fit, fit.sample, outlook
+        self._first, self._dynamic, self._stop = rows
+        self._names = list(fit.structure.names)
+        self.method, self.diverged = scheme.method, outlook.diverged
+        self.parameter_uncertainty = scheme.parameter_uncertainty
+        self.row_labels = row_labels(fit.sample, self._first, self._stop)
+
+    def __repr__(self) -> str:
+        index = self.row_labels
+        return (
+            f"<Prediction of {', '.join(self._names)}: {len(index)} periods, "
+            f"{label(index[0])} to {label(index[-1])}, {self.method}>"
+        )
+
+    def _label(self, values: FloatArray) -> Any:
+        return labelled(self._sample, values, self.row_labels, self._names)
+
+    @property
+    def predicted_mean(self) -> Any:
+        """The point forecasts, one column a series."""
+        return self._label(self._outlook.mean)
+
+    @property
+    def var_pred_mean(self) -> Any:
+        """The variance of the forecast errors."""
+        return self._label(self._outlook.variance)
+
+    @property
+    def se_mean(self) -> Any:
+        """The standard deviation of the forecast errors."""
+        return self._label(np.sqrt(self._outlook.variance))
+
+    @property
+    def paths(self) -> FloatArray | None:
+        """The draws, (repetitions, steps, series); None if nothing was simulated.
+
+        They cover the dynamic rows. A path is NaN from the step at which it diverges.
+        """
+        if self._outlook.paths is None:
+            return None
+        paths = self._outlook.paths.transpose(2, 0, 1)
+        paths.flags.writeable = False  # the intervals are computed from them
+        return paths
+
+    @property
+    def regime_weights(self) -> Any:
+        """Each regime's expected weight, with columns (equation, regime)."""
+        shares = regime_shares(self._outlook.weights) + 0.0  # no negative zero
+        return by_equation_and(self._sample, shares, "regime", self.row_labels)
+
+    def _bounds(self, alpha: Any) -> FloatArray:
+        """Return the lower and upper ends, (2, H, n)."""
+        tail, outlook = options.check_level(alpha, "alpha") / 2, self._outlook
+        levels = [tail, 1 - tail]
+        standard = stats.norm.ppf(levels)[:, None]
+        if self.method == "bootstrap" and self._first < self._dynamic:
+            resid = centred_residuals(self._fit)
+            standard = np.quantile(resid, levels, axis=0) / resid.std(axis=0)
+        bounds = outlook.mean + standard[:, None] * np.sqrt(outlook.variance)
+        if outlook.paths is not None:
+            bounds[:, -len(outlook.paths) :] = surviving(
+                "quantile", outlook.paths, levels
+            )
+        return bounds
+
+    def conf_int(self, alpha: float = 0.05) -> Any:
+        """Return intervals for the future values.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            Each tail has probability alpha / 2.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            The columns are "lower" and each name, then "upper" and each name.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> gdp = datasets.load_macro()["realgdp"]
+        >>> forecast = VLSTAR(gdp, transition=Lag(0)).fit().get_forecast(4)
+        >>> list(forecast.conf_int(0.1).columns)
+        ['lower realgdp', 'upper realgdp']
+        """
+        columns = [
+            f"{end} {name}" for end in ("lower", "upper") for name in self._names
+        ]
+        values = np.hstack(list(self._bounds(alpha)))
+        return labelled(self._sample, values, self.row_labels, columns)
+
+    def _frame(self, i: int, bounds: FloatArray) -> pd.DataFrame:
+        columns = {
+            "mean": self._outlook.mean[:, i],
+            "mean_se": np.sqrt(self._outlook.variance[:, i]),
+            "mean_ci_lower": bounds[0, :, i],
+            "mean_ci_upper": bounds[1, :, i],
+        }
+        return pd.DataFrame(columns, self.row_labels).rename_axis(
+            columns=self._names[i]
+        )
+
+    def summary_frame(self, endog: Any = 0, alpha: float = 0.05) -> pd.DataFrame:
+        """Tabulate the forecast of one series.
+
+        Parameters
+        ----------
+        endog : str or int, default 0
+            The series.
+        alpha : float, default 0.05
+            The intervals have probability 1 - alpha.
+
+        Returns
+        -------
+        DataFrame
+            With ``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper``.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> res.get_forecast(4).summary_frame("realinv").shape
+        (4, 4)
+        """
+        return self._frame(options.position(endog, self._names), self._bounds(alpha))
+
+    def _notes(self) -> list[str]:
+        notes = [
+            "Uncertainty included: future shocks, and the error in the estimates of "
+            "the coefficients, gamma and c. Parameters that are fixed or on a bound, and "
+            "the error covariance, are taken as known."
+            if self.parameter_uncertainty
+            else "Uncertainty included: future shocks only. The parameters are taken "
+            "as known; parameter_uncertainty=True draws them too."
+        ]
+        if self._first < self._dynamic:
+            count = min(self._dynamic, self._stop) - self._first
+            notes.append(
+                f"The first {count} rows are one-step predictions in the sample."
+            )
+        if self._dynamic < self._stop:
+            notes.append(_METHODS[self.method])
+            model = self._fit.structure
+            terms = [t for t in used_terms(self._fit) if t.source == "external"]
+            if names := dict.fromkeys(model.external[t.column] for t in terms):
+                notes.append(f"The values of {', '.join(names)} are taken as known.")
+        if self.diverged:
+            notes.append(divergence_note(self.diverged, self._outlook.total))
+        return notes
+
+    def summary(self, alpha: float = 0.05, *, variables: Any = None) -> Summary:
+        """Summarize the forecasts, and say which uncertainty the intervals include.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The intervals have probability 1 - alpha.
+        variables : str, int or list, optional
+            The series to show. All by default.
+
+        Returns
+        -------
+        Summary
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> "future shocks only" in str(res.get_forecast(4).summary())
+        True
+        """
+        bounds, paths = self._bounds(alpha), self._outlook.paths
+        pairs = [
+            ("Method", self.method),
+            ("Paths", 0 if paths is None else paths.shape[2]),
+            ("Periods", len(self.row_labels)),
+            ("Parameters", "uncertain" if self.parameter_uncertainty else "known"),
+        ]
+        header = ["forecast", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+        tables = [
+            Table.from_frame(
+                self._frame(i, bounds).set_axis(header, axis=1), self._names[i]
+            )
+            for i in options.positions(variables, self._names)
+        ]
+        return Summary([Table.from_pairs(pairs, "Forecast"), *tables], self._notes())
+
+    def plot(
+        self,
+        variables: Any = None,
+        *,
+        levels: Any = (0.5, 0.8, 0.95),
+        history: int | None = None,
+        fig: Figure | None = None,
+        ax: Any = None,
+        figsize: tuple[float, float] | None = None,
+        **kwargs: Any,
+    ) -> Figure:
+        """Draw a fan chart after the history, one panel a series.
+
+        Parameters
+        ----------
+        variables : str, int or list, optional
+            The series to show. All by default.
+        levels : float or sequence of float, default (0.5, 0.8, 0.95)
+            The probability of each band.
+        history : int, optional
+            How many earlier rows to show. By default four times the number of
+            predictions, and at least 40.
+        fig, ax, figsize : optional
+            Where to draw: a figure, one axes a series, or the size of a new figure.
+        **kwargs
+            matplotlib keywords for the line of the forecast.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> figure = res.get_forecast(12).plot("realgdp", levels=[0.68, 0.9])
+        """
+        chosen, count = options.positions(variables, self._names), len(self.row_labels)
+        levels = [options.check_level(x, "Each of levels") for x in np.ravel(levels)]
+        bands = {
+            level: self._bounds(1 - level) for level in sorted(levels, reverse=True)
+        }
+        history = max(4 * count, 40) if history is None else history
+        size = len(self._sample.index)
+        begin = max(min(self._first, size) - options.check_int(history, "history"), 0)
+        index = row_labels(self._sample, begin, self._stop)
+        data = self._sample.endog[begin : self._stop]
+        # A forecast fans out from the last observation, which it knows.
+        joined = int(begin < self._first == self._dynamic)
+        origin = self._sample.endog[self._first - joined : self._first]
+        line = plotting.line_options(kwargs, color=plotting.COLORS[0], label="forecast")
+        fig, axes = plotting.panels(len(chosen), fig, ax, figsize)
+        for i, panel in zip(chosen, axes, strict=True):
+            x = plotting.time_axis(panel, index)
+            ahead, start = x[-count - joined :], origin[:joined, i]
+            panel.plot(x[: len(data)], data[:, i], color="black", lw=0.9, label="data")
+            panel.plot(ahead, np.append(start, self._outlook.mean[:, i]), **line)
+            for rank, (level, bounds) in enumerate(bands.items()):
+                panel.fill_between(
+                    ahead,
+                    *(np.append(start, end[:, i]) for end in bounds),
+                    color=line["color"],
+                    alpha=0.12 + 0.25 * rank / len(bands),
+                    linewidth=0,
+                    label=f"{100 * level:g}%",
+                )
+            panel.set(title=plotting.plain(self._names[i]), xmargin=0)
+        plotting.shared_legend(fig, axes)
+        return fig

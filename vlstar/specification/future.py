@@ -1,0 +1,264 @@
+"""New values of a model's external columns, from ``exog=`` and ``transition=``."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vlstar.common.data import as_numbers
+from vlstar.common.options import listing, unknown
+from vlstar.common.timeindex import label
+from vlstar.common.types import FloatArray
+from vlstar.specification.formula import Formula
+from vlstar.specification.reevaluate import (
+    Evaluated,
+    check_history,
+    continued,
+    evaluate_external,
+    raw_delays,
+    raw_endog,
+)
+from vlstar.specification.rows import following, later_rows
+from vlstar.specification.sample import Sample
+from vlstar.specification.structure import Structure, Term
+
+Rows = Callable[[Any, str], pd.DataFrame]  # puts the user's data on the wanted rows
+Columns = dict[int, FloatArray]  # values by external column
+
+NOT_FED_BACK = (
+    "A variable that is computed from the endogenous series is treated as external "
+    "too: simulations feed back only their lags and means of lags, which Lag(name, "
+    "delay, window) or name.shift(delay) give."
+)
+
+
+def by_name(model: Structure, frame: pd.DataFrame) -> Columns:
+    """Take the external columns that a frame has under their own names."""
+    return {
+        j: as_numbers(frame[name], name)
+        for j, name in enumerate(model.external)
+        if name in frame.columns
+    }
+
+
+def _read(
+    model: Structure, wanted: list[int], data: Any, what: str, rows: Rows
+) -> Columns:
+    """Read some external columns: by name from a frame, or else in their order."""
+    names = [model.external[j] for j in wanted]
+    named = isinstance(data, pd.DataFrame | Mapping)
+    if not named and len(wanted) > 1 and np.shape(data) == (len(wanted),):
+        one_row = isinstance(data, pd.Series) and set(data.index) == set(names)
+        data = np.array([data[names] if one_row else data])
+    frame = rows(data, what)
+    if named and (found := by_name(model, frame)):
+        return found
+    nameless = all(name.rstrip("_0123456789") in ("x", "s") for name in names)
+    if frame.shape[1] != len(wanted) or (named and not nameless):
+        given = listing(frame.columns) if named else frame.shape[1]
+        raise ValueError(
+            f"{what} must have the columns {listing(names)}, but it has {given}."
+        )
+    pairs = zip(wanted, names, frame.items(), strict=True)
+    return {j: as_numbers(column, name) for j, name, (_, column) in pairs}
+
+
+def exog_columns(model: Structure, exog: Any, rows: Rows) -> Columns:
+    """Read ``exog=`` for a model that was not made from a formula."""
+    if exog is None:
+        return {}
+    wanted = np.flatnonzero(model.from_exog).tolist()
+    if not wanted and not (model.external and isinstance(exog, pd.DataFrame)):
+        raise ValueError("exog was given, but the model has no exogenous variable.")
+    return _read(model, wanted or list(range(len(model.external))), exog, "exog", rows)
+
+
+def transition_columns(model: Structure, transition: Any, rows: Rows) -> Columns:
+    """Read ``transition=``: by variable, or by equation and transition as the model."""
+
+    def read(data: Any, places: Any) -> Columns:
+        terms = [model.variables[v] for v in np.unique(places)]
+        wanted = sorted({t.column for t in terms if t.source == "external"})
+        if data is None:
+            return {}
+        if not wanted:
+            raise ValueError(
+                "transition takes values of an external transition variable, and the "
+                f"model computes its own ({listing(t.name for t in terms)}). Leave it "
+                "out."
+            )
+        if isinstance(data, Mapping):
+            parts = [keyed(str(key), item, places) for key, item in data.items()]
+        elif isinstance(data, tuple) and not all(map(np.isscalar, data)):
+            if len(data) != places.shape[1]:
+                raise ValueError(
+                    f"transition has {len(data)} entries, and the model has "
+                    f"{places.shape[1]} transitions. Pass None for one that needs none."
+                )
+            parts = [read(item, places[:, [r]]) for r, item in enumerate(data)]
+        else:
+            return _read(model, wanted, data, "transition", rows)
+        return {j: values for part in parts for j, values in part.items()}
+
+    def keyed(key: str, data: Any, places: Any) -> Columns:
+        if key in model.external:
+            return _read(model, [model.external.index(key)], data, "transition", rows)
+        if key not in model.names or len(places) < model.n:
+            raise ValueError(
+                unknown("key of transition", key, model.external + model.names)
+            )
+        return read(data, places[[model.names.index(key)]])
+
+    return read(
+        transition, np.array(model.assignment, dtype=np.intp).reshape(model.n, -1)
+    )
+
+
+def _leading(known: Any) -> int:
+    """Count the entries before the first False."""
+    return int(np.logical_and.accumulate(np.asarray(known, dtype=bool)).sum())
+
+
+class _FormulaFuture:
+    """A formula's external columns, evaluated with the history in front."""
+
+    def __init__(self, sample: Sample, formula: Formula, steps: int, exog: Any) -> None:
+        self.sample, self.formula = sample, formula
+        lead = max(
+            [0, *(-d for d in raw_delays(formula, formula.all_codes()).values())]
+        )
+        named = isinstance(exog, pd.DataFrame | Mapping | None)
+        if not named and getattr(exog, "name", None) is None:
+            raise TypeError(
+                "For a model made from a formula, exog must be a DataFrame of the raw "
+                f"variables, not {type(exog).__name__}."
+            )
+        length = steps + lead
+        self.frame = later_rows(sample, length, {} if exog is None else exog, "exog")
+        self.available, columns = {}, {}
+        for name, past in formula.table.items():
+            new = self.frame.get(name, past.iloc[:0])
+            self.available[name] = count = _leading(new.notna())
+            whole = continued(past, new.iloc[:count])
+            # The rows that were not given repeat the last one; nothing may use them.
+            rows = np.arange(len(past) + length).clip(max=len(whole) - 1)
+            columns[name] = whole.iloc[rows].reset_index(drop=True)
+        self.found = evaluate_external(formula, pd.DataFrame(columns))
+
+    def lacking(self, column: Evaluated, rows: int) -> dict[str, int]:
+        """Return how many rows are needed of each raw variable that has too few."""
+        wanted = {name: rows - delay for name, delay in column.delays.items()}
+        return {name: n for name, n in wanted.items() if n > self.available[name]}
+
+    def values(self, j: int, rows: int) -> FloatArray:
+        """Return the next rows of an external column."""
+        name, size = self.sample.structure.external[j], len(self.formula.table)
+        values = self.found[name].values
+        past = values[size - len(self.sample.index) : size]
+        check_history(name, self.sample.external[:, j], past)
+        return values[size : size + rows]
+
+
+def _missing(
+    sample: Sample,
+    regressors: dict[str, int],
+    variables: dict[str, int],
+    instead: dict[str, int],
+    own: bool,
+) -> ValueError:
+    """Word the error for future values that were not given."""
+
+    def rows(counts: dict[str, int]) -> str:
+        return ", ".join(f"{n} row{'s' * (n > 1)} of {k!r}" for k, n in counts.items())
+
+    later = following(sample, 1)
+    start = "the first period after the sample" if later is None else label(later[0])
+    parts = [f"Future values are missing, from {start} on."]
+    if regressors:
+        frame = ", a DataFrame of the raw variables," * (sample.formula is not None)
+        parts.append(f"exog{frame or '='} must hold {rows(regressors)}.")
+    if instead:
+        parts.append(
+            f"For the transition, {rows(instead)} as transition= will also do."
+        )
+    if variables:
+        parts.append(
+            f"transition= must hold {rows(variables)}, because an external transition "
+            "variable is not simulated."
+        )
+    return ValueError(" ".join(parts + [NOT_FED_BACK] * (own or bool(variables))))
+
+
+def future_external(
+    sample: Sample, terms: Iterable[Term], steps: int, exog: Any, transition: Any
+) -> FloatArray:
+    """Return the external columns for ``steps`` more rows: (steps, q).
+
+    Only the values that ``terms`` read need to be given; the others are zero.
+    """
+    model, formula = sample.structure, sample.formula
+    needed: dict[int, int] = {}
+    for term in terms:
+        if term.source == "external" and steps > term.delay:
+            needed[term.column] = max(needed.get(term.column, 0), steps - term.delay)
+    rows = partial(later_rows, sample, steps)
+    given, future = transition_columns(model, transition, rows), None
+    if formula is None or not model.external:
+        others = exog_columns(model, exog, rows)
+    elif needed.keys() - given.keys() or exog is not None:
+        future = _FormulaFuture(sample, formula, steps, exog)
+        others = by_name(model, future.frame)
+    else:
+        others = {}
+
+    out, own = np.zeros((steps, len(model.external))), False
+    regressors: dict[str, int] = {}
+    variables: dict[str, int] = {}
+    instead: dict[str, int] = {}
+    for j, count in needed.items():
+        name, raw = model.external[j], {}
+        if future and name in future.found and (model.from_exog[j] or j not in given):
+            raw = future.lacking(future.found[name], count)
+            if not raw:
+                others[j] = future.values(j, count)
+        values = given.get(j, others.get(j, np.empty(0)))[:count]
+        if j in given and j in others and model.from_exog[j]:
+            _check_agree(name, values, others[j])
+        if len(values) == count:
+            out[:count, j] = _finite(sample, name, values)
+            continue
+        of_endog = bool(formula and raw.keys() & raw_endog(formula))
+        own |= of_endog
+        if model.from_exog[j] or (raw and not of_endog):
+            for key, n in (raw or {name: count}).items():
+                regressors[key] = max(n, regressors.get(key, 0))
+            if not model.from_exog[j]:
+                instead[name] = count
+        else:
+            variables[name] = count
+    if regressors or variables:
+        raise _missing(sample, regressors, variables, instead, own)
+    return out
+
+
+def _check_agree(name: str, first: FloatArray, second: FloatArray) -> None:
+    size = min(len(first), len(second))
+    if not np.allclose(first[:size], second[:size], 1e-9, 0.0, equal_nan=True):
+        raise ValueError(
+            f"exog and transition give different values for {name!r}, which is both a "
+            "regressor and a transition variable. Pass it once."
+        )
+
+
+def _finite(sample: Sample, name: str, values: FloatArray) -> FloatArray:
+    count = _leading(np.isfinite(values))
+    if count < len(values):
+        later = following(sample, count + 1)
+        row = f"{count + 1} after the sample" if later is None else label(later[-1])
+        raise ValueError(
+            f"{name!r} has a missing or infinite future value in row {row}, and "
+            f"{len(values)} rows are needed. Fill it in, or take fewer steps."
+        )
+    return values

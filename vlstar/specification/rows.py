@@ -1,0 +1,148 @@
+"""Rows in and after a sample: find one by its label, and match new data to them."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vlstar.common.data import as_table
+from vlstar.common.options import is_int
+from vlstar.common.timeindex import (
+    future_index,
+    in_time_order,
+    is_dated,
+    label,
+    parse_index,
+)
+from vlstar.common.types import IntArray
+from vlstar.specification.sample import Sample
+
+
+def following(sample: Sample, steps: int) -> pd.Index | None:
+    """Return the labels of the next rows, or None if their step is not evident."""
+    index = future_index(sample.index, steps, sample.freq)
+    return None if index.name == "horizon" != sample.index.name else index
+
+
+def row_labels(sample: Sample, first: int, stop: int) -> pd.Index:
+    """Label rows, which may run past the N of the sample."""
+    size = len(sample.index)
+    if stop <= size:
+        return sample.index[first:stop]
+    if first >= size:
+        return future_index(sample.index, stop - size, sample.freq)[first - size :]
+    later = following(sample, stop - size)
+    if later is None:
+        return pd.RangeIndex(first, stop)
+    return sample.index[first:].append(later)
+
+
+def _matches(labels: pd.Index, key: Any) -> IntArray:
+    """Return the rows that a label stands for."""
+    if isinstance(key, str) and key.isdigit() and labels.dtype.kind in "iu":
+        key = int(key)
+    if isinstance(labels, pd.DatetimeIndex):
+        # pandas would read "2008Q1" as a fiscal quarter of the index's frequency.
+        if isinstance(key, str) and "Q" in key.upper():
+            key = parse_index(pd.Index([key]))[0]
+        if isinstance(key, pd.Period):
+            return np.flatnonzero(labels.tz_localize(None).to_period(key.freq) == key)
+        if isinstance(key, date):
+            key = pd.Timestamp(key)
+    found = labels.get_loc(str(key) if isinstance(key, pd.Period) else key)
+    return np.atleast_1d(np.arange(len(labels))[found])
+
+
+def locate(sample: Sample, key: Any, what: str, last: bool = False) -> int:
+    """Find a row by label or, failing that, by position; it may follow the sample.
+
+    A label that spans several rows, as a year does, gives the first or the ``last``.
+    """
+    index = sample.index
+    if is_int(key):
+        counts = index.dtype.kind in "iu" and index.is_monotonic_increasing
+        if counts and key >= index[0]:
+            if index[-1] - index[0] == len(index) - 1:
+                return int(key - index[0])
+        elif key >= -len(index):
+            return int(key + len(index) * (key < 0))
+    for ahead in (40, 200, 900, 20_000):
+        try:
+            later = following(sample, ahead)
+            labels = index if later is None else index.append(later)
+            rows = _matches(labels, key)
+        except (
+            KeyError,
+            TypeError,
+            ValueError,
+            OverflowError,
+            pd.errors.InvalidIndexError,
+        ):
+            continue
+        if len(rows) and (later is None or rows[-1] < len(labels) - 1):
+            return int(rows[-1 if last else 0])
+    raise ValueError(
+        f"{what}={key!r} is no row of the data, which run from {label(index[0])} to "
+        f"{label(index[-1])}, nor a date that evidently follows them. Give a row label "
+        "or a position."
+    )
+
+
+def check_follows(sample: Sample, index: pd.Index, what: str) -> None:
+    """Refuse labels that are not the next ones. Trading days may skip a holiday."""
+    expected = following(sample, max(len(index), 1))
+    if expected is None or getattr(expected, "freqstr", None) == "B":
+        return
+    wrong = np.flatnonzero(expected[: len(index)] != index)
+    if len(wrong):
+        raise ValueError(
+            f"{what} must continue the sample, which ends at {label(sample.index[-1])}"
+            f": it has the row {label(index[wrong[0]])} where "
+            f"{label(expected[wrong[0]])} is due. Correct its index."
+        )
+
+
+def is_later(sample: Sample, index: pd.Index, what: str) -> Any:
+    """Whether each label lies after the sample."""
+    try:
+        return np.asarray(index > sample.index[-1])
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{what} has row labels such as {index[0]!r}, and the series such as "
+            f"{sample.index[-1]!r}. Give both the same kind of index."
+        ) from None
+
+
+def later_rows(sample: Sample, steps: int, data: Any, what: str) -> pd.DataFrame:
+    """Return up to ``steps`` rows of data for the periods after the sample.
+
+    Labels like the sample's are matched, so the data may cover a longer span. Other
+    rows count from the first period on, and a single number holds for all of them.
+    """
+    if isinstance(data, Mapping):
+        columns = {
+            str(name): later_rows(sample, steps, item, what)
+            .iloc[:, 0]
+            .reset_index(drop=True)
+            for name, item in data.items()
+        }
+        return pd.DataFrame(columns)
+    table = as_table(np.full(steps, data) if np.isscalar(data) else data, what)
+    if not isinstance(data, pd.Series | pd.DataFrame) or table.empty:
+        return table.iloc[:steps]
+    table, own = in_time_order(table), sample.index
+    if is_dated(table.index) and is_dated(own):
+        by_label = True
+    else:
+        numbered = table.index.dtype.kind in "iu" and own.dtype.kind in "iu"
+        # Rows numbered afresh from 0 say nothing, unless they are the sample's own.
+        by_label = numbered and (
+            table.index[0] > own[-1] or (own[-1] in table.index and len(table) > steps)
+        )
+    if not by_label:
+        return table.iloc[:steps]
+    table = table.loc[is_later(sample, table.index, what)].iloc[:steps]
+    check_follows(sample, table.index, what)
+    return table
