@@ -131,6 +131,14 @@ def test_forecast_says_what_it_lacks(res):
         res.predict("soon")
 
 
+def test_future_rows_of_undated_data():
+    y, x = Y.reset_index(drop=True), X.reset_index(drop=True)
+    fit = ARX(y[:20], x, lags=1).fit()
+    expected = fit.forecast(3, x[20:23].to_numpy())
+    for future in (x, x[18:25], x[20:].to_numpy(), x[20:23].reset_index(drop=True)):
+        assert fit.forecast(3, future).equals(expected)
+
+
 def test_predict_reads_years_as_labels():
     fit = ARX(Y.set_axis(range(1801, 1961)), lags=1).fit()
     assert list(fit.predict(1959, 1962).index) == [1959, 1960, 1961, 1962]

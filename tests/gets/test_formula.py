@@ -50,6 +50,16 @@ def test_a_selected_model_needs_only_its_own_variables():
     assert few.equals(chosen.results.forecast(4, FUTURE))
 
 
+def test_a_missing_future_value_never_counts_as_false():
+    data = PAST.assign(flag=PAST["v"] > 0)
+    res = ARX.from_formula("y ~ I(q == 2) + flag | I(y.shift(1) ** 2)", data).fit()
+    assert len(res.forecast(1, {"q": [1], "flag": [True]})) == 1
+    with pytest.raises(ValueError, match="rows of 'I.q == 2"):
+        res.forecast(1, {"flag": [True]})
+    with pytest.raises(ValueError, match="rows of 'flag'"):
+        res.forecast(1, {"q": [1]})
+
+
 def test_constant_subset_and_order():
     assert ARX.from_formula("y ~ 0 + x1", DATA).exog_names == ["x1"]
     assert ARX.from_formula("y ~ 1", DATA, trend="ct").exog_names == ["const", "trend"]

@@ -80,6 +80,14 @@ def test_a_union_that_is_too_large_is_blocked_again():
         indicator_saturation(y, signif=0.999, **options)
 
 
+def test_a_shift_that_makes_every_impulse_significant():
+    y = np.random.default_rng(0).normal(size=40) + 30 * (np.arange(40) >= 20)
+    made = indicator_saturation(y, impulses=True)
+    path = made.coefficient_path()["coef"]
+    assert np.abs(path - 30 * (np.arange(40) >= 20)).max() < 4
+    assert len(made.retained) <= 20
+
+
 def test_independent_columns():
     a, b, c = np.eye(6)[:3]
     x = np.column_stack([a, 2 * a, b, 0 * a, a + b, c])

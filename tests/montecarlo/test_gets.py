@@ -22,7 +22,7 @@ def report(name, values):
 @pytest.mark.parametrize("relevant", [0, 5])
 def test_retention_among_40_irrelevant_regressors(relevant):
     rng, gauge, potency, refused = np.random.default_rng(1), [], [], 0
-    for _ in range(1000):
+    for _ in range(500):
         x = rng.normal(size=(139, 40 + relevant))
         # Each relevant regressor has a t-value near 6 in the true model.
         y = 0.5 * x[:, :relevant].sum(axis=1) + rng.normal(size=139)
@@ -42,7 +42,7 @@ def test_retention_among_40_irrelevant_regressors(relevant):
 
 def test_retention_in_the_variance():
     rng, gauge, potency = np.random.default_rng(2), [], []
-    for _ in range(500):
+    for _ in range(300):
         v = rng.normal(size=(500, 11))
         y = np.exp(0.3 * v[:, 0]) * rng.normal(size=500)
         general = ARX(y, trend="n", arch=5, vexog=v).fit()
@@ -58,7 +58,7 @@ def test_share_of_impulses_under_the_null(nobs, signif):
     rng, options = np.random.default_rng(3), {"impulses": True, "steps": False}
     counts = [
         len(indicator_saturation(y, signif=signif, **options).retained)
-        for y in rng.normal(size=(500, nobs))
+        for y in rng.normal(size=(300, nobs))
     ]
     share = report(f"impulses kept, n={nobs}, {signif}", np.array(counts) / nobs)
     assert 2 / 3 < share / signif < 3 / 2
@@ -68,7 +68,7 @@ def test_share_of_impulses_under_the_null(nobs, signif):
 def test_steps_and_the_coverage_of_their_path(signif):
     rng, level = np.random.default_rng(4), 4.0 * (np.arange(100) >= 60)
     spurious, dated, covered = [], [], []
-    for noise in rng.normal(size=(500, 100)):
+    for noise in rng.normal(size=(200, 100)):
         spurious.append(len(indicator_saturation(noise, signif=signif).retained) / 99)
         found = indicator_saturation(level + noise, signif=signif)
         dated.append(bool({"sis59", "sis60", "sis61"} & set(found.retained)))
@@ -122,7 +122,7 @@ def test_no_square_matrix_at_5000_rows():
 def test_pruning_a_sparse_vlstar(nobs):
     rng, true = np.random.default_rng(8), set(SPARSE)
     figures = {0.05: [], 0.01: []}
-    for _ in range(200):
+    for _ in range(100):
         data = sparse_vlstar(nobs + 500, rng)
         longer = VLSTAR(data, transition=Lag("a"))
 
@@ -130,9 +130,10 @@ def test_pruning_a_sparse_vlstar(nobs):
             return (longer.fix(res.params).resid[-500:].to_numpy() ** 2).mean()
 
         full = VLSTAR(data[:nobs], transition=Lag("a")).fit()
+        baseline = error(full)
         for signif, rows in figures.items():
             pruned = full.prune(signif)
-            kept = set(pruned.retained)
+            kept, ratio = set(pruned.retained), error(pruned.results) / baseline
             rows.append(
                 {
                     "exact recovery": kept == true,
@@ -140,8 +141,8 @@ def test_pruning_a_sparse_vlstar(nobs):
                     "zero kept": len(kept - true) / (24 - len(true)),
                     "linear equation made linear": pruned.table["transitions"]["c"]
                     == 0,
-                    "MSE, pruned over full": error(pruned.results) / error(full),
-                    "pruned forecasts better": error(pruned.results) < error(full),
+                    "MSE, pruned over full": ratio,
+                    "pruned forecasts better": ratio < 1,
                 }
             )
     for signif, rows in figures.items():

@@ -80,6 +80,12 @@ class BlockSearch:
         while len(terms) > self._room:
             before, terms = terms, self.by_block(terms)
             if terms == before:
+                # After a large shift, the impulses of each half stand out against the
+                # other half. Only a block that holds more than half can settle that.
+                nobs, fixed = self.sample.x.shape
+                size = min(max(int(self.ratio_threshold * nobs) - fixed, 1), self._room)
+                terms = self.reduce(terms[:size]) + terms[size:]
+            if terms == before:
                 raise ValueError(
                     f"The blocks keep {len(terms)} indicators, and the sample has room "
                     f"for {self._room}. Lower signif, or use fewer kinds of indicator."

@@ -13,25 +13,53 @@ from vlstar.common.types import FloatArray, Seed
 from vlstar.gets.estimates import Estimates
 from vlstar.gets.sample import Equation, Sample
 from vlstar.gets.terms import ar_polynomial, columns, reach
+from vlstar.specification.design import mentions
+from vlstar.specification.formula import Formula
 from vlstar.specification.rawdata import plain_columns
 
 
-def _next_rows(table: pd.DataFrame, sample: Sample, steps: int, what: str) -> Any:
-    """Take the future rows of a table: by label if it is dated, else from the top."""
-    ahead = future_index(sample.index, steps)
-    if is_dated(table.index) and is_dated(sample.index):
-        if is_dated(ahead) and ahead.isin(table.index).any():
+def _next_rows(
+    table: pd.DataFrame, sample: Sample, steps: int, what: str, by_label: bool
+) -> pd.DataFrame:
+    """Take a table's future rows: by label where its labels tell, else from the top."""
+    ahead, last = future_index(sample.index, steps), sample.index[-1]
+    continues = ahead.name != "horizon"
+    if by_label and sample.labelled:
+        if continues and ahead.isin(table.index).any():
             table = table.reindex(ahead)
-        elif sample.index[-1] in table.index:
-            table = table.iloc[table.index.get_loc(sample.index[-1]) + 1 :]
-        elif is_dated(ahead) or table.index.isin(sample.index).any():
+        elif last in table.index and (is_dated(table.index) or len(table) > steps):
+            table = table.iloc[table.index.get_loc(last) + 1 :]
+        elif (is_dated(table.index) and is_dated(sample.index)) and (
+            continues or table.index.isin(sample.index).any()
+        ):
             raise ValueError(
                 f"{what} starts at {label(table.index[0])}, but the forecast follows "
-                f"{label(sample.index[-1])}. Date its rows from there on."
+                f"{label(last)}. Date its rows from there on."
             )
-    elif len(table) > steps and sample.index.isin(table.index).all():
-        table = table.iloc[table.index.get_loc(sample.index[-1]) + 1 :]
     return table.reset_index(drop=True).reindex(range(steps))
+
+
+def _evaluate(formula: Formula, raw: pd.DataFrame) -> pd.DataFrame:
+    """Evaluate a formula's external columns on the raw rows that follow its own."""
+    codes, evaluator = formula.all_codes(), formula.evaluator
+    given = plain_columns(raw.dropna(axis=1, how="all"), codes)
+    both = pd.concat([formula.table, given] if given.size else [formula.table])
+    both = both.reset_index(drop=True).reindex(range(len(formula.table) + len(raw)))
+    both = plain_columns(both, codes)
+    blocks = evaluator.matrix(formula.terms, both)
+    blocks |= {
+        (c,): evaluator.column(c, both).to_frame() for c in formula.codes.values()
+    }
+    future = {}
+    for term, block in blocks.items():
+        # A comparison such as I(q == 2) would take a missing value for False.
+        unknown = np.zeros(len(both), dtype=bool)
+        for code in term:
+            gaps = both.filter(mentions([code])).isna().any(axis=1)
+            looks_back = ".shift(" in code or "Lag(" in code
+            unknown |= gaps.shift(int(looks_back), fill_value=False).to_numpy()
+        future.update(block.mask(pd.Series(unknown), axis=0).items())
+    return pd.DataFrame(future, both.index).iloc[-len(raw) :]
 
 
 def _future_data(
@@ -41,17 +69,14 @@ def _future_data(
     names = equation.data.columns
     used = list(dict.fromkeys(t.column for t in equation.terms if t.kind == "exog"))
     future = pd.DataFrame(index=range(steps))
-    if given is None or not used:
-        return future.reindex(columns=names)
-    if equation.formula:
-        if not is_pandas(given):
+    if used and equation.formula:
+        if is_pandas(given):
+            table = in_time_order(as_table(given, what))
+            future = _next_rows(table, sample, steps, what, by_label=True)
+        elif given is not None:
             raise TypeError(f"{what} must be a DataFrame of the formula's variables.")
-        raw = _next_rows(in_time_order(as_table(given, what)), sample, steps, what)
-        raw = plain_columns(raw, equation.formula.all_codes())
-        table = equation.formula.table
-        both = pd.concat([table, raw.dropna(axis=1, how="all")], ignore_index=True)
-        both = both.reindex(range(len(table) + steps))
-        future = pd.DataFrame(equation.formula.read_external(both)).iloc[-steps:]
+        return _evaluate(equation.formula, future).reindex(columns=names)
+    if given is None or not used:
         return future.reindex(columns=names)
     if not is_pandas(given) and steps == 1 < len(used) and np.ndim(given) == 1:
         given = [given]
@@ -65,7 +90,9 @@ def _future_data(
         future = future.set_axis(
             names if future.shape[1] == len(names) else used, axis=1
         )
-    return _next_rows(future, sample, steps, what).reindex(columns=names)
+    return _next_rows(future, sample, steps, what, is_pandas(given)).reindex(
+        columns=names
+    )
 
 
 def _future_columns(
