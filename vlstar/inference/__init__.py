@@ -7,10 +7,12 @@ from vlstar.inference.choices import (
     TransitionSelection,
 )
 from vlstar.inference.comparison import VARComparison
+from vlstar.inference.profile import Profile
 
 __all__ = [
     "HypothesisTest",
     "OrderSelection",
+    "Profile",
     "RegimeSelection",
     "TransitionSelection",
     "VARComparison",

@@ -7,6 +7,11 @@ import pandas as pd
 
 from vlstar.common.summary import Summary, Table, number
 
+NLS_NOTE = (
+    "NLS ignores the correlation between the equations, so its llf and criteria can be "
+    'worse than a smaller model\'s. method="ml" gives a fair comparison.'
+)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class _Selection:

@@ -16,6 +16,7 @@ from vlstar.common.testresult import HypothesisTest
 from vlstar.common.timeindex import label
 from vlstar.estimation.estimate import estimate
 from vlstar.estimation.fit import Fit
+from vlstar.inference.choices import NLS_NOTE
 from vlstar.inference.forms import Form
 from vlstar.inference.misspecification import linearity
 from vlstar.specification.sample import Sample
@@ -154,6 +155,8 @@ def compare_var(fit: Fit, var: Any) -> VARComparison:
         "Twice the gain in llf has no chi-squared law, because gamma and c have no "
         "meaning in a linear model. The linearity test takes its place.",
     ][: 1 + (model.regimes > 1)]
+    if fit.estimates.method == "nls" and model.n > 1 and model.regimes > 1:
+        notes.append(NLS_NOTE)
     order = list(range(model.n)) if var is None else _match(sample, var)
     var = fit_linear(sample) if var is None else var
     if model.n == 1:  # AutoReg's criteria are on another scale

@@ -155,7 +155,7 @@ def serial_correlation(fit: Fit, nlags: int, form: Form) -> HypothesisTest:
 def remaining_nonlinearity(
     fit: Fit, transition: Any, order: int, form: Form
 ) -> HypothesisTest:
-    """Test against one more transition, in the model's variables or in ``transition``."""
+    """Test against one more transition, by default in the model's own variables."""
     sample = other = fit.sample
     if transition is not None:
         other = with_transition(

@@ -5,16 +5,16 @@ Those that fit take the function that does so, from a sample to results.
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from vlstar.common.data import as_table
 from vlstar.common.testresult import HypothesisTest
 from vlstar.common.timeindex import label
+from vlstar.inference.candidates import read_candidates
 from vlstar.inference.choices import (
+    NLS_NOTE,
     OrderSelection,
     RegimeSelection,
     TransitionSelection,
@@ -23,10 +23,8 @@ from vlstar.inference.forms import KINDS, Form, log_upper_tail
 from vlstar.inference.misspecification import linearity, remaining_nonlinearity
 from vlstar.inference.variants import first_row, vary, with_transition
 from vlstar.specification.build import arguments, as_argument
-from vlstar.specification.formula import is_by_transition
 from vlstar.specification.sample import Sample
 from vlstar.specification.validity import check_sample
-from vlstar.specification.variables import Lag, TimeIndex
 
 CRITERIA = ("aic", "bic", "fpe", "hqic")
 _FIGURES = ["test_statistic", "df", "pvalue"]
@@ -55,76 +53,19 @@ def _rows_used(sample: Sample) -> str:
     return f"the same {sample.nobs} observations, {first} to {last}"
 
 
-def _default_candidates(sample: Sample) -> list[Any]:
-    model = sample.structure
-    own = [Lag(name, lag) for lag in model.lags or (1,) for name in model.names]
-    means = [as_argument(sample, t) for t in model.regressors if t.source == "endog"]
-    return [*dict.fromkeys(own + means), TimeIndex()]
-
-
-def _read_candidates(sample: Sample, given: Any) -> dict[str, Any]:
-    """Give each candidate a label of its own."""
-    given = _default_candidates(sample) if given is None else given
-    if isinstance(given, pd.DataFrame) or getattr(given, "ndim", 0) == 2:
-        table = as_table(given, "candidates", "s")
-        columns = dict(table.items())
-        plain = {name: column.to_numpy() for name, column in columns.items()}
-        given = columns if isinstance(given, pd.DataFrame) else plain
-    if isinstance(given, Mapping):
-        pairs = [(str(name), item) for name, item in given.items()]
-    else:
-        listed = isinstance(given, list | tuple)
-        numbers = listed and len(given) > 0 and all(isinstance(i, Real) for i in given)
-        items = given if listed and not numbers else [given]
-        pairs = [(_label(item, j), item) for j, item in enumerate(items, start=1)]
-    if not pairs:
-        raise ValueError("candidates is empty. Leave it out to try the model's lags.")
-    named: dict[str, Any] = {}
-    for name, item in pairs:
-        while name in named:
-            name += "_"
-        named[name] = item
-    return named
-
-
-def _label(item: Any, number: int) -> str:
-    if isinstance(item, Lag | TimeIndex | str):
-        return str(item)
-    if isinstance(item, Mapping) or is_by_transition(item):
-        parts = item.values() if isinstance(item, Mapping) else item
-        return "; ".join(_label(part, number) for part in parts)
-    name = getattr(item, "name", None)
-    return f"s{number}" if name is None else str(name)
-
-
-def _candidate_sample(sample: Sample, name: str, item: Any) -> Sample:
-    if item is None:
-        raise TypeError("None is not a transition variable.")
-    if isinstance(item, pd.Series):
-        item = item.rename(name)
-    new = with_transition(sample, item)
-    term = new.structure.variables[0]
-    if isinstance(item, np.ndarray | list) and term.name == "s":  # it takes its label
-        named = as_argument(new, term).rename(name)
-        return vary(new, transition=named)
-    return new
-
-
 def select_transition(
     sample: Sample, candidates: Any, order: int, form: Form, build: Callable
 ) -> TransitionSelection:
     """Rank candidates by the linearity test, on the rows that all of them cover."""
-    named = _read_candidates(sample, candidates)
-    rows: dict[str, dict] = {name: {} for name in named}
+    rows: dict[str, dict] = {}
     usable, tests = {}, {}
-    # One that fails on its own rows must not shorten the sample of the others.
-    for name, item in named.items():
-        try:
-            own = _candidate_sample(sample, name, item)
-            linearity(own, order, replace(form, kind="lm"))
-            usable[name] = own
-        except (ValueError, TypeError) as error:
-            rows[name]["note"] = str(error)
+    for name, own in read_candidates(sample, candidates).items():
+        rows[name] = {"note": own} if isinstance(own, str) else {}
+        if not isinstance(own, str):
+            try:  # one that fails on its own rows must not shorten the others' sample
+                tests[name], usable[name] = linearity(own, order, form), own
+            except ValueError as error:
+                rows[name]["note"] = str(error)
     firsts = {name: first_row(own, sample) for name, own in usable.items()}
     first = max(firsts.values(), default=0)
     stop = min((firsts[name] + own.nobs for name, own in usable.items()), default=0)
@@ -134,8 +75,9 @@ def select_transition(
         common = own.rows(first - firsts[name], own.start + stop - firsts[name])
         try:
             if common.nobs < own.nobs:
+                del tests[name]
                 check_sample(common)
-            tests[name] = linearity(common, order, form)
+                tests[name] = linearity(common, order, form)
         except ValueError as error:
             rows[name]["note"] = f"On the dates that all candidates share: {error}"
     if not tests:
@@ -173,6 +115,11 @@ def _fitted(results: Any, names: tuple[str, ...]) -> dict[str, Any]:
     return {name: getattr(results, name) for name in names} | {"note": note}
 
 
+def _caveat(results: Any) -> tuple[str, ...]:
+    system = results.neqs > 1 and results.model.regimes > 1
+    return (NLS_NOTE,) * (system and results.method == "nls")
+
+
 def select_order(
     sample: Sample, maxlags: int, ic: str, fit: Callable, build: Callable
 ) -> OrderSelection:
@@ -184,7 +131,8 @@ def select_order(
     for lags in range(int(bare), max(maxlags, int(bare)) + 1):
         try:
             variant = vary(sample, maxlags, lags=lags, regimes=regimes)
-            rows[lags], used = _fitted(fit(variant), CRITERIA), variant
+            results, used = fit(variant), variant
+            rows[lags] = _fitted(results, CRITERIA)
         except ValueError as error:
             rows[lags] = {"note": str(error)}
     if used is None:
@@ -197,7 +145,7 @@ def select_order(
         f"The attribute model has lags={selected[ic]}, as {ic.upper()} prefers.",
     )
     chosen = build(vary(sample, lags=selected[ic]))
-    return OrderSelection(table, selected, chosen, _notes=notes)
+    return OrderSelection(table, selected, chosen, _notes=notes + _caveat(results))
 
 
 def _transitions(sample: Sample, numbers: range) -> dict[str, Any]:
@@ -245,4 +193,4 @@ def select_regimes(
         f"The choice is regimes={regimes}: {reason}.",
     )
     table = _table(rows, "regimes", ["llf", "aic", "bic", *_FIGURES])
-    return RegimeSelection(table, regimes, results, _notes=notes)
+    return RegimeSelection(table, regimes, results, _notes=notes + _caveat(results))
