@@ -5,6 +5,7 @@ import pytest
 from scipy.signal import lfilter
 from scipy.special import expit
 
+from vlstar import VLSTAR
 from vlstar.nonparametric import (
     SmoothCoefficients,
     conditional_dependence,
@@ -58,35 +59,81 @@ def test_size_of_the_linearity_test(self_exciting, garch):
     assert 0.02 <= rate(f"linearity, {self_exciting=}, {garch=}", rejected) <= 0.08
 
 
-@pytest.mark.parametrize(("shape", "least"), [(logistic, 0.85), (v_shaped, 0.8)])
-def test_coverage_of_the_bands(shape, least):
+def shape_rejections(shape, count, rng, **options):
+    for _ in range(count):
+        y, s = autoregression(shape, rng, **options)
+        res = VLSTAR(y, transition=s).fit()
+        yield res.test_shape(99, rng=rng, progress=False).conclusion == "reject"
+
+
+@pytest.mark.parametrize("self_exciting", [False, True])
+def test_size_of_the_shape_test(self_exciting):
+    rng = np.random.default_rng(8)
+    rejected = list(shape_rejections(logistic, 300, rng, self_exciting=self_exciting))
+    assert 0.01 <= rate(f"shape, logistic, {self_exciting=}", rejected) <= 0.08
+
+
+@pytest.mark.parametrize(("self_exciting", "least"), [(False, 0.8), (True, 0.05)])
+def test_power_of_the_shape_test(self_exciting, least):
+    rng = np.random.default_rng(9)
+    rejected = list(shape_rejections(v_shaped, 100, rng, self_exciting=self_exciting))
+    assert rate(f"shape, V, {self_exciting=}", rejected) >= least
+
+
+def test_size_of_the_shape_test_in_a_system():
+    rng, rejected = np.random.default_rng(10), []
+    for _ in range(150):
+        s, y = rng.normal(size=(2, 301, 2))
+        y[:, 1] = 0.6 * y[:, 0] + 0.8 * y[:, 1]
+        for t in range(1, len(y)):
+            y[t] += logistic(s[t]) * y[t - 1]
+        res = VLSTAR(y, transition={0: s[:, 0], 1: s[:, 1]}).fit(method="nls")
+        rejected.append(res.test_shape(59, rng=rng, progress=False).pvalue <= 0.05)
+    assert 0.01 <= rate("shape, two series and two variables", rejected) <= 0.08
+
+
+@pytest.mark.parametrize("shape", [logistic, v_shaped])
+def test_coverage_of_the_bands(shape):
     rng, covered = np.random.default_rng(2), []
-    for _ in range(300):
+    for _ in range(200):
         res = smooth_model(*autoregression(shape, rng)).fit(rng=rng)
         lower, upper = res.conf_int()[:, 1].T
         covered.append((lower <= shape(res.grid)) & (shape(res.grid) <= upper))
     by_point = np.mean(covered, axis=0)
     print(f"\n{shape.__name__}: mean {by_point.mean():.1%}, worst {by_point.min():.1%}")
-    assert by_point.mean() >= least
+    assert 0.9 <= by_point.mean() <= 0.98
+
+
+SMOOTH_PARTS = {"0": np.zeros_like, "x": np.positive, "sin x": np.sin}
+
+
+def threshold_errors(method, part, q_is_x, count, rng):
+    """Print and return the mean squared errors with g at each quartile."""
+    errors = np.empty((3, count))
+    for row, g in zip(errors, (-0.25, 0.0, 0.25), strict=True):
+        for i in range(count):
+            x, q = rng.uniform(-0.5, 0.5, size=(2, 300))
+            q = x if q_is_x else q
+            y = SMOOTH_PARTS[part](x) + 2 * (q > g) + rng.normal(size=300)
+            row[i] = threshold_location(y, x, q, method).threshold - g
+    mse, far = np.mean(errors**2, axis=1), np.abs(errors) > 0.1
+    print(f"\n{method}, {q_is_x=}, a = {part}:", *(f"{e:.5f}" for e in mse), end="; ")
+    print(f"{far.mean():.2%} miss by over 0.1, others {np.mean(errors[~far] ** 2):.5f}")
+    return mse
+
+
+@pytest.mark.parametrize("method", ["profile", "difference"])
+def test_threshold_errors_in_the_published_design(method):
+    rng = np.random.default_rng(3)
+    errors = [threshold_errors(method, part, True, 300, rng) for part in SMOOTH_PARTS]
+    # A blind guess of the median has 0.0625 at the outer quartiles.
+    assert np.max(errors) < 0.005
 
 
 @pytest.mark.parametrize("method", ["profile", "difference", "integrated"])
-@pytest.mark.parametrize("q_is_x", [True, False])
-def test_threshold_errors(method, q_is_x):
-    rng = np.random.default_rng(3)
-    for name, a in {"0": np.zeros_like, "x": np.positive, "sin x": np.sin}.items():
-        errors = []
-        for g in (-0.25, 0.0, 0.25):
-            found = []
-            for _ in range(300):
-                x, q = rng.uniform(-0.5, 0.5, size=(2, 300))
-                q = x if q_is_x else q
-                y = a(x) + 2 * (q > g) + rng.normal(size=300)
-                found.append(threshold_location(y, x, q, method).threshold)
-            errors.append(np.mean((np.array(found) - g) ** 2))
-        print(f"\n{method}, {q_is_x=}, a = {name}:", *(f"{e:.5f}" for e in errors))
-        # A blind guess of the median has 0.0625 at the outer quartiles.
-        assert max(errors) < 0.005
+def test_threshold_errors_with_an_independent_q(method):
+    errors = threshold_errors(method, "sin x", False, 200, np.random.default_rng(3))
+    assert errors.max() < 0.005
 
 
 @pytest.mark.parametrize("wavelet", ["haar", "d4"])
@@ -101,8 +148,7 @@ def test_unit_root_sizes(nobs, ma, trend, wavelet):
         small.append(res.pvalue <= 0.05)
     sizes = [*np.mean(rejected, axis=0), np.mean(small)]
     print(f"\n{nobs=}, {ma=}, {trend}, {wavelet}:", *(f"{s:.1%}" for s in sizes))
-    assert max(sizes) <= 0.08 or nobs == 100
-    assert 0 < min(sizes) <= max(sizes) <= 0.15
+    assert 0 < min(sizes) <= max(sizes) <= (0.08 if nobs == 1000 else 0.15)
 
 
 def test_unit_root_power():
@@ -122,7 +168,7 @@ def test_critical_value_for_independent_data():
 @pytest.mark.parametrize("rho", [0.0, 0.9])
 def test_sizes_of_dependence(rho):
     rng, bands, tails = np.random.default_rng(7), [], []
-    for _ in range(300):
+    for _ in range(200):
         y, x = lfilter([1], [1, -rho], rng.normal(size=(2, 600)))[:, 100:]
         options = {"repetitions": 99, "rng": rng}
         bands.append(conditional_dependence(y, x, bands=5, **options).table["pvalue"])

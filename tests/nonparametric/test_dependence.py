@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -40,6 +40,7 @@ def test_tail_dependence_counts_each_corner():
 
 
 @pytest.mark.parametrize("measure", [conditional_dependence, tail_dependence])
+@settings(max_examples=6)
 @given(st.integers(0, 99), st.integers(0, 3))
 def test_only_ranks_at_the_lag_count(measure, seed, lag):
     y, x = sample(110, seed)

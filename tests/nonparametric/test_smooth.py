@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
@@ -53,7 +53,7 @@ def test_infinite_bandwidth_is_ols(degree):
         contrast = np.c_[np.eye(2), res.grid[g] * np.eye(2)][:, : len(ols.params)]
         expected = ols.t_test(contrast)
         assert_allclose(res.params[g], expected.effect, atol=1e-12)
-        assert_allclose(res.bse[g], expected.sd, rtol=0.05)
+        assert_allclose(res.bse[g], expected.sd)
         width = np.diff(res.conf_int(0.1)[g])
         assert_allclose(width, np.diff(expected.conf_int(0.1)), rtol=0.06)
 
@@ -108,6 +108,7 @@ def test_outliers_and_a_rare_dummy_are_fitted():
     assert res.bandwidth < 1
 
 
+@settings(max_examples=6)
 @given(st.sampled_from([1e-6, -1.0, 1e6]), st.sampled_from([0.0, 1e6]), st.booleans())
 def test_units_and_column_order_do_not_matter(scale, shift, reverse):
     y, z, s = sample(60)

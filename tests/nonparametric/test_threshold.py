@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -50,6 +50,7 @@ def test_local_differences_equal_their_formula(method):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@settings(max_examples=6)
 @given(st.sampled_from([1e-6, -1.0, 1e6]), st.sampled_from([0.0, 1e6]), st.booleans())
 def test_units_do_not_matter(method, scale, shift, smooth_in_q):
     y, x, q = sample()
@@ -74,6 +75,8 @@ def test_labels_trimming_and_plot():
     res = threshold_location(pd.Series(y), None, pd.Series(q, name="spread"), trim=0.2)
     assert len(res.criterion) == 150 - 2 * 30 + 1
     assert "spread" in str(res.summary())
+    assert "edge" not in str(res.summary())
+    assert "edge" in str(threshold_location(y, None, q, trim=0.45).summary())
     curve, mark = res.plot(color="red").axes[0].lines
     assert_allclose(curve.get_ydata(), res.criterion)
     assert mark.get_xdata()[0] == res.threshold

@@ -119,13 +119,13 @@ def specification_test(
         return [float(value) for value in (j[0], *judge(j[0], j[1:], signif))]
 
     statistic, critical, pvalue = joint = figures(directions)
-    alone = [
-        figures([(s, z, [i]) for s, z, equations in directions if i in equations])
-        for i in range(neqs if neqs > 1 else 0)
-    ]
-    by_equation = pd.DataFrame(
-        alone or [joint], list(names), ["test_statistic", "crit_value", "pvalue"]
-    )
+    rows = {}
+    for i, name in enumerate(names):
+        own = [(s, z, [i]) for s, z, equations in directions if i in equations]
+        if own:
+            rows[name] = figures(own) if neqs > 1 else joint
+    columns = ["test_statistic", "crit_value", "pvalue"]
+    by_equation = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
     law = f"wild bootstrap({len(stack) - 1})"
     return HypothesisTest(
         title,

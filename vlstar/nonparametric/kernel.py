@@ -106,10 +106,6 @@ class LocalDesign:
         level, slope = whiten @ basis[:k], whiten @ basis[k:]
         return cls(s, columns @ basis, level, slope, confounded)
 
-    def weights(self, point: float, bandwidth: float) -> FloatArray:
-        """Return the kernel weights, (T,), of the regression at a point."""
-        return gaussian((self.s[:, None] - point) / bandwidth, np.zeros((1, 1)))[:, 0]
-
     def moments(
         self, y: FloatArray, points: FloatArray, bandwidth: float
     ) -> Iterator[tuple[slice, FloatArray, FloatArray]]:
@@ -148,6 +144,22 @@ class LocalDesign:
             leverage[rows] = np.einsum("tp,tp->t", solved, self.x[rows])
         return fitted, leverage * np.exp(-0.5 * ((self.s - points) / bandwidth) ** 2)
 
+    def influence(self, points: FloatArray, bandwidth: float) -> Iterator[FloatArray]:
+        """Yield for each point the (T, k) matrix W whose W'y are the coefficients."""
+        for rows, grams, _ in self.moments(self.x[:, :0], points, bandwidth):
+            for point, gram in zip(points[rows], grams, strict=True):
+                solved = np.linalg.solve(gram, (self.level + point * self.slope).T)
+                distance = (self.s[:, None] - point) / bandwidth
+                yield self.x @ solved * gaussian(distance, np.zeros((1, 1)))
+
+    def is_regular(self, points: FloatArray, bandwidth: float) -> bool:
+        """Whether the regressions at all these points can be solved."""
+        try:
+            list(self.moments(self.x[:, :0], points, bandwidth))
+        except SingularError:
+            return False
+        return True
+
     def cross_validate(self, y: FloatArray, grid: FloatArray) -> float:
         """Find the bandwidth with the least leave-one-out error between the quantiles.
 
@@ -160,9 +172,10 @@ class LocalDesign:
 
         def loss(log_bandwidth: float) -> float:
             bandwidth = np.exp(log_bandwidth)
+            if not self.is_regular(grid, bandwidth):
+                return np.inf
             try:
                 fitted, leverage = self.smooth(y, bandwidth)
-                list(self.moments(y, grid, bandwidth))
             except SingularError:
                 return np.inf
             spare = np.maximum(1 - leverage[scored, None], 1e-12)

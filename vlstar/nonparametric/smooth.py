@@ -29,7 +29,10 @@ from vlstar.nonparametric.kernel import QUANTILES, LocalDesign, SingularError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# On the scale of LocalDesign.s, where the quantiles are -1 and 1.
 _GRID = np.linspace(-1, 1, 61)
+# Cross-validation can smooth a real curve away, so the bands then use at most this.
+_ROUGH = 0.25
 
 
 def _project_out(basis: FloatArray, y: FloatArray) -> FloatArray:
@@ -140,7 +143,11 @@ class SmoothCoefficients:
             bandwidth = self._bandwidth / self._scale
         try:
             fitted, leverage = design.smooth(y, bandwidth)
-            grams = [g for _, b, _ in design.moments(y, _GRID, bandwidth) for g in b]
+            # Residuals understate the errors, most where the data are thin.
+            errors = (y - fitted) / np.sqrt(np.maximum(1 - leverage, 1e-8))[:, None]
+            coefs, bse = np.empty((2, *shape[1:]))
+            for g, w in enumerate(design.influence(_GRID, bandwidth)):
+                coefs[g], bse[g] = w.T @ y, np.sqrt(w.T**2 @ errors**2)
         except SingularError:
             raise ValueError(
                 f"The bandwidth {bandwidth * self._scale:g} leaves a local regression "
@@ -148,17 +155,18 @@ class SmoothCoefficients:
                 "observations carry weight, or a regressor does not vary. Use a larger "
                 "bandwidth, or None to cross-validate it."
             ) from None
-        # Residuals are smaller than errors by this factor, most where data are thin.
-        errors = (y - fitted) / np.sqrt(np.maximum(1 - leverage, 1e-8))[:, None]
-        coefs, noise = np.empty(shape[1:]), np.empty(shape)
-        for g, (point, gram) in enumerate(zip(_GRID, grams, strict=True)):
-            solved = np.linalg.solve(gram, (design.level + point * design.slope).T)
-            influence = design.x @ solved * design.weights(point, bandwidth)[:, None]
-            coefs[g] = influence.T @ y
+        # The estimate's error is its distance from an undersmoothed one, which has
+        # little bias, plus the noise in that one.
+        rough = min(bandwidth / 2, np.inf if self._bandwidth else _ROUGH)
+        while not design.is_regular(_GRID, rough):
+            rough = min(2 * rough, bandwidth) if rough < 8 else bandwidth
+        noise = np.empty(shape)
+        for g, w in enumerate(design.influence(_GRID, rough)):
             for i, series in enumerate(errors.T):
-                noise[:, g, :, i] = signs @ (influence * series[:, None])
+                noise[:, g, :, i] = signs @ (w * series[:, None])
+            noise[:, g] += coefs[g] - w.T @ y
         used = self._bandwidth or bandwidth * self._scale
-        return SmoothCoefficientsResults(self, used, coefs, noise, fitted)
+        return SmoothCoefficientsResults(self, used, coefs, bse, noise, fitted)
 
 
 class SmoothCoefficientsResults:
@@ -175,8 +183,8 @@ class SmoothCoefficientsResults:
     grid : ndarray
         61 evenly spaced values of the index, from its 5% to its 95% quantile.
     params, bse : DataFrame or ndarray
-        The coefficients and their bootstrap standard errors: one row a point of
-        ``grid``, one column a regressor. With several series, the columns are
+        The coefficients and their heteroskedasticity-robust standard errors: one row a
+        point of ``grid``, one column a regressor. With several series, the columns are
         (equation, regressor), and an array is (point, regressor, equation).
     fittedvalues, resid : Series, DataFrame or ndarray
         Beyond either end of ``grid``, the local regression at that end is carried on.
@@ -194,14 +202,15 @@ class SmoothCoefficientsResults:
         model: SmoothCoefficients,
         bandwidth: float,
         coefs: FloatArray,
+        bse: FloatArray,
         noise: FloatArray,
         fitted: FloatArray,
     ) -> None:
         self.model, self.nobs, self.bandwidth = model, len(fitted), float(bandwidth)
-        self._coefs, self._noise = coefs, noise
+        self._coefs, self._bse, self._noise = coefs, bse, noise
         self.grid = model._centre + model._scale * _GRID
         self.params = self._on_grid(coefs)
-        self.bse = self._on_grid(noise.std(axis=0))
+        self.bse = self._on_grid(bse)
         self.fittedvalues = self._on_rows(fitted)
         self.resid = self._on_rows(model._y - fitted)
 
@@ -229,7 +238,10 @@ class SmoothCoefficientsResults:
         return squeezed if self.model._labelled else np.array(squeezed)
 
     def conf_int(self, alpha: float = 0.05) -> Any:
-        """Pointwise wild bootstrap bands, which leave out the bias of smoothing.
+        """Pointwise wild bootstrap bands, which allow for the bias of smoothing.
+
+        They are wider than ``bse`` implies, since they take the bias from a fit with at
+        most half the bandwidth, and include that fit's noise.
 
         Parameters
         ----------
@@ -368,7 +380,7 @@ class SmoothCoefficientsResults:
         ]
         tables = [Table.from_pairs(facts, "Smooth Coefficient Regression Results")]
         header = [f"At {model._index_name} =", *map(number, self.grid[shown])]
-        bse = self._noise[:, shown].std(axis=0)
+        bse = self._bse[shown]
         for i, name in enumerate(model._names):
             rows: list[list[Any]] = []
             for j, term in enumerate(model._terms):
@@ -376,8 +388,9 @@ class SmoothCoefficientsResults:
                 rows.append(["", *(f"({number(se)})" for se in bse[:, j, i])])
             tables.append(Table(rows, header, f"Equation {name}"))
         notes = [
-            "Wild bootstrap standard errors are in parentheses. The columns run from "
-            "the 5% to the 95% quantile of the index."
+            "The columns run from the 5% to the 95% quantile of the index. Robust "
+            "standard errors are in parentheses; they leave out the bias of smoothing, "
+            "which conf_int() and plot() allow for."
         ]
         if model._design.confounded.any():
             names = listing(np.array(model._terms)[model._design.confounded])
@@ -435,6 +448,6 @@ class SmoothCoefficientsResults:
 
 
 def _band(estimate: FloatArray, noise: FloatArray, alpha: float) -> FloatArray:
-    """Return lower and upper limits, (2, ...), from symmetric draws (B, ...)."""
+    """Return lower and upper limits, (2, ...), from draws (B, ...) of the error."""
     half = np.quantile(np.abs(noise), 1 - check_level(alpha, "alpha"), axis=0)
     return np.stack([estimate - half, estimate + half])

@@ -90,8 +90,13 @@ class ThresholdResults:
             ("No. Observations", self.nobs),
             ("Bandwidth (sd)", self.bandwidth),
         ]
-        note = "The estimator assumes that there is a jump, and does not test for one."
-        return Summary([Table.from_pairs(facts, "Threshold Location")], [note])
+        notes = ["The estimator assumes a jump, and does not test for one."]
+        if self.threshold in self.criterion.index[[0, -1]]:
+            notes.append(
+                "The estimate is at the edge of the range that trim allows: the jump "
+                "may lie beyond it, or there may be none."
+            )
+        return Summary([Table.from_pairs(facts, "Threshold Location")], notes)
 
     def plot(
         self,
