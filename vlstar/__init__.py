@@ -9,6 +9,7 @@ Examples
 
 from vlstar import datasets
 from vlstar._version import __version__
+from vlstar.dynamics.process import VLSTARProcess
 from vlstar.model import VLSTAR
 from vlstar.results import VLSTARResults, VLSTARResultsWrapper
 from vlstar.specification.variables import Lag, TimeIndex
@@ -17,6 +18,7 @@ __all__ = [
     "VLSTAR",
     "Lag",
     "TimeIndex",
+    "VLSTARProcess",
     "VLSTARResults",
     "VLSTARResultsWrapper",
     "__version__",

@@ -73,10 +73,12 @@ def report(count: int, total: int) -> None:
         warn(divergence_note(count, total), DivergenceWarning)
 
 
-def surviving(statistic: str, values: FloatArray, *args: Any, axis: int = -1) -> Any:
+def surviving(
+    statistic: str, values: FloatArray, *args: Any, axis: int = -1, **how: Any
+) -> Any:
     """Compute NumPy's "mean", "var", "std" or "quantile" of what is not NaN."""
     if not np.isnan(values).any():
-        return getattr(np, statistic)(values, *args, axis=axis)
+        return getattr(np, statistic)(values, *args, axis=axis, **how)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # nothing is left: NaN
-        return getattr(np, "nan" + statistic)(values, *args, axis=axis)
+        return getattr(np, "nan" + statistic)(values, *args, axis=axis, **how)

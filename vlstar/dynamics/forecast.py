@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from vlstar.common import options
 from vlstar.common.types import FloatArray, Seed
@@ -13,6 +14,7 @@ from vlstar.dynamics.kernel import Kernel, all_terms, companion, known_terms
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import jacobian
 from vlstar.specification.future import future_external
+from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Term
 
 METHODS = ("naive", "montecarlo", "bootstrap")
@@ -60,6 +62,23 @@ class Outlook:
     total: int = 1
 
 
+def interval_ends(
+    outlook: Outlook, alpha: float, resid: FloatArray | None = None
+) -> FloatArray:
+    """Return the lower and upper ends, (2, H, n): quantiles of the paths if any.
+
+    Other rows are normal, or shaped like the residuals if those are given.
+    """
+    levels = [alpha / 2, 1 - alpha / 2]
+    standard = special.ndtri(levels)[:, None]
+    if resid is not None:
+        standard = np.quantile(resid, levels, axis=0) / resid.std(axis=0)
+    ends = outlook.mean + standard[:, None] * np.sqrt(outlook.variance)
+    if outlook.paths is not None:
+        ends[:, -len(outlook.paths) :] = surviving("quantile", outlook.paths, levels)
+    return ends
+
+
 def used_terms(fit: Fit) -> list[Term]:
     """List the terms that matter: not those that constraints have removed."""
     model = fit.structure
@@ -76,11 +95,13 @@ def is_self_exciting(fit: Fit) -> bool:
     )
 
 
-def check_size(fit: Fit, steps: int, count: int, with_parameters: bool = False) -> None:
+def check_size(
+    sample: Sample, steps: int, count: int, with_parameters: bool = False
+) -> None:
     """Refuse a simulation that is too large, before anything is stored."""
-    model = fit.structure
+    model = sample.structure
     each = model.n * (model.reach + steps * (model.regimes + 1))
-    each += 4 * fit.layout.size * with_parameters
+    each += 4 * sample.layout.size * with_parameters
     options.check_storage(
         float(count) * each + steps * model.k, "Use fewer repetitions or fewer steps."
     )
@@ -135,6 +156,7 @@ def look_ahead(
             return Outlook(mean, variance, weights, None, lost)
 
     shock_variance = np.diag(fit.sigma_u)
+    shocks: FloatArray
     if naive:
         shocks = np.zeros((steps, model.n, count))
     elif scheme.method == "montecarlo":
@@ -172,7 +194,9 @@ def one_step(fit: Fit, first: int, stop: int, scheme: Scheme) -> Outlook:
     rows = slice(max(first - sample.start, 0), max(stop - sample.start, 0))
     mean = (sample.y - fit.resid)[rows]
     resampled = scheme.method == "bootstrap"
-    variance = 0 * mean + (fit.resid.var(axis=0) if resampled else np.diag(fit.sigma_u))
+    variance: FloatArray = 0 * mean + (
+        fit.resid.var(axis=0) if resampled else np.diag(fit.sigma_u)
+    )
     if scheme.parameter_uncertainty:
         for i, places in enumerate(fit.layout.by_equation):
             slope = jacobian(sample, fit.parameters, i, rows)
@@ -211,7 +235,7 @@ def predict(
         return one_step(fit, first, stop, scheme)
     simulated = scheme.method != "naive" or scheme.parameter_uncertainty
     count = scheme.repetitions if simulated else 1
-    check_size(fit, stop - dynamic, count, scheme.parameter_uncertainty)
+    check_size(fit.sample, stop - dynamic, count, scheme.parameter_uncertainty)
     known = known_ahead(fit, dynamic, stop, exog, transition)
     ahead = look_ahead(fit, dynamic, known, scheme, generator)
     report(ahead.diverged, ahead.total)
@@ -232,7 +256,7 @@ def simulate(
     """Draw Gaussian paths from row ``first`` on, given the rows before: (H, n, P)."""
     generator, origin = options.check_rng(rng), min(first, len(fit.sample.index))
     stop = first + steps
-    check_size(fit, stop - origin, count)
+    check_size(fit.sample, stop - origin, count)
     known = known_ahead(fit, origin, stop, exog, transition)
     kernel = Kernel(fit.structure, fit.parameters)
     history = kernel.history(fit.sample.endog, np.array([origin]))

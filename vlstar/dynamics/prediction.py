@@ -6,15 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from vlstar.common import options, plotting
 from vlstar.common.summary import Summary, Table
 from vlstar.common.timeindex import label
 from vlstar.common.types import FloatArray
-from vlstar.dynamics.divergence import divergence_note, surviving
+from vlstar.dynamics.divergence import divergence_note
 from vlstar.dynamics.draws import centred_residuals
-from vlstar.dynamics.forecast import Outlook, Scheme, used_terms
+from vlstar.dynamics.forecast import Outlook, Scheme, interval_ends, used_terms
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.logistic import regime_shares
 from vlstar.reporting.labels import by_equation_and, labelled
@@ -117,18 +116,9 @@ class Prediction:
 
     def _bounds(self, alpha: Any) -> FloatArray:
         """Return the lower and upper ends, (2, H, n)."""
-        tail, outlook = options.check_level(alpha, "alpha") / 2, self._outlook
-        levels = [tail, 1 - tail]
-        standard = stats.norm.ppf(levels)[:, None]
-        if self.method == "bootstrap" and self._first < self._dynamic:
-            resid = centred_residuals(self._fit)
-            standard = np.quantile(resid, levels, axis=0) / resid.std(axis=0)
-        bounds = outlook.mean + standard[:, None] * np.sqrt(outlook.variance)
-        if outlook.paths is not None:
-            bounds[:, -len(outlook.paths) :] = surviving(
-                "quantile", outlook.paths, levels
-            )
-        return bounds
+        resampled = self.method == "bootstrap" and self._first < self._dynamic
+        resid = centred_residuals(self._fit) if resampled else None
+        return interval_ends(self._outlook, options.check_level(alpha, "alpha"), resid)
 
     def conf_int(self, alpha: float = 0.05) -> Any:
         """Return intervals for the future values.
@@ -195,8 +185,8 @@ class Prediction:
     def _notes(self) -> list[str]:
         notes = [
             "Uncertainty included: future shocks, and the error in the estimates of "
-            "the coefficients, gamma and c. Parameters that are fixed or on a bound, and "
-            "the error covariance, are taken as known."
+            "the coefficients, gamma and c. Parameters that are fixed or on a bound, "
+            "and the error covariance, are taken as known."
             if self.parameter_uncertainty
             else "Uncertainty included: future shocks only. The parameters are taken "
             "as known; parameter_uncertainty=True draws them too."
@@ -311,9 +301,11 @@ class Prediction:
             panel.plot(x[: len(data)], data[:, i], color="black", lw=0.9, label="data")
             panel.plot(ahead, np.append(start, self._outlook.mean[:, i]), **line)
             for rank, (level, bounds) in enumerate(bands.items()):
+                lower, upper = (np.append(start, end[:, i]) for end in bounds)
                 panel.fill_between(
                     ahead,
-                    *(np.append(start, end[:, i]) for end in bounds),
+                    lower,
+                    upper,
                     color=line["color"],
                     alpha=0.12 + 0.25 * rank / len(bands),
                     linewidth=0,

@@ -110,11 +110,15 @@ def continued(past: pd.Series, new: pd.Series) -> pd.Series:
     return pd.Series(joined, dtype=object, name=name).astype(past.dtype)
 
 
+class ChangedHistoryError(ValueError):
+    """A term's past values depend on later rows."""
+
+
 def check_history(name: str, before: FloatArray, after: FloatArray) -> None:
     """Refuse a term whose past values change when rows are added."""
     rounding = 1e-9 * np.ptp(after) + 1e-13 * np.abs(after).max()
     if not (np.abs(after - before) <= rounding).all():
-        raise ValueError(
+        raise ChangedHistoryError(
             f"The term {name!r} cannot be carried on to later rows: adding them "
             "changes its past values, so it looks ahead or uses the whole column, as "
             "x - x.mean() does. Use center(x) or standardize(x), which remember what "

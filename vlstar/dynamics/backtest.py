@@ -1,0 +1,262 @@
+"""Forecasts from past origins, by the model and by the linear VAR."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from vlstar.common import options
+from vlstar.common.parallel import run_jobs
+from vlstar.common.timeindex import label
+from vlstar.common.types import FloatArray, Seed
+from vlstar.dynamics import refits
+from vlstar.dynamics.backtest_results import Backtest, Record
+from vlstar.dynamics.divergence import report
+from vlstar.dynamics.forecast import Scheme, check_size, interval_ends, look_ahead
+from vlstar.dynamics.kernel import known_terms
+from vlstar.estimation.estimate import check_bounded, estimate
+from vlstar.estimation.fit import Fit
+from vlstar.estimation.newton import Settings
+from vlstar.specification.constraints import read_constraints, read_named
+from vlstar.specification.future import NOT_FED_BACK
+from vlstar.specification.reevaluate import (
+    ChangedHistoryError,
+    as_known_at,
+    evaluate_external,
+    raw_endog,
+)
+from vlstar.specification.rows import locate
+from vlstar.specification.sample import Sample
+from vlstar.specification.validity import check_sample
+
+# Refits that follow one another in a job. It is fixed, so that n_jobs changes nothing.
+_CHAIN = 4
+
+
+@dataclass(frozen=True, eq=False)
+class _Plan:
+    """What all origins share."""
+
+    steps: int
+    window: int | None
+    method: str
+    held: FloatArray
+    settings: Settings
+    scheme: Scheme
+    alpha: float
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """The first rows of the forecasts that one refit serves, and their data.
+
+    ``sample`` is the reason instead, if the formula could not be evaluated.
+    """
+
+    firsts: range
+    sample: Sample | str
+
+
+def _past(sample: Sample, first: int, window: int | None) -> Sample:
+    """Return the rows before ``first`` that a refit may use."""
+    return sample.rows(0 if window is None else first - window - sample.start, first)
+
+
+def _linear(sample: Sample) -> Sample:
+    return replace(sample, structure=replace(sample.structure, regimes=1, common=False))
+
+
+def _idle(sample: Sample, held: FloatArray) -> FloatArray:
+    """Hold at zero the coefficients of a dummy that has not been on yet."""
+    places = sample.layout.coefs[..., ~sample.z.any(axis=0)]
+    held, places = held.copy(), places[places >= 0]
+    held[places] = np.nan_to_num(held[places])
+    return held
+
+
+def _check(sample: Sample) -> None:
+    """Check a refit's sample, apart from the regressors that `_idle` takes out."""
+    model, on = sample.structure, np.flatnonzero(sample.z.any(axis=0)).tolist()
+    regressors = tuple(model.regressors[j] for j in on)
+    switching = tuple(model.switching[j] for j in on)
+    model = replace(model, regressors=regressors, switching=switching)
+    check_sample(replace(sample, structure=model))
+
+
+def _fit_both(past: Sample, plan: _Plan, previous: Fit | None) -> tuple[Fit, Fit]:
+    """Estimate the model and the linear VAR on the same rows."""
+    _check(past)
+    held = _idle(past, plan.held)
+    fit = Fit(
+        past, estimate(past, plan.method, held, plan.settings), settings=plan.settings
+    )
+    if previous is not None and past.structure.transitions:
+        fit = refits.better(fit, previous.refit(past, held))
+    linear = _linear(past)
+    free = _idle(linear, np.full(linear.layout.size, np.nan))
+    return fit, Fit(linear, estimate(linear, "nls", free, plan.settings))
+
+
+def _forecast(
+    fit: Fit, sample: Sample, first: int, scheme: Scheme, plan: _Plan
+) -> tuple[FloatArray, int, int]:
+    """Return the mean and the interval, (3, H, n), and the counts of paths."""
+    stop = min(first + plan.steps, len(sample.index))
+    known = known_terms(
+        sample.structure, sample.external, np.arange(first, stop)[:, None]
+    )
+    past = _past(sample, first, plan.window)
+    seen = replace(fit, sample=past, given_sigma=fit.sigma_u)
+    rng = np.random.default_rng([plan.seed, first])
+    outlook = look_ahead(seen, len(past.index), known, scheme, rng)
+    values = np.concatenate([outlook.mean[None], interval_ends(outlook, plan.alpha)])
+    return values, outlook.diverged, outlook.total
+
+
+def _run_chain(plan: _Plan, blocks: list[_Block]) -> list[tuple[list[Record], str]]:
+    """Refit and forecast for consecutive blocks, each starting from the last."""
+    previous, outcomes = None, []
+    for block in blocks:
+        sample, reason = block.sample, ""
+        try:
+            if isinstance(sample, str):
+                raise ValueError(sample)
+            fit, linear = _fit_both(
+                _past(sample, block.firsts[0], plan.window), plan, previous
+            )
+        except ValueError as error:  # which includes LinAlgError
+            outcomes.append(
+                ([Record(first) for first in block.firsts], str(error).rstrip("."))
+            )
+            continue
+        previous, records = fit, []
+        if not fit.estimates.converged:
+            reason = refits.NOT_CONVERGED
+        for first in block.firsts:
+            own, diverged, total = _forecast(fit, sample, first, plan.scheme, plan)
+            var, lost, _ = _forecast(
+                linear, _linear(sample), first, Scheme("naive"), plan
+            )
+            actual = sample.endog[None, first : first + plan.steps]
+            values = np.concatenate([actual, own, var])
+            records.append(
+                Record(first, values, not reason, diverged + lost, total + 1)
+            )
+        outcomes.append((records, reason))
+    return outcomes
+
+
+def _check_no_peeking(sample: Sample, steps: int) -> None:
+    """Refuse an external term whose realised values are made of the future series."""
+    formula, model = sample.formula, sample.structure
+    if formula is None:
+        return
+    found, own = evaluate_external(formula, formula.table), raw_endog(formula)
+    for term in model.regressors + (model.variables if model.transitions else ()):
+        if term.source != "external" or model.external[term.column] not in found:
+            continue
+        for name, delay in found[model.external[term.column]].delays.items():
+            if name in own and steps > (known := term.delay + delay):
+                raise ValueError(
+                    f"{term.name!r} is computed from {name!r}, and is known only "
+                    f"{known} steps ahead: its realised values would give the future "
+                    f"away. {NOT_FED_BACK} Use such a term, or fewer steps."
+                )
+
+
+def _block(sample: Sample, firsts: range, steps: int) -> _Block:
+    stop = min(firsts[-1] + steps, len(sample.index))
+    try:
+        return _Block(firsts, as_known_at(sample, firsts[0], stop))
+    except ChangedHistoryError:
+        raise
+    except ValueError as error:  # such as a category that had not occurred
+        return _Block(firsts, str(error))
+
+
+def backtest(
+    sample: Sample,
+    start: Any,
+    steps: Any,
+    window: Any,
+    refit_every: Any,
+    n_jobs: Any,
+    method: Any,
+    constraints: Any,
+    settings: Settings,
+    scheme: Scheme,
+    alpha: Any,
+    rng: Seed,
+    progress: Any,
+) -> Backtest:
+    """Forecast from each origin from ``start`` on, with refits on past data only."""
+    sample.structure.require_transition()
+    first, size = locate(sample, start, "start"), len(sample.index)
+    steps = options.check_int(steps, "steps", 1)
+    every = options.check_int(refit_every, "refit_every", 1)
+    if not sample.start < first <= size - steps:
+        raise ValueError(
+            f"start={start!r} must leave rows before it to fit, and {steps} from it on "
+            f"to forecast. The data run from {label(sample.index[0])} to "
+            f"{label(sample.index[-1])}."
+        )
+    if (
+        window is not None
+        and options.check_int(window, "window", 1) > first - sample.start
+    ):
+        raise ValueError(
+            f"window={window} is longer than the {first - sample.start} usable rows "
+            "before start. Shorten it, or start later."
+        )
+    plan = _Plan(
+        steps,
+        window,
+        options.check_choice(method, "method", ("ml", "nls")),
+        read_named(
+            sample.layout, {} if constraints is None else constraints, "constraints"
+        ),
+        settings,
+        scheme,
+        options.check_level(alpha, "alpha"),
+        int(options.check_rng(rng).integers(2**62)),
+    )
+    earliest = _past(replace(sample, formula=None), first, window)
+    try:
+        _check(earliest)
+        if constraints is not None:
+            read_constraints(earliest, constraints)
+        if plan.method == "ml":
+            check_bounded(earliest, plan.held)
+    except ValueError as error:
+        raise ValueError(
+            f"The first refit, before start={start!r}, cannot be made. {error}"
+        ) from None
+    check_size(sample, steps, scheme.repetitions)
+    _check_no_peeking(sample, steps)
+
+    blocks = [
+        _block(sample, range(row, min(row + every, size)), steps)
+        for row in range(first, size, every)
+    ]
+    chains = [blocks[j : j + _CHAIN] for j in range(0, len(blocks), _CHAIN)]
+    sizes = [len(chain) for chain in chains]
+    done = run_jobs(
+        partial(_run_chain, plan), chains, n_jobs, progress, "Backtest", sizes
+    )
+    groups, reasons = zip(
+        *(outcome for chain in done for outcome in chain), strict=True
+    )
+    records = [record for group in groups for record in group]
+    refits.report_failures(reasons)
+    report(sum(r.diverged for r in records), sum(r.total for r in records))
+    about = [
+        ("Origins", len(records)),
+        ("Steps", steps),
+        ("Window", window or "expanding"),
+        ("Refit every", every),
+        ("Estimation", plan.method.upper()),
+        ("Forecasts", scheme.method),
+    ]
+    return Backtest(sample, records, reasons, steps, plan.alpha, about)

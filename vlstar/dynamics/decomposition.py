@@ -1,0 +1,144 @@
+"""The result of ``fevd``."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from vlstar.common import options
+from vlstar.common.summary import Summary, Table
+from vlstar.dynamics.response_plots import plot_shares
+from vlstar.dynamics.responses import (
+    Experiment,
+    Traces,
+    variance_shares,
+)
+from vlstar.dynamics.traced import Traced
+from vlstar.estimation.fit import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["VarianceDecomposition"]
+
+
+class VarianceDecomposition(Traced):
+    """Each orthogonal shock's share in the forecast error variance, from ``fevd``.
+
+    Attributes
+    ----------
+    decomp : ndarray
+        (series, periods, shock), as in VAR. The shares of a series add up to one.
+    names : list of str
+        The series, in the order of the first and last axes.
+    periods, size, regime
+        As they were asked for.
+    histories : Index
+        The dates over which the shares are averaged.
+    diverged : int
+        The number of pairs of paths that diverged.
+
+    Examples
+    --------
+    >>> from vlstar import VLSTAR, Lag, datasets
+    >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+    >>> res.fevd(8, regime=0).decomp.shape
+    (3, 8, 3)
+    """
+
+    def __init__(self, fit: Fit, plan: Experiment, traces: Traces) -> None:
+        super().__init__(fit, plan, traces)
+        self.decomp, self.periods = variance_shares(traces.values), len(plan.known)
+
+    def __repr__(self) -> str:
+        return (
+            f"<VarianceDecomposition of {', '.join(self.names)}: {self.periods} "
+            f"periods, {self._origin()}{self._holding()}>"
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """Tabulate the shares.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by series and steps ahead, with one column a shock.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> res.fevd(4, regime=0).to_frame().loc[("realgdp", 1)].tolist()
+        [1.0, 0.0, 0.0]
+        """
+        codes = np.indices(self.decomp.shape[:2]).reshape(2, -1)
+        levels = [self.names, np.arange(1, self.periods + 1)]
+        index = pd.MultiIndex(levels, codes, names=["variable", "steps"])
+        return pd.DataFrame(
+            self.decomp.reshape(len(index), -1), index, self.names, copy=True
+        )
+
+    def summary(self, variables: Any = None) -> Summary:
+        """Tabulate the shares for each series, and say how they were computed.
+
+        Parameters
+        ----------
+        variables : str, int or list, optional
+            The series to show. All by default.
+
+        Returns
+        -------
+        Summary
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> text = res.fevd(4, regime=0).summary("realinv").as_text()
+        """
+        frame = self.to_frame()
+        names = [self.names[i] for i in options.positions(variables, self.names)]
+        tables = [
+            Table.from_frame(frame.loc[name], f"Variance shares of {name}")
+            for name in names
+        ]
+        method = (
+            "Shares of the summed squared responses to orthogonal shocks of size "
+            f"{self.size:g}. They depend on the order of the series."
+        )
+        return Summary(tables, [method, *self._notes()])
+
+    def plot(
+        self,
+        variables: Any = None,
+        *,
+        fig: Figure | None = None,
+        ax: Any = None,
+        figsize: tuple[float, float] | None = None,
+        **kwargs: Any,
+    ) -> Figure:
+        """Draw the shares as stacked bars, one panel a series.
+
+        Parameters
+        ----------
+        variables : str, int or list, optional
+            The series to show. All by default.
+        fig, ax, figsize : optional
+            Where to draw: a figure, one axes a series, or the size of a new figure.
+        **kwargs
+            Keywords of matplotlib's ``bar``.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> figure = res.fevd(4, regime=0).plot("realinv")
+        """
+        where = {"fig": fig, "ax": ax, "figsize": figsize}
+        return plot_shares(self.decomp, self.names, variables, where, kwargs)

@@ -1,0 +1,149 @@
+"""The dates at which a shock strikes, and what is known of the periods after them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vlstar.common import options
+from vlstar.common.data import as_table
+from vlstar.common.timeindex import is_dated, label, parse_index
+from vlstar.common.types import BoolArray, FloatArray, IntArray
+from vlstar.dynamics.kernel import all_terms, known_terms
+from vlstar.estimation.fit import Fit
+from vlstar.estimation.logistic import regime_shares
+from vlstar.specification.future import transition_columns
+from vlstar.specification.rows import locate
+from vlstar.specification.sample import Sample
+from vlstar.specification.variables import lagged
+
+MOST_HISTORIES = 500
+
+
+def leading_regime(fit: Fit) -> IntArray:
+    """Return the regime with the largest mean weight at each date, (T,).
+
+    The mean leaves out linear equations, which would always vote for regime 0.
+    """
+    switching = fit.active.any(axis=1)
+    if not switching.any():
+        return np.zeros(fit.sample.nobs, dtype=np.intp)
+    return regime_shares(fit.weights[:, switching]).mean(axis=1).argmax(axis=1)
+
+
+def _named(sample: Sample, histories: Any) -> BoolArray:
+    """Read a mask, a slice or labels as one flag for each usable row."""
+    size = len(sample.index)
+    chosen = np.zeros(size, dtype=bool)
+    if isinstance(histories, slice):
+        start, stop = histories.start, histories.stop
+        first = 0 if start is None else locate(sample, start, "histories")
+        last = size if stop is None else locate(sample, stop, "histories", last=True)
+        # As in pandas, a slice of labels includes its end; years are labels.
+        years = is_dated(sample.index) and stop in sample.index
+        by_position = options.is_int(stop) and not years
+        chosen[first : last + (not by_position) : histories.step] = True
+    elif np.ndim(histories) == 1 and pd.api.types.infer_dtype(histories) == "boolean":
+        if isinstance(histories, pd.Series) and sample.labelled:
+            labels = parse_index(histories.index)[
+                histories.to_numpy(bool, na_value=False)
+            ]
+            return sample.dates.isin(labels)
+        if len(histories) not in (size, sample.nobs):
+            raise ValueError(
+                f"histories has {len(histories)} flags, and the sample has "
+                f"{sample.nobs} usable rows of {size}. Pass one flag a row."
+            )
+        chosen[-len(histories) :] = histories
+    else:
+        for key in histories if np.ndim(histories) else [histories]:
+            first, last = (
+                locate(sample, key, "histories", end) for end in (False, True)
+            )
+            if last < sample.start or first >= size:
+                raise ValueError(
+                    f"The history {key!r} lies outside the usable sample, "
+                    f"{label(sample.dates[0])} to {label(sample.dates[-1])}."
+                )
+            chosen[first : last + 1] = True
+    return chosen[sample.start :]
+
+
+def eligible(sample: Sample, histories: Any) -> BoolArray:
+    """Flag the usable rows that ``histories`` allows: all, if it is None or a count."""
+    if histories is None or options.is_int(histories):
+        return np.ones(sample.nobs, dtype=bool)
+    chosen = _named(sample, histories)
+    if not chosen.any():
+        raise ValueError(
+            "histories selects no date of the usable sample, "
+            f"{label(sample.dates[0])} to {label(sample.dates[-1])}."
+        )
+    return chosen
+
+
+def choose_histories(
+    fit: Fit, regime: Any, histories: Any, rng: np.random.Generator
+) -> IntArray:
+    """Return the rows, among the N, at which the shock strikes."""
+    sample, counted = fit.sample, options.is_int(histories)
+    chosen = eligible(sample, histories)
+    if regime is not None:
+        regime = options.check_int(regime, "regime", 0, fit.structure.transitions)
+        leader = leading_regime(fit)
+        counts = np.bincount(leader[chosen], minlength=fit.structure.regimes)
+        if counts[regime] == 0:
+            found = ", ".join(f"regime {r}: {n}" for r, n in enumerate(counts))
+            raise ValueError(
+                f"There are no histories in which regime {regime} has the largest mean "
+                f"weight ({found}). Choose another regime, or name dates as histories= "
+                "without regime."
+            )
+        chosen &= leader == regime
+    rows = sample.start + np.flatnonzero(chosen)
+    if histories is not None and not counted:
+        return rows
+    count = options.check_int(histories, "histories", 1) if counted else MOST_HISTORIES
+    return (
+        np.sort(rng.choice(rows, count, replace=False)) if count < len(rows) else rows
+    )
+
+
+def known_after(
+    fit: Fit, rows: IntArray, periods: int, transition: Any
+) -> tuple[FloatArray, list[str]]:
+    """Return the known terms at horizons 0 to ``periods``, (H, k + v, histories).
+
+    Time runs on. An external term stays at its value in each history, unless
+    ``transition`` gives its variable a path; the names of those that do are returned.
+    """
+    sample, model = fit.sample, fit.structure
+    known = np.repeat(known_terms(model, sample.external, rows[None]), periods + 1, 0)
+
+    def as_given(data: Any, what: str) -> pd.DataFrame:
+        return as_table(np.full(periods + 1, data) if np.isscalar(data) else data, what)
+
+    paths = transition_columns(model, transition, as_given)
+    for j, term in enumerate(all_terms(model)):
+        if term.source == "time":
+            known[:, j] += np.arange(periods + 1)[:, None] / term.scale
+        elif term.source == "external" and term.column in paths:
+            name, path = model.external[term.column], paths[term.column]
+            if not (
+                periods - term.delay <= len(path) <= periods + 1
+                and np.isfinite(path).all()
+            ):
+                raise ValueError(
+                    f"transition must hold {periods} finite values of {name!r}, for "
+                    f"the horizons from 1, or {periods + 1} from horizon 0, or one "
+                    f"number for all. It has {len(path)} rows, "
+                    f"{np.isfinite(path).sum()} finite."
+                )
+            observed, unused = int(len(path) <= periods), np.zeros(term.delay)
+            for b, row in enumerate(rows):
+                past = sample.external[row - term.reach : row + observed, term.column]
+                values = lagged(
+                    np.concatenate([past, path, unused]), term.delay, term.window
+                )
+                known[:, j, b] = values[term.reach :][: periods + 1]
+    return known, [model.external[j] for j in paths]

@@ -1,0 +1,101 @@
+"""Refits: to samples that the model itself generates, and to new data."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from vlstar.common.options import warn
+from vlstar.common.types import FloatArray
+from vlstar.dynamics import draws
+from vlstar.dynamics.divergence import Limits, surviving
+from vlstar.dynamics.forecast import known_ahead
+from vlstar.dynamics.kernel import Kernel
+from vlstar.estimation.fit import Fit
+from vlstar.exceptions import RefitWarning
+
+KINDS = ("residual", "wild")
+NOT_CONVERGED = "the search did not converge"
+
+Refit = tuple[Fit | None, str]  # the fit if there is one, and why it failed, or ""
+
+
+def portable(fit: Fit) -> Fit:
+    """Leave out what a worker does not need, and may not be able to unpickle."""
+    return replace(fit, sample=replace(fit.sample, formula=None), given_cov=None)
+
+
+def batch_size(fit: Fit) -> int:
+    """Return how many samples to simulate at once: it depends on the model alone."""
+    return int(np.clip(2_000_000 // fit.sample.endog.size, 1, 25))
+
+
+def replicate(fit: Fit, kind: str, count: int, rng: np.random.Generator) -> list[Refit]:
+    """Generate samples by the model's recursion, and refit each from the estimates.
+
+    The samples share the presample and the external variables of the data.
+    """
+    sample, resid = fit.sample, draws.centred_residuals(fit)
+    # Residuals are smaller than errors, by the share that the fit has used up.
+    resid = resid * np.sqrt(np.diag(fit.sigma_u) / resid.var(axis=0))
+    if kind == "residual":
+        shocks = draws.resampled_shocks(resid, len(resid), count, rng)
+    else:
+        shocks = resid[..., None] * rng.choice([-1.0, 1.0], (len(resid), 1, count))
+    kernel = Kernel(fit.structure, fit.parameters)
+    known = known_ahead(fit, sample.start, len(sample.index), None, None)
+    history = kernel.history(sample.endog, np.array([sample.start]))
+    paths = kernel.run(history, known, shocks).values
+    Limits.of(fit, known).censor(paths)
+    refits: list[Refit] = []
+    for y in paths.transpose(2, 0, 1):
+        if np.isnan(y[-1, 0]):
+            refits.append((None, "the simulated sample diverged"))
+            continue
+        endog = np.vstack([sample.endog[: sample.start], y])
+        try:
+            new = fit.refit(replace(sample, endog=endog))
+        except ValueError as error:  # which includes LinAlgError
+            refits.append((None, str(error).rstrip(".")))
+        else:
+            refits.append((new, "" if new.estimates.converged else NOT_CONVERGED))
+    return refits
+
+
+def better(searched: Fit, continued: Fit) -> Fit:
+    """Keep the fit of the global search, unless a local one has clearly beaten it."""
+    if searched.estimates.method == "ml":
+        gain = continued.llf - searched.llf
+    else:
+        old, new = (np.diag(fit.digest.squares) for fit in (searched, continued))
+        ratio = old.sum() / new.sum() if searched.structure.common else old / new
+        gain = searched.nobs / 2 * np.log(ratio).sum()
+    return continued if gain > 1e-6 and continued.estimates.converged else searched
+
+
+def failure_note(reasons: Sequence[str]) -> str:
+    """Count the refits that failed, by cause; empty if none did."""
+    failed = [reason for reason in reasons if reason]
+    if not failed:
+        return ""
+    causes = "; ".join(
+        f"{r} ({failed.count(r)})" for r in list(dict.fromkeys(failed))[:3]
+    )
+    return (
+        f"{len(failed)} of {len(reasons)} refits failed: {causes}. One that did not "
+        "converge is used as it ended; one without estimates is kept as NaN."
+    )
+
+
+def report_failures(reasons: Sequence[str]) -> None:
+    """Warn if any refit failed."""
+    if note := failure_note(reasons):
+        warn(note, RefitWarning)
+
+
+def percentiles(draws: FloatArray, tail: float) -> FloatArray:
+    """Return the ends of percentile intervals, (2, ...), from (B, ...) replications.
+
+    They lie at rank (B + 1) times the level, which is why B is 199 or 499.
+    """
+    return surviving("quantile", draws, [tail, 1 - tail], axis=0, method="weibull")

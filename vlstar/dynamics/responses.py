@@ -1,0 +1,207 @@
+"""Generalized impulse responses, after Koop, Pesaran and Potter (1996)."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from vlstar.common import options
+from vlstar.common.parallel import run_jobs, seeded_batches
+from vlstar.common.types import FloatArray, IntArray, Seed
+from vlstar.dynamics import refits
+from vlstar.dynamics.divergence import Limits, report, surviving
+from vlstar.dynamics.draws import gaussian_shocks
+from vlstar.dynamics.forecast import check_size, is_self_exciting
+from vlstar.dynamics.histories import choose_histories, known_after
+from vlstar.dynamics.kernel import Kernel
+from vlstar.estimation.fit import Fit
+
+SHOCKS = ("unit", "orthogonal", "generalized")
+
+# Paths that are advanced together: enough to hide Python, and few enough for the cache.
+_BLOCK = 8192
+# Paths for each bootstrap replication: their noise is small beside the estimates'.
+_BAND_PATHS = 2000
+
+
+def shock_kind(orth: Any) -> str:
+    """Read the ``orth`` argument: False, True or "generalized"."""
+    if isinstance(orth, str):
+        return options.check_choice(orth, "orth", SHOCKS)
+    return SHOCKS[options.check_bool(orth, "orth")]
+
+
+def impulses(sigma: FloatArray, kind: str) -> FloatArray:
+    """Return the shocks of size one, as columns: (n, n)."""
+    if kind == "unit":
+        return np.eye(len(sigma))
+    if kind == "orthogonal":
+        return np.linalg.cholesky(sigma)
+    return sigma / np.sqrt(np.diag(sigma))
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """Where shocks strike, and how their effect is simulated.
+
+    Attributes
+    ----------
+    rows : ndarray
+        (B,): the rows of the histories.
+    history, known : ndarray
+        (R, n, B) and (H, k + v, B), as the kernel takes them.
+    repetitions : int
+        The pairs of paths for each history.
+    steered : list of str
+        The external variables that follow a given path.
+    """
+
+    rows: IntArray
+    history: FloatArray
+    known: FloatArray
+    limits: Limits
+    size: float
+    repetitions: int
+    regime: int | None
+    steered: list[str]
+
+    @classmethod
+    def read(
+        cls,
+        fit: Fit,
+        periods: int,
+        size: Any,
+        regime: Any,
+        histories: Any,
+        repetitions: Any,
+        transition: Any,
+        rng: np.random.Generator,
+    ) -> "Experiment":
+        """Check the user's options, and refuse a simulation that is too large."""
+        model, size = fit.structure, options.check_float(size, "size")
+        if size == 0:
+            raise ValueError("size must not be zero: there would be no shock.")
+        repetitions = options.check_int(repetitions, "repetitions", 1)
+        rows = choose_histories(fit, regime, histories, rng)
+        check_size(fit.sample, periods + 1, repetitions)
+        options.check_storage(
+            (periods + 1.0) * len(rows) * (3 * model.n**2 + model.k),
+            "Use fewer periods or histories.",
+        )
+        known, steered = known_after(fit, rows, periods, transition)
+        history = Kernel(model, fit.parameters).history(fit.sample.endog, rows)
+        # Where the series do not move the weights, other shocks cancel exactly.
+        pairs = repetitions if is_self_exciting(fit) else 1
+        return cls(
+            rows, history, known, Limits.of(fit, known), size, pairs, regime, steered
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """Mean responses by history, (H, n, shocks, B), and how many pairs diverged."""
+
+    values: FloatArray
+    diverged: int
+    total: int
+
+
+def _trace_block(
+    kernel: Kernel,
+    sigma: FloatArray,
+    shocks: FloatArray,
+    plan: Experiment,
+    task: tuple[slice, int],
+) -> tuple[FloatArray, int]:
+    """Average paths with each shock less paths without, on common random numbers."""
+    block, seed = task
+    history, known = plan.history[..., block, None], plan.known[..., block, None]
+    steps, n, count = len(known), len(sigma), known.shape[2]
+    noise = gaussian_shocks(
+        sigma, steps, count * plan.repetitions, np.random.default_rng(seed)
+    )
+    noise = noise.reshape(steps, n, count, plan.repetitions)
+    base, first = kernel.run(history, known, noise).values, noise[0].copy()
+    lost = plan.limits.censor(base)
+    base_mean = base.mean(axis=-1)
+    responses, diverged = np.empty((steps, n, shocks.shape[1], count)), 0
+    for j, shock in enumerate(shocks.T):
+        noise[0] = first + shock[:, None, None]
+        shocked = kernel.run(history, known, noise).values
+        if plan.limits.after(shock).censor(shocked) or lost:
+            shocked -= base
+            diverged += int(np.isnan(shocked[-1, 0]).sum())
+            responses[:, :, j] = surviving("mean", shocked)
+        else:
+            responses[:, :, j] = shocked.mean(axis=-1) - base_mean
+    responses[0] = shocks[..., None]
+    return responses, diverged
+
+
+def trace(
+    fit: Fit, plan: Experiment, kinds: tuple[str, ...], rng: Seed, progress: Any = False
+) -> Traces:
+    """Simulate the responses to n shocks of each kind, under a fit's parameters."""
+    sigma, (steps, _, count) = fit.sigma_u, plan.known.shape
+    shocks = plan.size * np.hstack([impulses(sigma, kind) for kind in kinds])
+    paths = min(_BLOCK, 4_000_000 // ((steps + len(plan.history)) * len(sigma)))
+    width = max(paths // plan.repetitions, 1)
+    batches = seeded_batches(count, width, rng)
+    tasks = [
+        (slice(j * width, (j + 1) * width), seed) for j, (_, seed) in enumerate(batches)
+    ]
+    job = partial(
+        _trace_block, Kernel(fit.structure, fit.parameters), sigma, shocks, plan
+    )
+    blocks = run_jobs(job, tasks, 1, progress, "Histories", [n for n, _ in batches])
+    values, diverged = zip(*blocks, strict=True)
+    total = count * plan.repetitions * shocks.shape[1]
+    return Traces(np.concatenate(values, axis=-1), sum(diverged), total)
+
+
+def variance_shares(responses: FloatArray) -> FloatArray:
+    """Turn orthogonal responses, (H, n, n, B), into mean shares, (n, H, n)."""
+    squares = np.cumsum(responses**2, axis=0)
+    shares = squares / squares.sum(axis=2, keepdims=True)
+    return surviving("mean", shares).transpose(1, 0, 2)
+
+
+def _band_batch(
+    fit: Fit, plan: Experiment, shock: str, kind: str, task: tuple[int, int]
+) -> list[tuple[FloatArray, str, int, int]]:
+    rng, n, outcomes = np.random.default_rng(task[1]), fit.structure.n, []
+    for new, reason in refits.replicate(fit, kind, task[0], rng):
+        if new is None:
+            outcomes.append((np.full((len(plan.known), n, n), np.nan), reason, 0, 0))
+        else:
+            traces = trace(new, plan, (shock,), rng)
+            mean = surviving("mean", traces.values)
+            outcomes.append((mean, reason, traces.diverged, traces.total))
+    return outcomes
+
+
+def band_draws(
+    fit: Fit,
+    plan: Experiment,
+    shock: str,
+    repetitions: int,
+    kind: str,
+    n_jobs: Any,
+    rng: Seed,
+    progress: Any,
+) -> FloatArray:
+    """Trace the same histories under each bootstrap refit: (repetitions, H, n, n)."""
+    fit.require_estimated("A bootstrap band")
+    size = repetitions * len(plan.known) * fit.structure.n**2
+    options.check_storage(size, "Use fewer repetitions.")
+    pairs = min(plan.repetitions, -(-_BAND_PATHS // len(plan.rows)))
+    job = partial(
+        _band_batch, refits.portable(fit), replace(plan, repetitions=pairs), shock, kind
+    )
+    tasks = seeded_batches(repetitions, refits.batch_size(fit), rng)
+    batches = run_jobs(job, tasks, n_jobs, progress, "Bands", [n for n, _ in tasks])
+    draws, reasons, diverged, total = zip(*(x for b in batches for x in b), strict=True)
+    refits.report_failures(reasons)
+    report(sum(diverged), sum(total))
+    return np.array(draws)
