@@ -8,7 +8,13 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common.options import listing
-from vlstar.common.timeindex import check_no_gaps, in_time_order, label, parse_index
+from vlstar.common.timeindex import (
+    check_no_gaps,
+    in_time_order,
+    is_dated,
+    label,
+    parse_index,
+)
 from vlstar.common.types import FloatArray
 
 # A column is collinear when earlier ones explain all but this share of its length.
@@ -41,6 +47,13 @@ def as_table(data: Any, what: str, prefix: str = "x") -> pd.DataFrame:
     ``y`` stays ``y``, as in statsmodels.
     """
     if isinstance(data, Mapping):
+        try:
+            data = pd.DataFrame(data)
+        except ValueError:
+            raise ValueError(
+                f"The entries of {what} must be columns of one length."
+            ) from None
+    elif isinstance(data, np.ndarray) and data.dtype.names:
         data = pd.DataFrame(data)
     named = isinstance(data, pd.DataFrame) or (
         isinstance(data, pd.Series) and data.name is not None
@@ -80,12 +93,11 @@ def as_frame(
     Missing values stay, for `complete_span` to judge. The result may share memory
     with ``data``, so copy before writing to it or keeping it.
     """
-    frame = as_table(data, what, prefix)
+    frame = in_time_order(as_table(data, what, prefix), repeats)
     if frame.shape[0] == 0:
         raise ValueError(f"{what} has no rows.")
     if frame.shape[1] == 0:
         raise ValueError(f"{what} has no columns. If it came from a file, check sep=.")
-    frame = in_time_order(frame, repeats)
     if all(dtype == np.float64 for dtype in frame.dtypes):
         return frame
     columns = {name: as_numbers(frame[name], name) for name in frame.columns}
@@ -104,6 +116,7 @@ def as_numbers(column: pd.Series, name: str) -> FloatArray:
         return column.to_numpy(dtype=float, na_value=np.nan)
     cells = column.astype(object)
     cells = cells.where(cells.notna(), np.nan)
+    cells = cells.map(lambda cell: str(cell) if isinstance(cell, complex) else cell)
     numbers = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float)
     blank = np.array([isinstance(cell, str) and not cell.strip() for cell in cells])
     text = np.isnan(numbers) & cells.notna().to_numpy() & ~blank
@@ -135,7 +148,8 @@ def align(data: Any, like: pd.DataFrame, what: str, by_label: bool) -> pd.DataFr
     if by_label and is_pandas(data):
         if frame.index.equals(like.index):
             return frame
-        if not like.index.isin(frame.index).any():
+        periods = {isinstance(x.index, pd.PeriodIndex) for x in (frame, like)}
+        if len(periods) > 1 or not like.index.isin(frame.index).any():
             raise ValueError(
                 f"{what} shares no row label with the series: it starts at "
                 f"{frame.index[0]!r} and they start at {like.index[0]!r}. Give both "
@@ -168,9 +182,19 @@ def read_aligned(
             rows = align(data, given, name, by_label=False)
             rows = rows.loc[pd.notna(given.index.to_numpy())]
             aligned[name] = rows.set_axis(parse_index(rows.index)).reindex(frame.index)
+        elif not labelled and is_pandas(data) and _needs_sorting(as_table(data, name)):
+            raise ValueError(
+                f"The dates of {name} are not in time order, and {what} has no dates "
+                f"to match them with. Sort both, or pass {what} with its dates."
+            )
         else:
             aligned[name] = align(data, frame, name, labelled)
     return frame, aligned
+
+
+def _needs_sorting(frame: pd.DataFrame) -> bool:
+    index = parse_index(frame.index)
+    return is_dated(index) and not index.dropna().is_monotonic_increasing
 
 
 def finite_span(

@@ -1,6 +1,7 @@
 """The row labels of a time series: their order, their step and their future."""
 
 import re
+import warnings
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,12 @@ from pandas.tseries.frequencies import to_offset
 from vlstar.common.options import warn
 from vlstar.exceptions import SortedDatesWarning
 
-_YEAR_FIRST = re.compile(r"\d{4}[-/.]\d{1,2}([-/.]\d{1,2}([ T]\d.*)?)?")
+_YEAR_FIRST = re.compile(r"\d{4}[-/.:]\d{1,2}([-/.]\d{1,2}([ T]\d.*)?)?")
 _YEAR_LAST = re.compile(r"\d{1,2}[-/.]\d{1,2}[-/.](\d{4}|\d{2})([ T]\d.*)?")
 _MONTH_NAME = re.compile(r"(\d{1,2}[- ])?[A-Za-z]{3,9}\.?( \d{1,2},)?[- ]\d{4}")
+_SHORT_YEAR = re.compile(r"(\d{1,2}[- ])?[A-Za-z]{3}-\d\d")
+_PERIOD_FIRST = re.compile(r"^([Qq][1-4]|\d{1,2})[-/. ](\d{4})$")
+_UTC_OFFSET = re.compile(r"(?<=:\d\d)(\.\d+)? ?(Z|[+-]\d\d(:?\d\d)?)$")
 _QUARTER = re.compile(r"(\d{4})[-: ]?[Qq]([1-4])")
 _MONTH = re.compile(r"(\d{4})[-: ]?[Mm](\d{1,2})")
 
@@ -34,11 +38,15 @@ def parse_index(index: pd.Index) -> pd.Index:
         return index
     if isinstance(index, pd.MultiIndex):
         return index
+    if isinstance(index, pd.CategoricalIndex) and not index.hasnans:
+        return parse_index(pd.Index(list(index), name=index.name))
     kind = pd.api.types.infer_dtype(index)
     if len(index) == 0 or index.hasnans:
         return index
     if kind in ("date", "datetime", "datetime64"):
         return _to_dates(pd.Index(list(index), dtype=object, name=index.name))
+    if kind == "period":
+        return pd.Index(list(index), name=index.name)
     if kind in ("integer", "floating"):
         return _parse_numbers(index)
     if kind == "string":
@@ -49,12 +57,14 @@ def parse_index(index: pd.Index) -> pd.Index:
 def _parse_numbers(index: pd.Index) -> pd.Index:
     """Read whole numbers, among them months as 199001 and days as 19900131."""
     values = np.asarray(index, dtype=float)
-    if (values != np.round(values)).any():
+    if (values != np.round(values)).any() or np.isinf(values).any():
         return index
     whole = pd.Index(np.asarray(index, dtype=np.int64), name=index.name)
     for digits, pattern in ((6, "%Y%m"), (8, "%Y%m%d")):
         years = whole // 10 ** (digits - 4)
-        if years.min() >= 1700 and years.max() <= 2200 and years.nunique() > 1:
+        # Six digits within one year could as well be row numbers.
+        evident = digits == 8 or years.nunique() > 1
+        if evident and years.min() >= 1700 and years.max() <= 2200:
             dates = pd.to_datetime(whole.astype(str), format=pattern, errors="coerce")
             if not dates.hasnans:
                 return dates.to_period("M") if digits == 6 else dates
@@ -67,6 +77,8 @@ def _parse_text(index: pd.Index) -> pd.Index:
     def all_match(pattern: re.Pattern[str] | str) -> bool:
         return all(re.fullmatch(pattern, item) for item in text)
 
+    if all_match(_PERIOD_FIRST):  # as in Q1 1990 and 01/1990
+        text = text.str.replace(_PERIOD_FIRST, r"\2-\1", regex=True)
     if all_match(r"\d{4}|\d{6}|\d{8}"):
         return _parse_numbers(text.astype(np.int64))
     if all_match(_QUARTER):
@@ -82,13 +94,14 @@ def _parse_text(index: pd.Index) -> pd.Index:
             return pd.to_datetime(text, format="mixed")
     except ValueError:
         return index
+    if all_match(_SHORT_YEAR):
+        return _parse_short_year(text)
     return _parse_year_last(text) if all_match(_YEAR_LAST) else index
 
 
 def _parse_year_first(text: pd.Index) -> pd.Index:
-    dates = _to_dates(
-        text.str.replace(r"(?<=^\d{4})[/.](\d+)[/.]", r"-\1-", regex=True)
-    )
+    text = text.str.replace(r"(?<=^\d{4})[/.](\d+)[/.]", r"-\1-", regex=True)
+    dates = _to_dates(text.str.replace(r"(?<=^\d{4}):", "-", regex=True))
     no_day = all(len(item) <= 7 for item in text)
     if no_day and set(dates.month) == {1, 2, 3, 4} and dates.year.nunique() > 1:
         quarters = [f"{date.year}Q{date.month}" for date in dates]  # as in 1959-1
@@ -96,10 +109,45 @@ def _parse_year_first(text: pd.Index) -> pd.Index:
     return dates
 
 
+def has_mixed_offsets(labels: pd.Index) -> bool:
+    """Whether the labels, as text, end in different offsets from UTC."""
+    endings = (_UTC_OFFSET.search(str(item)) for item in labels)
+    return len({ending and ending[2] for ending in endings}) > 1
+
+
 def _to_dates(labels: pd.Index) -> pd.DatetimeIndex:
-    # A file written in local time has two UTC offsets, which only UTC can hold.
-    offsets = {re.sub(r"^.*?(Z|[+-]\d\d:\d\d)?$", r"\1", str(item)) for item in labels}
-    return pd.to_datetime(labels, format="ISO8601", utc=len(offsets) > 1)
+    """Read ISO dates, among them local times from both sides of a clock change.
+
+    Offsets name no time zone. The local clock keeps each row on its day, unless the
+    rows run through the change, where it would skip or repeat: then only UTC will do.
+    """
+    if not has_mixed_offsets(labels):
+        return pd.to_datetime(labels, format="ISO8601")
+    instants = pd.to_datetime(labels, format="ISO8601", utc=True)
+    text = labels.map(lambda item: _UTC_OFFSET.sub(r"\1", str(item)))
+    local = pd.to_datetime(text, format="ISO8601")
+    steps = np.diff(instants.tz_localize(None).to_numpy())
+    at_change = np.abs(steps[steps != np.diff(local.to_numpy())])
+    return local if (at_change > np.timedelta64(12, "h")).all() else instants
+
+
+def _ambiguous(text: pd.Index) -> ValueError:
+    return ValueError(
+        f"Row labels such as {text[0]!r} look like dates, but their format is "
+        "ambiguous. Convert them first: data.index = pandas.to_datetime("
+        "data.index, format=...), with a format such as '%d/%m/%Y'."
+    )
+
+
+def _parse_short_year(text: pd.Index) -> pd.Index:
+    """Read dates such as Jan-90 and 31-Jan-90, if their centuries keep the order."""
+    pattern = "%d-%b-%y" if text[0][0].isdigit() else "%b-%y"
+    dates = pd.to_datetime(text.str.replace(" ", "-"), format=pattern, errors="coerce")
+    if dates.hasnans:
+        return text
+    if not (dates.is_monotonic_increasing or dates.is_monotonic_decreasing):
+        raise _ambiguous(text)
+    return dates
 
 
 def _parse_year_last(text: pd.Index) -> pd.Index:
@@ -120,11 +168,7 @@ def _parse_year_last(text: pd.Index) -> pd.Index:
     if len(readings) == 2:  # the first of each month, or twelve days of each January
         readings = [dates for dates in readings if (dates.day == 1).all()]
     if len(readings) != 1:
-        raise ValueError(
-            f"Row labels such as {text[0]!r} look like dates, but their format is "
-            "ambiguous. Convert them first: data.index = pandas.to_datetime("
-            "data.index, format=...), with a format such as '%d/%m/%Y'."
-        )
+        raise _ambiguous(text)
     return readings[0]
 
 
@@ -172,28 +216,35 @@ def in_time_order(frame: pd.DataFrame, repeats: bool = False) -> pd.DataFrame:
     return frame
 
 
-def _calendar(index: pd.Index) -> tuple[np.ndarray, str] | None:
-    """Count the labels in their natural unit; None for trading days and the like."""
+def _calendar(index: pd.Index) -> tuple[np.ndarray, bool] | None:
+    """Count the labels in their natural unit; None for trading days and the like.
+
+    The flag says that they lie on a grid, so that any longer step skips a period.
+    """
     if isinstance(index, pd.PeriodIndex):
         if index.freqstr[0] in "YAQMW":
-            return index.asi8, "period"
+            return index.asi8, True
         index = index.to_timestamp()
     if not isinstance(index, pd.DatetimeIndex):
         counts = index.dtype.kind in "iu" and index.is_monotonic_increasing
-        return (np.asarray(index, dtype=np.int64), "number") if counts else None
+        return (np.asarray(index, dtype=np.int64), is_dated(index)) if counts else None
     local = index.tz_localize(None).to_numpy()
     days = local.astype("datetime64[D]").astype(np.int64)
     steps = np.diff(days)
     if steps.min() == 0:
-        round_the_clock = steps.max() <= 1 and len(set(index.hour)) == 24
-        return (index.asi8, "tick") if round_the_clock else None
+        hours = max(np.median(np.diff(local)) / np.timedelta64(1, "h"), 1)
+        round_the_clock = steps.max() <= 1 and hours * index.hour.nunique() >= 24
+        return (index.asi8, False) if round_the_clock else None
+    if (steps == steps[0]).all():
+        return days, True
     if np.median(steps) > 27 and (steps % 7).any():
-        return local.astype("datetime64[M]").astype(np.int64), "month"
-    if np.median(steps) >= 7 and np.median(steps) % 7 == 0:
+        anchored = index.day.nunique() == 1 or (index.day == index.days_in_month).all()
+        return local.astype("datetime64[M]").astype(np.int64), bool(anchored)
+    if np.mean(steps % 7 == 0) > 2 / 3:
         # A holiday may move a weekly date by a day or two.
-        return np.round((days - days[0]) / 7).astype(np.int64), "week"
+        return np.round((days - days[0]) / 7).astype(np.int64), False
     every_weekday = np.bincount(days % 7, minlength=7).min() > len(days) / 14
-    return (days, "day") if every_weekday else None
+    return (days, False) if every_weekday else None
 
 
 def check_no_gaps(index: pd.Index) -> None:
@@ -205,9 +256,11 @@ def check_no_gaps(index: pd.Index) -> None:
     calendar = _calendar(index)
     if calendar is None:
         return
-    steps = np.diff(calendar[0])
-    usual = np.median(steps)
-    if (steps == usual).mean() >= _REGULAR_SHARE and (steps > usual).any():
+    counts, on_grid = calendar
+    steps = np.diff(counts)
+    usual = steps.min() if on_grid else np.median(steps)
+    regular = on_grid or (steps == usual).mean() >= _REGULAR_SHARE
+    if regular and (steps > usual).any():
         row = int(np.argmax(steps > usual))
         raise ValueError(
             f"The index skips a period between {label(index[row])} and "
@@ -217,30 +270,45 @@ def check_no_gaps(index: pd.Index) -> None:
         )
 
 
+def as_offset(freq: Any) -> pd.DateOffset | None:
+    """Read a pandas frequency, in its old or new spelling; None if it is none."""
+    if isinstance(freq, str):  # M, Q and Y still name periods, but no longer offsets
+        freq = re.sub(r"^(\d*[MQY])(-[A-Z]{3})?$", r"\1E\2", freq)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # an old spelling is good while pandas reads it
+        try:
+            offset = to_offset(freq)
+        except (TypeError, ValueError):
+            return None
+    return offset if offset is not None and offset.n > 0 else None
+
+
 def check_freq(index: pd.Index, freq: Any) -> str | None:
     """Return the name of a frequency that the user gave, if the dates follow it."""
     if freq is None:
         return None
     if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         raise ValueError("freq needs data with a DatetimeIndex or a PeriodIndex.")
-    try:
-        if isinstance(index, pd.PeriodIndex):
-            follows, name = pd.PeriodDtype(freq) == index.dtype, None
-        else:
-            name = to_offset(freq).freqstr
-            grid = pd.date_range(index[0], index[-1], freq=name)
-            holidays = name == "B" and index.isin(grid).all()
-            follows = holidays or (len(grid) == len(index) and (grid == index).all())
-    except (TypeError, ValueError):
+    offset = as_offset(freq)
+    if offset is None:
         raise ValueError(
             f"Unknown freq {freq!r}. Use a pandas alias such as 'QS', 'MS' or 'B'."
-        ) from None
-    if not follows:
-        raise ValueError(
-            f"The dates {label(index[0])}, {label(index[1])}, ... do not follow "
-            f"freq={freq!r}. Correct it, or leave it out."
         )
-    return name
+
+    def follows(dates: pd.DatetimeIndex) -> bool:
+        grid = pd.date_range(dates[0], dates[-1], freq=offset)
+        holidays = offset.freqstr == "B" and dates.isin(grid).all()
+        return bool(holidays or (len(grid) == len(dates) and (grid == dates).all()))
+
+    if isinstance(index, pd.PeriodIndex):
+        if follows(index.start_time) or follows(index.end_time.normalize()):
+            return None
+    elif follows(index):
+        return str(offset.freqstr)
+    raise ValueError(
+        f"The dates {', '.join(label(date) for date in index[:2])}, ... do not follow "
+        f"freq={freq!r}. Correct it, or leave it out."
+    )
 
 
 def future_index(index: pd.Index, steps: int, freq: str | None = None) -> pd.Index:
