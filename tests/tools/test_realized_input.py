@@ -174,3 +174,13 @@ def test_an_oversized_result_is_refused():
     prices = pd.DataFrame(np.ones((200, 1000)), pd.date_range("2024", periods=200))
     with pytest.raises(ValueError, match="3.0 GB.*lower freq"):
         realized_covariance(prices)
+
+
+def test_local_times_read_back_from_text_keep_their_days(intraday):
+    sydney = intraday.shift(13, freq="7D").tz_localize("Australia/Sydney")
+    text = sydney.set_axis(sydney.index.astype(str))
+    assert {time[-6:] for time in text.index} == {"+11:00", "+10:00"}
+    assert_same(text, sydney.tz_localize(None))
+    hours = pd.date_range("2024-04-06", periods=60, freq="h", tz="Australia/Sydney")
+    with pytest.raises(ValueError, match="name no time zone.*tz_convert"):
+        realized_covariance(intraday.iloc[:60].set_axis(hours.astype(str)))

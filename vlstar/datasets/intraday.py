@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pandas.tseries.frequencies import to_offset
 from scipy.signal import lfilter
 
 from vlstar.common.options import check_float, check_int, check_rng, check_storage
+from vlstar.common.timeindex import as_offset
 from vlstar.common.types import FloatArray, Seed
 from vlstar.tools.periods import midnights
 from vlstar.tools.vech import default_names, formula_names, vech_frame
@@ -187,16 +187,13 @@ def _names(assets: Any) -> list[str]:
 
 def _steps(freq: Any) -> int:
     """Return the number of returns in a day."""
-    try:
-        step = pd.Timedelta(to_offset(freq))
-    except (TypeError, ValueError):
-        step = pd.NaT
-    if not step > pd.Timedelta(0) or _SESSION % step:
+    step = as_offset(freq)
+    if not isinstance(step, pd.offsets.Tick) or _SESSION % pd.Timedelta(step):
         raise ValueError(
             "freq must be a time that divides the 6.5 hours of a trading day, such as "
             f"'1s', '5min' or '30min', not {freq!r}."
         )
-    return int(_SESSION // step)
+    return int(_SESSION // pd.Timedelta(step))
 
 
 def _not_negative(value: Any, name: str) -> float:

@@ -1,8 +1,6 @@
 """Calendar days and longer or shorter periods, in the index's own time zone."""
 
 import contextlib
-import re
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +9,7 @@ import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
 from vlstar.common.options import check_storage, unknown
+from vlstar.common.timeindex import as_offset
 from vlstar.common.types import IntArray
 
 _NAMED = {
@@ -35,13 +34,8 @@ def check_frequency(freq: Any) -> Frequency:
     """Read one of the named frequencies, a pandas alias or a pandas offset."""
     if isinstance(freq, str) and freq.lower() in _NAMED:
         return Frequency(freq.lower(), to_offset(_NAMED[freq.lower()]), True)
-    alias, offset = freq, None
-    if isinstance(freq, str):  # M, Q and Y still name periods, but no longer offsets
-        alias = re.sub(r"^(\d*[MQY])(-[A-Z]{3})?$", r"\1E\2", freq)
-    with warnings.catch_warnings(), contextlib.suppress(TypeError, ValueError):
-        warnings.simplefilter("ignore")  # an old spelling is good while pandas reads it
-        offset = to_offset(alias)
-    if offset is None or offset.n < 1 or isinstance(offset, pd.offsets.BusinessHour):
+    offset = as_offset(freq)
+    if offset is None or isinstance(offset, pd.offsets.BusinessHour):
         raise ValueError(
             unknown("freq", freq, _NAMED)
             + " A pandas alias such as '30min', 'W-FRI' or 'ME' works too."

@@ -8,8 +8,8 @@ import pandas as pd
 
 from vlstar.common.data import as_frame, finite_span
 from vlstar.common.options import listing
-from vlstar.common.timeindex import label
-from vlstar.common.types import BoolArray, FloatArray, IntArray
+from vlstar.common.timeindex import has_mixed_offsets, label
+from vlstar.common.types import BoolArray, FloatArray
 from vlstar.tools.periods import local_days
 
 
@@ -38,6 +38,14 @@ def read_dated(data: Any) -> pd.DataFrame:
             f"first label is {label(frame.index[0])}. Pass a DataFrame or Series with "
             "a DatetimeIndex, one column an asset."
         )
+    given = data.index if isinstance(data, pd.Series | pd.DataFrame) else frame.index
+    was_text = not isinstance(given, pd.DatetimeIndex)
+    if was_text and frame.index.tz is not None and has_mixed_offsets(given):
+        raise ValueError(
+            "The timestamps run through a clock change, but name no time zone in which "
+            "to count days. Give them one: data.index = pandas.to_datetime(data.index, "
+            "utc=True).tz_convert(...)."
+        )
     return frame
 
 
@@ -48,18 +56,19 @@ def from_prices(
     prices, stamps, assets = frame.to_numpy(), frame.index, list(frame.columns)
     # Two passes clear ordinary data: a missing value fails either comparison.
     complete = prices.min() > 0 and prices.max() < np.inf
-    rows = np.arange(len(prices))
     if not complete:
         _check_positive(prices, assets, stamps)
-        rows = rows[~np.isnan(prices).all(axis=1)]  # a blank row is a closed market
-        stamps = stamps[rows]
+        quoted = ~np.isnan(prices).all(axis=1)  # a blank row is a closed market
+        prices, stamps = prices.T.compress(quoted, axis=1).T, stamps[quoted]
     intraday = _is_intraday(stamps)
-    if not complete and intraday:
-        prices, stamps = _carry_forward(prices, rows, stamps, overnight)
-    elif not complete:
-        remedy = "Drop the row with dropna(), or carry the last price on with ffill()."
-        prices = prices[rows]
-        span = finite_span(prices, assets, stamps, remedy)
+    if not complete:
+        if intraday:
+            span = _carry_forward(prices, stamps, overnight)
+        else:
+            remedy = (
+                "Drop the row with dropna(), or repeat the last price with ffill()."
+            )
+            span = finite_span(prices, assets, stamps, remedy)
         prices, stamps = prices[span], stamps[span]
     last = _last_of_each_time(stamps)
     if not last.all():
@@ -110,15 +119,16 @@ def compound(returns: FloatArray, starts: Any, simple: bool, scale: float) -> An
 
 def _check_positive(prices: FloatArray, assets: list[str], stamps: pd.Index) -> None:
     """Refuse prices that are infinite or not positive, and an asset with none."""
-    bad = (prices <= 0) | np.isinf(prices)
-    if bad.any():
+    lowest, highest = np.fmin.reduce(prices), np.fmax.reduce(prices)
+    if (lowest <= 0).any() or np.isinf(highest).any():
+        bad = (prices <= 0) | np.isinf(prices)
         row, column = np.unravel_index(np.argmax(bad), bad.shape)
         raise ValueError(
             f"Column {assets[column]!r} has the price {prices[row, column]:g} in row "
             f"{label(stamps[row])}, but prices must be positive and finite. Correct "
             'it, or pass kind="returns" if the data are returns.'
         )
-    empty = np.flatnonzero(np.isnan(prices).all(axis=0))
+    empty = np.flatnonzero(np.isnan(lowest))
     if len(empty):
         raise ValueError(
             f"{listing(assets[j] for j in empty)} has no values. Leave it out."
@@ -160,28 +170,30 @@ def _counted(stamps: pd.DatetimeIndex, skip_overnight: bool) -> BoolArray:
 
 
 def _carry_forward(
-    prices: FloatArray, rows: IntArray, stamps: pd.DatetimeIndex, overnight: bool
-) -> tuple[FloatArray, pd.DatetimeIndex]:
-    """Give each asset its latest price in ``rows``, whose times are ``stamps``.
+    prices: FloatArray, stamps: pd.DatetimeIndex, overnight: bool
+) -> slice:
+    """Fill each gap in (T, N) prices with the asset's latest price, in place.
 
     Without ``overnight`` a price lapses with its day, and stays missing until the
-    next trade. The result runs from the time when all assets have traded to the end
+    next trade. Returns the rows from the time when all assets have traded to the end
     of the day on which the first of them stops.
     """
     _, bounds = local_days(stamps)
-    place = np.arange(len(rows))
-    oldest = 0 if overnight else np.repeat(bounds[:-1], np.diff(bounds))
-    filled = np.empty((len(rows), prices.shape[1]), order="F")
-    start, stop = 0, len(rows)
-    for j in range(prices.shape[1]):
-        column = prices[rows, j]
-        latest = np.maximum.accumulate(np.where(np.isnan(column), -1, place))
-        filled[:, j] = np.where(latest >= oldest, column[latest], np.nan)
-        start = max(start, int(np.searchsorted(latest, 0)))
-        stop = min(stop, bounds[np.searchsorted(bounds, latest[-1], side="right")])
+    opens = np.repeat(bounds[:-1], np.diff(bounds))
+    oldest = np.zeros_like(opens) if overnight else opens
+    start, stop = 0, len(prices)
+    for column in prices.T:
+        missing = np.isnan(column)
+        holes = np.flatnonzero(missing)
+        begins_gap = np.diff(holes, prepend=-1) > 1
+        latest = np.maximum.accumulate(np.where(begins_gap, holes - 1, -1))
+        column[holes] = np.where(latest >= oldest[holes], column[latest], np.nan)
+        traded_until = len(column) - np.argmin(missing[::-1])
+        start = max(start, int(np.argmin(missing)))
+        stop = min(stop, bounds[np.searchsorted(bounds, traded_until)])
     if start >= stop:
         raise ValueError(
             f"The assets share no day: one stops on {stamps[stop - 1].date()}, and "
             f"another starts on {stamps[start].date()}. Drop one of them."
         )
-    return filled[start:stop], stamps[start:stop]
+    return slice(start, stop)
