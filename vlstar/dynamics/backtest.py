@@ -41,7 +41,7 @@ class _Plan:
     steps: int
     window: int | None
     method: str
-    held: FloatArray
+    held: Any  # values by parameter name
     settings: Settings
     scheme: Scheme
     alpha: float
@@ -68,34 +68,34 @@ def _linear(sample: Sample) -> Sample:
     return replace(sample, structure=replace(sample.structure, regimes=1, common=False))
 
 
-def _idle(sample: Sample, held: FloatArray) -> FloatArray:
-    """Hold at zero the coefficients of a dummy that has not been on yet."""
-    places = sample.layout.coefs[..., ~sample.z.any(axis=0)]
-    held, places = held.copy(), places[places >= 0]
-    held[places] = np.nan_to_num(held[places])
-    return held
-
-
-def _check(sample: Sample) -> None:
-    """Check a refit's sample, apart from the regressors that `_idle` takes out."""
-    model, on = sample.structure, np.flatnonzero(sample.z.any(axis=0)).tolist()
-    regressors = tuple(model.regressors[j] for j in on)
-    switching = tuple(model.switching[j] for j in on)
+def _without_idle(sample: Sample, first: int, window: int | None) -> Sample:
+    """Drop exogenous terms that are zero throughout a refit, as a later dummy is."""
+    model, on = sample.structure, _past(sample, first, window).z.any(axis=0)
+    kept = np.flatnonzero(on | (np.arange(model.k) < model.first_exog)).tolist()
+    regressors = tuple(model.regressors[j] for j in kept)
+    switching = tuple(model.switching[j] for j in kept)
     model = replace(model, regressors=regressors, switching=switching)
-    check_sample(replace(sample, structure=model))
+    return replace(sample, structure=model)
+
+
+def _held(past: Sample, plan: _Plan) -> FloatArray:
+    """Check that a refit can be made, and return its constraints."""
+    check_sample(past)
+    names = past.layout.names
+    held = read_constraints(past, {k: v for k, v in plan.held.items() if k in names})
+    if plan.method == "ml":
+        check_bounded(past, held)
+    return held
 
 
 def _fit_both(past: Sample, plan: _Plan, previous: Fit | None) -> tuple[Fit, Fit]:
     """Estimate the model and the linear VAR on the same rows."""
-    _check(past)
-    held = _idle(past, plan.held)
-    fit = Fit(
-        past, estimate(past, plan.method, held, plan.settings), settings=plan.settings
-    )
-    if previous is not None and past.structure.transitions:
-        fit = refits.better(fit, previous.refit(past, held))
-    linear = _linear(past)
-    free = _idle(linear, np.full(linear.layout.size, np.nan))
+    held, linear = _held(past, plan), _linear(past)
+    estimates = estimate(past, plan.method, held, plan.settings)
+    fit = Fit(past, estimates, settings=plan.settings)
+    if previous is not None and previous.layout.names == past.layout.names:
+        fit = refits.better(fit, previous.refit(past))
+    free = np.full(linear.layout.size, np.nan)
     return fit, Fit(linear, estimate(linear, "nls", free, plan.settings))
 
 
@@ -119,17 +119,15 @@ def _run_chain(plan: _Plan, blocks: list[_Block]) -> list[tuple[list[Record], st
     """Refit and forecast for consecutive blocks, each starting from the last."""
     previous, outcomes = None, []
     for block in blocks:
-        sample, reason = block.sample, ""
+        origin, reason = block.firsts[0], ""
         try:
-            if isinstance(sample, str):
-                raise ValueError(sample)
-            fit, linear = _fit_both(
-                _past(sample, block.firsts[0], plan.window), plan, previous
-            )
+            if isinstance(block.sample, str):
+                raise ValueError(block.sample)
+            sample = _without_idle(block.sample, origin, plan.window)
+            fit, linear = _fit_both(_past(sample, origin, plan.window), plan, previous)
         except ValueError as error:  # which includes LinAlgError
-            outcomes.append(
-                ([Record(first) for first in block.firsts], str(error).rstrip("."))
-            )
+            empty = [Record(first) for first in block.firsts]
+            outcomes.append((empty, str(error).rstrip(".")))
             continue
         previous, records = fit, []
         if not fit.estimates.converged:
@@ -210,25 +208,21 @@ def backtest(
             f"window={window} is longer than the {first - sample.start} usable rows "
             "before start. Shorten it, or start later."
         )
+    constraints = {} if constraints is None else constraints
+    read_named(sample.layout, constraints, "constraints")
     plan = _Plan(
         steps,
         window,
         options.check_choice(method, "method", ("ml", "nls")),
-        read_named(
-            sample.layout, {} if constraints is None else constraints, "constraints"
-        ),
+        constraints,
         settings,
         scheme,
         options.check_level(alpha, "alpha"),
         int(options.check_rng(rng).integers(2**62)),
     )
-    earliest = _past(replace(sample, formula=None), first, window)
+    earliest = _without_idle(as_known_at(sample, first, first), first, window)
     try:
-        _check(earliest)
-        if constraints is not None:
-            read_constraints(earliest, constraints)
-        if plan.method == "ml":
-            check_bounded(earliest, plan.held)
+        _held(_past(earliest, first, window), plan)
     except ValueError as error:
         raise ValueError(
             f"The first refit, before start={start!r}, cannot be made. {error}"
