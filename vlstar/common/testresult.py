@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from vlstar.common.summary import Summary, Table, fixed, number
@@ -16,6 +15,26 @@ def upper_tail(statistic: Any, df: Any) -> Any:
     if isinstance(df, tuple):
         return special.fdtrc(*df, np.maximum(statistic, 0))
     return special.chdtrc(df, np.maximum(statistic, 0))
+
+
+class _OnDemand:
+    """A field that may be given as a function, which is called when it is first read.
+
+    Labelling a table takes longer than a small test, and a simulation never looks.
+    """
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __set__(self, instance: Any, value: Any) -> None:
+        vars(instance)[self.name] = value
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        if instance is None:
+            return None  # the field's default
+        if callable(value := vars(instance)[self.name]):
+            self.__set__(instance, value())
+        return vars(instance)[self.name]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -57,7 +76,7 @@ class HypothesisTest:
     df: Any
     signif: float = 0.05
     distribution: str = ""
-    by_equation: pd.DataFrame | None = None
+    by_equation: Any = _OnDemand()
     notes: tuple[str, ...] = ()
 
     @classmethod
@@ -73,7 +92,10 @@ class HypothesisTest:
     ) -> "HypothesisTest":
         """Judge a statistic by the upper tail of ``scipy.stats.chi2`` or ``f``."""
         shape = df if isinstance(df, tuple) else (df,)
-        pvalue, critical = upper_tail(statistic, df), law.isf(signif, *shape)
+        pvalue, pair = upper_tail(statistic, df), isinstance(df, tuple)
+        critical = (
+            special.fdtri(*df, 1 - signif) if pair else special.chdtri(df, signif)
+        )
         name = "F" if law.name == "f" else law.name
         name += f"({', '.join(f'{round(value, 1):.10g}' for value in shape)})"
         figures = float(statistic), float(pvalue), float(critical)

@@ -150,7 +150,7 @@ class ChoosingMethods(ModelFace):
         """
         return selection.select_order(
             self._sample,
-            options.check_int(maxlags, "maxlags"),
+            options.check_int(maxlags, "maxlags", 0, len(self._sample.endog) - 1),
             options.check_choice(ic, "ic", selection.CRITERIA),
             lambda sample: self._from_sample(sample).fit(**fit_kwargs),
             self._from_sample,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -145,7 +146,7 @@ def auxiliary_test(
         if isinstance(dfs, tuple):
             dfs = dfs[0], nobs - k0 - q
         law = stats.f if isinstance(df, tuple) else stats.chi2
-        table = equation_table(names, values * tested, dfs)
+        table = partial(equation_table, names, values * tested, dfs)
         return HypothesisTest.from_law(
             title, h0, value, law, df, form.signif, by_equation=table, notes=notes
         )
@@ -155,7 +156,7 @@ def auxiliary_test(
     )
     pvalues = (1 + (draws >= share).sum(axis=0)) / (count + 1)
     critical = nobs * np.sort(draws[:, 0])[-int(form.signif * (count + 1) + 1e-9)]
-    table = equation_table(names, values * tested, dfs, pvalues[1:] * tested)
+    table = partial(equation_table, names, values * tested, dfs, pvalues[1:] * tested)
     figures = float(value), float(pvalues[0]), float(critical)
     source = f"bootstrap ({count} draws)"
     return HypothesisTest(title, h0, *figures, df, form.signif, source, table, notes)

@@ -66,10 +66,6 @@ def _variables(sample: Sample, remedy: str) -> tuple[list[tuple[int, ...]], str]
     return [tuple(sorted(set(row))) for row in model.assignment], names
 
 
-def _switching(sample: Sample) -> FloatArray:
-    return Basis(sample, np.array(sample.structure.switching)).rows
-
-
 def _lower_order(order: int) -> str:
     if order == 1:
         return "The order is 1 already: use fewer lags or series."
@@ -81,7 +77,9 @@ def linearity(sample: Sample, order: int, form: Form) -> HypothesisTest:
     model = sample.structure
     used, names = _variables(sample, "to the model, or call model.select_transition()")
     null = Basis(sample, np.ones(model.k, dtype=bool))
-    z = null.rows if all(model.switching) else _switching(sample)
+    z = (
+        null if all(model.switching) else Basis(sample, np.array(model.switching))
+    ).rows
     columns = _shared(
         used,
         lambda i: Columns.of(null.rows, taylor_terms(z, sample.s[:, used[i]], order)),
@@ -115,15 +113,22 @@ class Gradient:
         self.estimated: BoolArray = ~estimates.fixed | (estimates.method == "fixed")
         self.masks = self.estimated[fit.layout.coefs] & fit.layout.exists
         self.masks[:, 1:] &= fit.active[:, :, None]
+        self._bases: dict[bytes, FloatArray] = {}
         self.keys = [
             i if fit.active[i].any() else mask.tobytes()
             for i, mask in enumerate(self.masks)
         ]
 
+    def basis(self, mask: BoolArray) -> FloatArray:
+        """Return orthonormal rows that span some of the regressors."""
+        if mask.tobytes() not in self._bases:
+            self._bases[mask.tobytes()] = Basis(self.fit.sample, mask).rows
+        return self._bases[mask.tobytes()]
+
     def linear(self, i: int) -> FloatArray:
         """Return the span of the derivatives in the coefficients: z and G z."""
         weights = [1.0, *self.fit.weights[:, i].T]
-        bases = (Basis(self.fit.sample, mask).rows for mask in self.masks[i])
+        bases = map(self.basis, self.masks[i])
         return np.vstack([w * rows for w, rows in zip(weights, bases, strict=True)])
 
     def columns(self, i: int, added: FloatArray, rows: slice = slice(None)) -> Columns:
@@ -164,7 +169,8 @@ def remaining_nonlinearity(
     used, names = _variables(other, "to this test")
     skipped = first_row(other, sample) - sample.start
     rows = slice(skipped, skipped + other.nobs)
-    gradient, z = Gradient(fit), _switching(sample)[:, rows]
+    gradient = Gradient(fit)
+    z = gradient.basis(np.array(fit.structure.switching))[:, rows]
     columns = _shared(
         list(zip(gradient.keys, used, strict=True)),
         lambda i: gradient.columns(

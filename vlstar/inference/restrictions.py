@@ -9,7 +9,7 @@ from vlstar.common.linalg import inverse
 from vlstar.common.options import listing
 from vlstar.common.testresult import HypothesisTest
 from vlstar.common.types import FloatArray, IntArray
-from vlstar.estimation.estimate import estimate
+from vlstar.estimation.estimate import check_bounded, estimate
 from vlstar.estimation.fit import Fit
 from vlstar.inference.forms import equation_table
 from vlstar.specification.sample import Sample
@@ -164,6 +164,13 @@ def common_transition(fit: Fit, signif: float) -> HypothesisTest:
         _shared_constraints(fit, common),
         _carry(own.constraints, fit.sample, separate),
     )
+    try:
+        check_bounded(separate, free)
+    except ValueError:
+        raise ValueError(
+            "The test needs ML with a transition for each equation, and "
+            f"{fit.nobs} observations are too few for that. Use fewer lags or series."
+        ) from None
     known = {model.common: fit} if own.method == "ml" else {}
     null = known.get(True) or maximum(common, tied, None)
     wide = known.get(False) or maximum(separate, free, None)

@@ -91,7 +91,7 @@ def select_transition(
         rows[name] = _figures(test) | {"log10_pvalue": ranks[name][0] / np.log(10)}
     ranked = sorted(rows, key=lambda name: ranks.get(name, (np.inf, np.inf)))
     table = _table(rows, "candidate", [*_FIGURES, "log10_pvalue"]).loc[ranked]
-    pvalues = {name: test.by_equation["pvalue"] for name, test in tests.items()}  # type: ignore[index]
+    pvalues = {name: test.by_equation["pvalue"] for name, test in tests.items()}
     best, test = usable[ranked[0]], tests[ranked[0]]
     verdict = "is" if test.conclusion == "reject" else "is not"
     notes = (

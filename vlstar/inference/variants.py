@@ -1,5 +1,6 @@
 """Variants of a model on the same data: other lags, regimes or transition variables."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -7,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common.data import as_table, is_pandas
+from vlstar.common.options import unknown
 from vlstar.specification.build import respecify
 from vlstar.specification.design import split_formula
 from vlstar.specification.formula import Formula, map_transition
 from vlstar.specification.sample import Sample
+from vlstar.specification.structure import Structure, Term
 from vlstar.specification.variables import Lag, lag_label
 
 
@@ -51,7 +54,18 @@ def _resolve(sample: Sample, item: Any) -> Any:
             return replace(item, name=_resolve(sample, item.name))
         if str(item.name) in sample.structure.names:
             return item
-        return replace(item, name=_known(sample).get(item.name, item.name))
+        known = _known(sample)
+        if isinstance(item.name, str) and item.name not in known:
+            raise ValueError(
+                unknown(
+                    "variable",
+                    item.name,
+                    dict.fromkeys([*sample.structure.names, *known]),
+                )
+                + " The model keeps only the variables that it uses; for another, pass "
+                f"its values, as in Lag(data[{item.name!r}], {item.delay})."
+            )
+        return replace(item, name=known.get(str(item.name), item.name))
     listed = isinstance(item, np.ndarray | list | tuple | pd.Series | pd.DataFrame)
     if not listed or (is_pandas(item) and sample.labelled):
         return item
@@ -80,18 +94,30 @@ def _rewrite(formula: Formula, old: Sample, new: Sample) -> Formula:
             elif name in formula.table and name not in old.structure.external:
                 codes[name] = _quoted(name)
     left, (right, *_) = split_formula(formula.text)
-    text, (term, *others) = f"{left} ~ {right}", model.variables
+    words = [_code(term, formula, model, codes) for term in model.variables]
+    parts = []  # a variable that no formula can name leaves the transition unwritten
+    for column in zip(*model.assignment, strict=True) if all(words) else ():
+        parts.append(" + ".join(words[v] for v in _once(column)))
+    text = " | ".join([f"{left} ~ {right}", *_once(parts)])
+    return replace(formula, text=text, codes=codes)
+
+
+def _once(items: Sequence[Any]) -> Sequence[Any]:
+    """Keep one of the items if they are all the same."""
+    return items[:1] if len(set(items)) == 1 else items
+
+
+def _code(term: Term, formula: Formula, model: Structure, codes: dict[str, str]) -> str:
+    """Write a transition variable as in a formula, if it can be."""
     if term.source == "time":
-        code: str | None = term.name
-    elif term.source == "endog":
+        return term.name
+    if term.source == "endog":
         code = formula.endog[term.column]
     else:
         name = model.external[term.column]
-        code = codes.get(name, _quoted(name) if name in formula.table else None)
-        code = code if name in codes or name in old.structure.external else None
-    if code and not others:
-        text += f" | {lag_label(code, term.delay, term.window) if term.reach else code}"
-    return replace(formula, text=text, codes=codes)
+        regressor = model.from_exog[term.column] and name in formula.table
+        code = codes.get(name, _quoted(name) if regressor else "")
+    return lag_label(code, term.delay, term.window) if code and term.reach else code
 
 
 def _quoted(name: str) -> str:

@@ -1,0 +1,115 @@
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import expit
+
+from tests.inference.data import NOISE, PAIR, Z, pair_fit
+from vlstar import VLSTAR, Lag
+
+CRITICAL = stats.chi2.isf(0.05, 1)
+
+
+def brute_force(y, gammas, locations):
+    """ln SSR at its least over a grid, by plain least squares."""
+    weights = expit(np.reshape(gammas, (-1, 1)) * (Z[:, 1] - np.c_[locations]))
+    x = np.concatenate(np.broadcast_arrays(Z, weights[:, :, None] * Z), axis=2)
+    explained = ((y @ np.linalg.qr(x)[0]) ** 2).sum(axis=1)
+    return np.log(y @ y - explained.max())
+
+
+@cache
+def profile(name, method="nls", **options):
+    return pair_fit(method, **options).profile(name, points=6, progress=False)
+
+
+def test_the_ends_are_where_a_brute_force_ratio_is_critical():
+    res, s, y = pair_fit(), Z[:, 1], PAIR["a"].to_numpy()[1:]
+    gammas = np.geomspace(0.5, 100, 600) / s.std()
+    locations = np.linspace(*np.quantile(s, [0.1, 0.9]), 600)
+    least = np.log(res.ssr["a"])
+    ratios = [brute_force(y, gammas, [c]) for c in profile("c1.a").conf_int()]
+    ratios += [brute_force(y, g, locations) for g in profile("gamma1.a").conf_int()]
+    assert 200 * (np.array(ratios) - least) == pytest.approx(CRITICAL, abs=0.02)
+    assert profile("c1.a").estimate == res.params["c1.a"]
+
+
+@pytest.mark.parametrize("common", [False, True])
+def test_under_ml_the_ends_match_constrained_fits(common):
+    name, res = "c1" if common else "c1.a", pair_fit("ml", common_transition=common)
+    low, _ = profile(name, "ml", common_transition=common).conf_int()
+    held = res.model.fit_constrained({name: low})
+    assert 2 * (res.llf - held.llf) == pytest.approx(CRITICAL, abs=0.02)
+
+
+def test_a_common_nls_fit_is_profiled_by_ml():
+    ours, ml = (profile("c1", each, common_transition=True) for each in ("nls", "ml"))
+    assert np.allclose(ours.table, ml.table)
+    assert "again by ML" in ours.summary().as_html()
+
+
+def test_gamma_on_its_bound():
+    s = NOISE.to_numpy()
+    y = 2.0 * (s > 0.2) + 0.3 * np.random.default_rng(2).standard_normal(201)
+    res = VLSTAR(y, transition=s, lags=0).fit()
+    assert res.at_bound[2]
+    assert np.isnan(res.conf_int()[2]).all()
+    slope = res.profile("gamma1", points=6, progress=False)
+    low, high = slope.conf_int()
+    assert 10 < low < high == pytest.approx(100 / s.std())
+    assert "upper end is a bound" in slope.summary().as_html()
+    low, high = res.profile(3, points=6, progress=False).conf_int()
+    assert 0.15 < low < res.params[3] < high < 0.25
+
+
+def test_intervals_are_nested_and_labelled():
+    wide, narrow = (profile("c1.a").conf_int(alpha) for alpha in (0.05, 0.3))
+    assert wide[0] < narrow[0] < narrow[1] < wide[1]
+    assert wide.name == "c1.a"
+    assert "c1.a" in repr(profile("c1.a"))
+
+
+def test_three_regimes_leave_out_values_without_room():
+    model = VLSTAR(PAIR["a"], transition=Lag("a"), regimes=3, lags=0, trim=0.25)
+    res = model.fit_constrained({"gamma1.a": 5, "gamma2.a": 5})
+    table = res.profile("c1.a", points=4, progress=False).table
+    assert table.index.max() < PAIR["a"].quantile(0.51)
+    for c, llf in table["llf"].iloc[[0, -1]].items():
+        held = model.fit_constrained({"gamma1.a": 5, "gamma2.a": 5, "c1.a": c})
+        assert llf == pytest.approx(held.llf, abs=1e-4)
+
+
+def test_a_higher_peak_than_the_fit_is_reported():
+    model = VLSTAR(PAIR["a"], transition=Lag("a"))
+    res = model.fit({"gamma1.a": 130.0, "c1.a": 0.8})
+    found = res.profile("c1.a", points=4, progress=False)
+    assert found.table["llf"].max() > res.llf + 1
+    assert "higher likelihood" in found.summary().as_html()
+
+
+def test_plots():
+    import matplotlib.pyplot as plt
+
+    _, ax = plt.subplots()
+    assert profile("c1.a").plot(ax=ax, c="red") is ax.figure
+    assert ax.lines[1].get_color() == "red"
+    assert np.allclose(ax.lines[1].get_ydata(), profile("c1.a").table["lr"])
+    fig = pair_fit().plot_profile(["gamma1.a"], points=4, progress=False, lw=3)
+    assert fig.axes[0].get_xscale() == "log"
+    assert fig.axes[0].lines[1].get_linewidth() == 3
+
+
+def test_what_has_no_profile():
+    res = pair_fit()
+    for other, name, message in (
+        (res, "c1", "Unknown gamma or c 'c1'.*'c1.a'"),
+        (res, "const.a", "is a coefficient"),
+        (res.model.fit_constrained({"c1.a": 0}, method="nls"), "c1.a", "not estimated"),
+        (res.model.fix(res.params), "c1.a", "use fit"),
+        (pair_fit(regimes=1), "c1.a", "regimes=1"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            other.profile(name)
+    with pytest.raises(ValueError, match="alpha"):
+        profile("c1.a").conf_int(95)

@@ -1,0 +1,174 @@
+"""Size and power of the linearity test and of the tests of a fit."""
+
+from collections import defaultdict
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy.special import expit
+
+from tests.inference import processes
+from tests.inference.processes import COMMON, SEPARATE, garch, linear, shocks
+from vlstar import VLSTAR, Lag
+
+REPLICATIONS = 2000
+FOR_OTHERS = 500
+FOR_POWER = 200
+NOBS = 500
+THREE = ("serial_correlation", "remaining_nonlinearity", "constancy")
+FITS = [(shape, method) for shape in ("separate", "common") for method in ("nls", "ml")]
+
+
+def rejections(name, pvalues):
+    share = np.mean(np.array(pvalues) <= 0.05)
+    print(f"\n{name:<58} {share:7.2%} of {len(pvalues)}", end="", flush=True)
+    return share
+
+
+def linearity_rejections(name, samples, kinds, transition=None):
+    pvalues = defaultdict(list)
+    for j, y in enumerate(samples):
+        model = VLSTAR(y, transition=transition or Lag(0), regimes=1)
+        for kind in kinds:
+            test = model.test_linearity(kind=kind, repetitions=199, rng=j)
+            pvalues[kind].append(test.pvalue)
+    return {kind: rejections(f"{name}, {kind}", pvalues[kind]) for kind in kinds}
+
+
+@pytest.mark.parametrize(("n", "nobs"), [(3, 200), (5, 100), (10, 333)])
+def test_size_of_the_linearity_test(n, nobs):
+    samples = linear(shocks(np.random.default_rng(0), REPLICATIONS, nobs, n))
+    kinds = ("rao", "lm")
+    sizes = linearity_rejections(f"linear, n = {n}, T = {nobs}", samples, kinds)
+    assert 0.035 <= sizes["rao"] <= 0.065
+
+
+def test_size_with_a_variable_for_each_equation():
+    samples = linear(shocks(np.random.default_rng(0), 1000, 200, 3))
+    own = {j: Lag(j) for j in range(3)}
+    sizes = linearity_rejections("linear, own lags as variables", samples, ["rao"], own)
+    assert 0.035 <= sizes["rao"] <= 0.065
+
+
+def test_size_under_garch():
+    samples = linear(garch(shocks(np.random.default_rng(0), REPLICATIONS, 200, 3)))
+    sizes = linearity_rejections("GARCH, n = 3, T = 200", samples, ("rao", "wild"))
+    assert 0.03 <= sizes["wild"] <= 0.08
+
+
+def test_power_of_the_linearity_test():
+    errors = shocks(np.random.default_rng(0), FOR_POWER, 100, 2)
+    samples = processes.two_regimes(errors, **SEPARATE)
+    power = linearity_rejections("two regimes, T = 100", samples, ("rao", "wild"))
+    assert min(power.values()) > 0.5
+
+
+def fit_both(y, common=False):
+    """NLS, and ML started from it to save time."""
+    model = VLSTAR(y, transition=Lag(0), common_transition=common)
+    nls = model.fit(method="nls")
+    return {"nls": nls, "ml": model.fit(nls.params)}
+
+
+@cache
+def true_fits(shape):
+    """Fits of the true model, which all tests and intervals share."""
+    errors = shocks(np.random.default_rng(1), REPLICATIONS, NOBS, 2)
+    truth = COMMON if shape == "common" else SEPARATE
+    samples = processes.two_regimes(errors, **truth)
+    return [fit_both(y, shape == "common") for y in samples]
+
+
+@pytest.mark.parametrize(("shape", "method"), FITS)
+def test_size_of_the_evaluation_tests(shape, method):
+    fits = [pair[method] for pair in true_fits(shape)]
+    sizes = [
+        rejections(
+            f"{shape}, {method}, {name}",
+            [getattr(res, f"test_{name}")().pvalue for res in fits],
+        )
+        for name in THREE
+    ]
+    assert all(0.03 <= size <= 0.075 for size in sizes)
+
+
+def test_size_of_the_other_tests():
+    fits = [pair["ml"] for pair in true_fits("separate")[:1000]]
+    sizes = [
+        rejections(name, [getattr(res, f"test_{name}")().pvalue for res in fits])
+        for name in ("arch", "normality", "whiteness")
+    ]
+    assert all(0.03 <= size <= 0.075 for size in sizes)
+
+
+def test_causality_within_a_regime():
+    # The second series enters the first equation with -0.3, then with 0.
+    errors = shocks(np.random.default_rng(2), FOR_OTHERS, NOBS, 2)
+    samples = processes.two_regimes(
+        errors, **SEPARATE, extra=lambda last, _: last[:, 1:] * [-0.4, 0]
+    )
+    fits = [VLSTAR(y, transition=Lag(0)).fit(method="nls") for y in samples]
+    power, size = (
+        rejections(
+            f"causality in regime {regime}",
+            [res.test_causality(0, regime=regime).pvalue for res in fits],
+        )
+        for regime in (0, 1)
+    )
+    assert 0.03 <= size <= 0.075
+    assert power > 0.5
+
+
+def test_common_transition():
+    def pvalue(y):
+        return fit_both(y)["ml"].test_common_transition().pvalue
+
+    samples = [pair["ml"].model.endog for pair in true_fits("common")[:FOR_OTHERS]]
+    size = rejections("common transition, true", [pvalue(y) for y in samples])
+    fits = [pair["ml"] for pair in true_fits("separate")[:FOR_POWER]]
+    pvalues = [res.test_common_transition().pvalue for res in fits]
+    assert rejections("common transition, false", pvalues) > 0.5
+    assert 0.03 <= size <= 0.075
+
+
+def autocorrelated(errors):
+    errors[1:] += 0.25 * errors[:-1].copy()
+    return processes.two_regimes(errors, **SEPARATE)
+
+
+def third_regime(errors):
+    def extra(last, _):
+        return expit(10 * (-0.7 - last[:, :1])) * [0.6, 0.6]
+
+    return processes.two_regimes(errors, **SEPARATE, extra=extra)
+
+
+def drifting(errors):
+    return processes.two_regimes(errors, **SEPARATE, extra=lambda _, time: 0.3 * time)
+
+
+def volatile(errors):
+    return processes.two_regimes(garch(errors), **SEPARATE)
+
+
+def heavy_tailed(errors):
+    mixing = np.random.default_rng(4).chisquare(8, (*errors.shape[:2], 1)) / 6
+    return processes.two_regimes(errors / np.sqrt(mixing), **SEPARATE)
+
+
+@pytest.mark.parametrize(
+    ("alternative", "names"),
+    [
+        (autocorrelated, ["serial_correlation", "whiteness"]),
+        (third_regime, ["remaining_nonlinearity"]),
+        (drifting, ["constancy"]),
+        (volatile, ["arch"]),
+        (heavy_tailed, ["normality"]),
+    ],
+)
+def test_power_against_each_alternative(alternative, names):
+    samples = alternative(shocks(np.random.default_rng(3), FOR_POWER, NOBS, 2))
+    fits = [VLSTAR(y, transition=Lag(0)).fit(method="nls") for y in samples]
+    for name in names:
+        pvalues = [getattr(res, f"test_{name}")().pvalue for res in fits]
+        assert rejections(f"{alternative.__name__}, {name}", pvalues) > 0.15
