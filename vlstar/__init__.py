@@ -7,7 +7,7 @@ Examples
 >>> res = vlstar.VLSTAR.from_formula(formula, vlstar.datasets.load_macro()).fit()
 """
 
-from vlstar import datasets
+from vlstar import datasets, exceptions, gets, nonparametric, tools
 from vlstar._version import __version__
 from vlstar.dynamics.process import VLSTARProcess
 from vlstar.model import VLSTAR
@@ -23,4 +23,8 @@ __all__ = [
     "VLSTARResultsWrapper",
     "__version__",
     "datasets",
+    "exceptions",
+    "gets",
+    "nonparametric",
+    "tools",
 ]

@@ -117,18 +117,25 @@ def test_variance_forecast_equals_the_mean_over_all_shocks():
 
 
 def test_forecast_says_what_it_lacks(res):
-    with pytest.raises(ValueError, match="3 future rows of 'x1', 'x2'.* in exog"):
+    with pytest.raises(ValueError, match=" exog.* 3 rows of 'x1', 3 rows of 'x2'"):
         res.forecast(3)
-    with pytest.raises(ValueError, match="'v', but step 3 has no value.* in vexog"):
+    with pytest.raises(ValueError, match="vexog.* 3 rows of 'v'"):
         res.forecast(3, np.ones((3, 2)), [1.0, 2.0])
-    with pytest.raises(ValueError, match="step 1 has no value"):
+    with pytest.raises(ValueError, match="missing, from 2020Q1 on"):
         res.forecast(3, X, V)
-    with pytest.raises(ValueError, match="starts at 1980Q1, but the forecast follows"):
-        res.forecast(3, X[:3], V[:3])
-    with pytest.raises(ValueError, match="has 3 columns"):
+    with pytest.raises(ValueError, match="columns 'x1', 'x2', but it has 3"):
         res.forecast(3, np.ones((3, 3)))
-    with pytest.raises(ValueError, match="no row label or position"):
+    with pytest.raises(ValueError, match="no row of the data"):
         res.predict("soon")
+
+
+def test_after_a_selection_an_array_holds_all_columns_or_those_left():
+    chosen = ARX(Y, X, lags=1).fit().select_mean(0.001, arch_test=None).results
+    for steps in (1, 2):
+        future = np.array([[1.0, 2.0], [3.0, 4.0]])[:steps]
+        expected = chosen.forecast(steps, {"x1": future[:, 0]})
+        for given in (future, future.squeeze(), future[:, 0], future[:, :1]):
+            assert chosen.forecast(steps, given).equals(expected)
 
 
 def test_future_rows_of_undated_data():

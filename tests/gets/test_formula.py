@@ -38,7 +38,7 @@ def test_lags_of_the_series_feed_back(terms):
 def test_a_lagged_regressor_needs_no_future_until_its_delay():
     res = ARX.from_formula("y ~ Lag(x1, 2)", PAST).fit()
     assert_allclose(res.forecast(2)["mean"], res.params @ [[1, 1], PAST["x1"][-2:]])
-    with pytest.raises(ValueError, match=r"'Lag\(x1, 2\)', but step 3"):
+    with pytest.raises(ValueError, match="1 row of 'x1'"):
         res.forecast(3)
 
 
@@ -54,9 +54,9 @@ def test_a_missing_future_value_never_counts_as_false():
     data = PAST.assign(flag=PAST["v"] > 0)
     res = ARX.from_formula("y ~ I(q == 2) + flag | I(y.shift(1) ** 2)", data).fit()
     assert len(res.forecast(1, {"q": [1], "flag": [True]})) == 1
-    with pytest.raises(ValueError, match="rows of 'I.q == 2"):
+    with pytest.raises(ValueError, match="1 row of 'q'"):
         res.forecast(1, {"flag": [True]})
-    with pytest.raises(ValueError, match="rows of 'flag'"):
+    with pytest.raises(ValueError, match="1 row of 'flag'"):
         res.forecast(1, {"q": [1]})
 
 

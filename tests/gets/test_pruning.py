@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from statsmodels.regression.linear_model import OLS
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from tests.gets.data import SPARSE, sparse_vlstar
@@ -96,7 +97,7 @@ def test_a_common_transition_by_ml():
 )
 def test_noise_loses_everything(options):
     noise = np.random.default_rng(0).normal(size=(120, 2))
-    made = VLSTAR(noise, transition=Lag(0), **options).fit().prune(1e-6)
+    made = VLSTAR(noise, transition=Lag(0), **options).fit(method="nls").prune(1e-6)
     assert made.retained == []
     assert_allclose(made.results.resid, noise[1:])
     assert made.results.df_resid == 119
@@ -123,3 +124,23 @@ def test_refusals_and_warnings(full):
         rough = MODEL.fit(method="nls", maxiter=1)
     with pytest.warns(ConvergenceWarning, match="refit did not converge"):
         rough.prune()
+
+
+def test_a_pruned_result_forecasts_and_tests(pruned):
+    res = pruned.results
+    ahead = pd.concat([DATA, DATA[-1:]], ignore_index=True)
+    step = VLSTAR(ahead, transition=Lag("a")).fix(res.params).fittedvalues.iloc[-1]
+    assert_allclose(res.forecast(2, repetitions=20).iloc[0], step)
+    # In the linear equation, the test is least squares on the two retained lags.
+    e = res.resid
+    x = np.hstack([DATA[["a", "c"]][:-1], e.shift(fill_value=0.0)])
+    expected = OLS(e["c"], x).fit().f_test(np.eye(5)[2:]).pvalue
+    assert_allclose(res.test_serial_correlation(1).by_equation["pvalue"]["c"], expected)
+
+
+def test_future_indicators_serve_a_vlstar_forecast():
+    data = DATA[:150].assign(c=DATA["c"] + 20 * (DATA.index >= 90))
+    found = indicator_saturation(data["c"], lags=1)
+    model = VLSTAR(data, found.indicators, regimes=1)
+    ahead = model.fit().forecast(3, found.future_indicators(3), method="naive")
+    assert (ahead["c"] > 15).all()

@@ -12,14 +12,14 @@ PAST, FUTURE = DATA[:-2], DATA[-2:].drop(columns="y")
 
 
 def selected():
-    """The model in arx_format1.npz."""
+    """The model in arx_format1.vlstar."""
     formula = "y ~ C(q) + x1 + Lag(x2, 1) | center(v)"
     general = ARX.from_formula(formula, PAST, lags=2, arch=1, log_ewma=4).fit("HC0")
     return general.select_mean(ar_test=None, arch_test=None).results
 
 
 def test_a_file_of_format_1_opens():
-    loaded = ARXResults.load(Path(__file__).with_name("arx_format1.npz"))
+    loaded = ARXResults.load(Path(__file__).parents[1] / "saved/arx_format1.vlstar")
     fresh = selected()
     assert loaded.summary().as_text() == fresh.summary().as_text()
     assert_allclose(loaded.forecast(2, FUTURE), fresh.forecast(2, FUTURE))

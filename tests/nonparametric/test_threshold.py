@@ -76,7 +76,7 @@ def test_labels_trimming_and_plot():
     assert len(res.criterion) == 150 - 2 * 30 + 1
     assert "spread" in str(res.summary())
     assert "edge" not in str(res.summary())
-    assert "edge" in str(threshold_location(y, None, q, trim=0.45).summary())
+    assert "edge" in str(threshold_location(q > 0.3, None, q, trim=0.45).summary())
     curve, mark = res.plot(color="red").axes[0].lines
     assert_allclose(curve.get_ydata(), res.criterion)
     assert mark.get_xdata()[0] == res.threshold

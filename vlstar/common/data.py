@@ -1,6 +1,7 @@
 """The one input checker: from whatever the user has to clean frames of floats."""
 
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -16,6 +17,7 @@ from vlstar.common.timeindex import (
     parse_index,
 )
 from vlstar.common.types import FloatArray
+from vlstar.exceptions import SortedDatesWarning
 
 # A column is collinear when earlier ones explain all but this share of its length.
 COLLINEAR = 1e-9
@@ -173,23 +175,33 @@ def read_aligned(
     ``endog`` as they were given, so it is sorted along with them.
     """
     frame = as_frame(endog, what, "y")
-    labelled, aligned = is_pandas(endog), {}
-    for name, data in others.items():
-        if data is None:
-            continue
-        if labelled and not is_pandas(data):
-            given = as_table(endog, what)
-            rows = align(data, given, name, by_label=False)
-            rows = rows.loc[pd.notna(given.index.to_numpy())]
-            aligned[name] = rows.set_axis(parse_index(rows.index)).reindex(frame.index)
-        elif not labelled and is_pandas(data) and _needs_sorting(as_table(data, name)):
+    return frame, {
+        name: read_beside(endog, frame, data, name, what)
+        for name, data in others.items()
+        if data is not None
+    }
+
+
+def read_beside(
+    endog: Any, frame: pd.DataFrame, data: Any, name: str, what: str = "endog"
+) -> pd.DataFrame:
+    """Put ``data`` on the rows of ``frame``, which `as_frame` made of ``endog``."""
+    if not is_pandas(endog):
+        if is_pandas(data) and _needs_sorting(as_table(data, name)):
             raise ValueError(
                 f"The dates of {name} are not in time order, and {what} has no dates "
                 f"to match them with. Sort both, or pass {what} with its dates."
             )
-        else:
-            aligned[name] = align(data, frame, name, labelled)
-    return frame, aligned
+        return align(data, frame, name, by_label=False)
+    if not is_pandas(data):
+        given = as_table(endog, what)
+        rows = align(data, given, name, by_label=False)
+        rows = rows.loc[pd.notna(given.index.to_numpy())]
+        return rows.set_axis(parse_index(rows.index)).reindex(frame.index)
+    with warnings.catch_warnings():
+        if data.index.equals(endog.index):  # reading the series has said it already
+            warnings.simplefilter("ignore", SortedDatesWarning)
+        return align(data, frame, name, by_label=True)
 
 
 def _needs_sorting(frame: pd.DataFrame) -> bool:

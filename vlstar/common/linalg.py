@@ -1,8 +1,15 @@
-"""Linear algebra that does not mind variables of very different scales."""
+"""Linear algebra on NumPy alone, which does not mind very different scales.
+
+NumPy and SciPy each bring a BLAS with its own threads. Where calls to the two
+alternate, the idle threads of one hold up the other, and a fit takes three times as
+long. So the loops of a search never call ``scipy.linalg``.
+"""
 
 import numpy as np
 
 from vlstar.common.types import FloatArray
+
+_SMALL = 32  # rows of a triangle that is inverted whole
 
 
 def inverse(matrix: FloatArray) -> FloatArray:
@@ -10,3 +17,18 @@ def inverse(matrix: FloatArray) -> FloatArray:
     scale = np.abs(np.diag(matrix)) ** -0.5
     outer = np.outer(scale, scale)
     return np.linalg.inv(matrix * outer) * outer
+
+
+def invert_upper(upper: FloatArray) -> FloatArray:
+    """Invert an upper triangular matrix."""
+    return np.linalg.inv(upper)  # LU finds nothing to pivot: this is back substitution
+
+
+def solve_lower(lower: FloatArray, right: FloatArray) -> FloatArray:
+    """Solve L x = b for a lower triangular (k, k) and b of shape (k, columns)."""
+    if len(lower) <= _SMALL:
+        return invert_upper(lower.T).T @ right
+    half = len(lower) // 2
+    top = solve_lower(lower[:half, :half], right[:half])
+    rest = right[half:] - lower[half:, :half] @ top
+    return np.vstack([top, solve_lower(lower[half:, half:], rest)])

@@ -11,7 +11,12 @@ def gaussian_shocks(
     sigma: FloatArray, steps: int, count: int, rng: np.random.Generator
 ) -> FloatArray:
     """Draw (steps, n, count) shocks with covariance ``sigma``."""
-    return np.linalg.cholesky(sigma) @ rng.standard_normal((steps, len(sigma), count))
+    root, shocks = np.linalg.cholesky(sigma), np.empty((steps, len(sigma), count))
+    rows = max(8192 // count, 1)  # blocks stay in the cache, and need no second array
+    for first in range(0, steps, rows):
+        block = shocks[first : first + rows]
+        np.matmul(root, rng.standard_normal(block.shape), out=block)
+    return shocks
 
 
 def centred_residuals(fit: Fit) -> FloatArray:

@@ -173,7 +173,7 @@ def look_ahead(
     diverged = limits.censor(paths.values)
     # Averaging conditional means leaves out the noise of each step's own shock.
     means = np.subtract(paths.values, shocks, out=shocks)
-    spread = surviving("var", means)
+    spread = np.array([surviving("var", step) for step in means])
     if naive:
         return Outlook(
             mean, variance + spread, weights, None, diverged + lost, count + 1
@@ -194,7 +194,7 @@ def one_step(fit: Fit, first: int, stop: int, scheme: Scheme) -> Outlook:
     rows = slice(max(first - sample.start, 0), max(stop - sample.start, 0))
     mean = (sample.y - fit.resid)[rows]
     resampled = scheme.method == "bootstrap"
-    variance: FloatArray = 0 * mean + (
+    variance: Any = 0 * mean + (
         fit.resid.var(axis=0) if resampled else np.diag(fit.sigma_u)
     )
     if scheme.parameter_uncertainty:

@@ -6,7 +6,9 @@ variables. Those made of the series are fed back; the others are *known* in adva
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +17,9 @@ from vlstar.estimation.logistic import logistic, slopes
 from vlstar.specification.layout import Parameters
 from vlstar.specification.structure import Structure, Term
 from vlstar.specification.variables import lagged
+
+# From a step and its past rows, (R n, P), to each b_r'z, (m, n, P), and s, (v, P).
+Step = Callable[[int, FloatArray], tuple[FloatArray, FloatArray]]
 
 
 def all_terms(structure: Structure) -> tuple[Term, ...]:
@@ -71,7 +76,6 @@ class Kernel:
                 oldest = self.depth - t.reach
                 row[oldest : oldest + t.window, t.column] = 1 / t.window
         self.feedback = feedback.reshape(len(terms), self.depth * n)
-        self._s = structure.k + structure.variable_of.T
 
     def history(self, endog: FloatArray, rows: IntArray) -> FloatArray:
         """Return the R rows of the series before each of rows (*B,): (R, n, *B)."""
@@ -90,47 +94,70 @@ class Kernel:
         ``shocks`` is (H, n, *B). ``history``, (R, n, *B), and ``known``,
         (H, k + v, *B), may have axes of length one. A path may overflow: see `Limits`.
         """
-        model, depth = self.structure, self.depth
-        (steps, n, *batch), k, m = shocks.shape, model.k, model.regimes
+        depth, m = self.depth, self.structure.regimes
+        steps, n, *batch = shocks.shape
         count = math.prod(batch)
-        y = np.empty((depth + steps, n, *batch))
-        y[:depth], y[depth:] = history, shocks
-        flat = y.reshape(depth + steps, n, count)
+        y = np.empty((depth + steps, n, count))
+        y.reshape(len(y), n, *batch)[:depth] = history
+        shocks = shocks.reshape(steps, n, count)
         weights = np.empty((steps * keep_weights, m - 1, n, count))
-        x = np.empty((len(self.feedback), count))
-        terms, parts = x.reshape(len(x), *batch), np.empty((m, n, count))
-        given, shared = self.parameters, self.parameters.coefs.ndim == 3
-        if shared:
-            coefs = given.coefs.transpose(1, 0, 2).reshape(m * n, k)
-            gamma, c = given.gamma.T[..., None], given.c.T[..., None]
-        else:
-            coefs = np.ascontiguousarray(given.coefs.transpose(2, 1, 3, 0))
-            gamma, c = given.gamma.T.copy(), given.c.T.copy()
+        shared = self.parameters.coefs.ndim == 3
+        parts_of = self._shared(known, batch) if shared else self._own(known)
+        gamma, c = (
+            np.atleast_3d(value.T).copy()
+            for value in (self.parameters.gamma, self.parameters.c)
+        )
+        variable: Any = self.structure.variable_of.T
+        if len(self.structure.variables) == 1:
+            variable = 0  # which broadcasts, and saves a copy
         with np.errstate(over="ignore", invalid="ignore"):
             for h in range(steps):
-                past = flat[h : h + depth].reshape(depth * n, count)
-                np.dot(self.feedback, past, out=x)
-                terms += known[h]
-                if shared:
-                    np.dot(coefs, x[:k], out=parts.reshape(m * n, count))
-                else:
-                    np.einsum("rikp,kp->rip", coefs, x[:k], out=parts)
+                parts, s = parts_of(h, y[h : h + depth].reshape(depth * n, count))
+                now = np.add(parts[0], shocks[h], out=y[depth + h])
                 if m > 1:
-                    weight = logistic(x[self._s], gamma, c)
-                    parts[1:] *= weight
+                    weight = logistic(s[variable], gamma, c)
                     if keep_weights:
                         weights[h] = weight
-                now = flat[depth + h]
-                for part in parts:
-                    now += part
-        return Paths(y[depth:], weights.reshape(*weights.shape[:3], *batch))
+                    weight *= parts[1:]
+                    for increment in weight:
+                        now += increment
+        values = y[depth:].reshape(steps, n, *batch)
+        return Paths(values, weights.reshape(*weights.shape[:3], *batch))
+
+    def _shared(self, known: FloatArray, batch: list[int]) -> Step:
+        """Make the step for one set of parameters: a single matrix product."""
+        n, m, k = self.parameters.coefs.shape
+        coefs = self.parameters.coefs.transpose(1, 0, 2).reshape(m * n, k)
+        matrix = np.vstack([coefs @ self.feedback[:k], self.feedback[k:]])
+        of_regressors = np.einsum("jk,hk...->hj...", coefs, known[:, :k])
+        offsets = np.concatenate([of_regressors, known[:, k:]], axis=1)
+        out = np.empty((len(matrix), math.prod(batch)))
+        shaped, parts = out.reshape(len(out), *batch), out[: m * n].reshape(m, n, -1)
+
+        def step(h: int, past: FloatArray) -> tuple[FloatArray, FloatArray]:
+            np.matmul(matrix, past, out=out)
+            np.add(shaped, offsets[h], out=shaped)
+            return parts, out[m * n :]
+
+        return step
+
+    def _own(self, known: FloatArray) -> Step:
+        """Make the step for paths, along one axis, with parameters of their own."""
+        coefs, k = self.parameters.coefs.transpose(2, 1, 3, 0).copy(), self.structure.k
+
+        def step(h: int, past: FloatArray) -> tuple[FloatArray, FloatArray]:
+            x = self.feedback @ past + known[h]
+            return np.einsum("rikp,kp->rip", coefs, x[:k]), x[k:]
+
+        return step
 
     def derivative(self, past: FloatArray, known: FloatArray) -> FloatArray:
         """Differentiate the conditional mean in the past rows, (R, n): (n, R n).
 
         A self-exciting transition adds gamma G (1 - G) b_r'z times its own derivative.
         """
-        k, given, variable = self.structure.k, self.parameters, self._s.T
+        k, given = self.structure.k, self.parameters
+        variable = k + self.structure.variable_of
         x = self.feedback @ past.ravel() + known
         base, increments = given.coefs[:, 0], given.coefs[:, 1:]
         weight = logistic(x[variable], given.gamma, given.c)

@@ -20,7 +20,7 @@ from vlstar.estimation.fit import Fit
 SHOCKS = ("unit", "orthogonal", "generalized")
 
 # Paths that are advanced together: enough to hide Python, and few enough for the cache.
-_BLOCK = 8192
+_BLOCK = 4096
 # Paths for each bootstrap replication: their noise is small beside the estimates'.
 _BAND_PATHS = 2000
 
@@ -144,7 +144,11 @@ def trace(
 ) -> Traces:
     """Simulate the responses to n shocks of each kind, under a fit's parameters."""
     sigma, (steps, _, count) = fit.sigma_u, plan.known.shape
-    shocks = plan.size * np.hstack([impulses(sigma, kind) for kind in kinds])
+    asked = plan.size * np.hstack([impulses(sigma, kind) for kind in kinds])
+    # Some shocks are of two kinds, such as the first orthogonal one.
+    same = np.isclose(asked[:, :, None], asked[:, None], 1e-14, 0).all(axis=0)
+    distinct, which = np.unique(same.argmax(axis=0), return_inverse=True)
+    shocks = asked[:, distinct]
     paths = min(_BLOCK, 4_000_000 // ((steps + len(plan.history)) * len(sigma)))
     width = max(paths // plan.repetitions, 1)
     batches = seeded_batches(count, width, rng)
@@ -157,7 +161,7 @@ def trace(
     blocks = run_jobs(job, tasks, 1, progress, "Histories", [n for n, _ in batches])
     values, diverged = zip(*blocks, strict=True)
     total = count * plan.repetitions * shocks.shape[1]
-    return Traces(np.concatenate(values, axis=-1), sum(diverged), total)
+    return Traces(np.concatenate(values, axis=-1)[:, :, which], sum(diverged), total)
 
 
 def variance_shares(responses: FloatArray) -> FloatArray:

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
+from vlstar.common.linalg import solve_lower
 from vlstar.common.types import FloatArray
 from vlstar.estimation.grid import Grid, Scanner
 from vlstar.estimation.newton import Optima, Settings, minimize
@@ -13,6 +13,8 @@ from vlstar.estimation.system import Link, System, SystemObjective, gls_matrix
 
 _GAIN = 1e-3  # the least log-likelihood that counts as a better peak
 _ROUNDS = 40
+_TRIES = 4  # moves that are polished although they promise no gain
+_KICKS = 6  # random starts in a round
 
 
 class Climber:
@@ -23,12 +25,12 @@ class Climber:
         self.rough = replace(settings, tol=max(settings.tol, 1e-4))
         self._scanners: dict[tuple[Design, int], Scanner] = {}
         self._visited: list[float] = []
-        self.rng = np.random.default_rng(settings.seed)
+        self._rng = np.random.default_rng(settings.seed)
         # Visiting the equations in an order that the data decide makes the path, and
         # so the peak, the same for any order of the columns.
         kurtosis = (system.y**4).sum(axis=1) / (system.y**2).sum(axis=1) ** 2
         links = sorted(system.links, key=lambda link: kurtosis[link.equation])
-        self.slots = list(dict.fromkeys(link.slot for link in links))
+        self._slots = list(dict.fromkeys(link.slot for link in links))
 
     def polish(
         self, starts: FloatArray, final: bool = False, to_beat: float | None = None
@@ -74,8 +76,8 @@ class Climber:
             )
             right = (x[rest] * (precision @ system.y)[owner]).sum(axis=1)
             stacked = np.column_stack([x[rest] * weights[owner, None], right])
-            solved = solve_triangular(lower, stacked, lower=True, check_finite=False)
-            extra = solved[:, :-1]
+            solved = solve_lower(lower, stacked)
+            extra = np.ascontiguousarray(solved[:, :-1])
             target = target - solved[:, -1] @ extra
         own = x[link.columns]
         taken, moments = own @ extra.T, own @ target
@@ -107,19 +109,17 @@ class Climber:
         return points[best], gains[best]
 
     def _is_new(self, value: float) -> bool:
-        if any(abs(value - seen) < _GAIN for seen in self._visited):
-            return False
-        self._visited.append(value)
-        return True
+        return all(abs(value - seen) >= _GAIN for seen in self._visited)
 
-    def climb(self, peak: Optima, tries: int) -> Optima:
+    def climb(self, peak: Optima) -> Optima:
         """Go on to better peaks for as long as moving a transition finds one."""
         for _ in range(_ROUNDS):
             if not self._is_new(peak.value[0]):
                 break
+            self._visited.append(peak.value[0])
             theta = peak.theta[0]
             state, found, moved = self._state(theta), [], False
-            for slot in self.slots:
+            for slot in self._slots:
                 points, gains = self.moves(theta, slot, state, 3)
                 found.append((points, gains))
                 if len(gains) and gains[0] > _GAIN:  # a sure gain: take it at once
@@ -129,7 +129,7 @@ class Climber:
             starts = (
                 theta[None]
                 if moved
-                else points[np.argsort(-gains, kind="stable")[:tries]]
+                else points[np.argsort(-gains, kind="stable")[:_TRIES]]
             )
             starts = np.concatenate([starts, self.space.slides(theta)])
             if len(starts) == 0:
@@ -140,36 +140,54 @@ class Climber:
             peak = best
         return peak
 
-    def run(self, starts: FloatArray, climbs: int, kicks: int, tries: int) -> Optima:
-        """Return the best peak found from these starts."""
+    def _kick(self, pool: FloatArray) -> FloatArray:
+        """Return a start that changes about half the slots of the best peak at once.
+
+        They come from another good peak, or all move to one place: that of some other
+        slot, or a random one.
+        """
+        rng, space, point = self._rng, self.space, pool[0].copy()
+        chosen = np.array(self._slots)[rng.random(len(self._slots)) < 0.5]
+        kind = rng.integers(3)
+        if kind == 0:
+            point[chosen] = rng.choice(pool)[chosen]
+        elif kind == 1:
+            point[chosen] = point[rng.choice(self._slots)]
+        else:
+            place = space.lower + rng.random(2) * (space.upper - space.lower)
+            point[chosen] = place[chosen]
+        return point
+
+    def run(self, starts: FloatArray, effort: int) -> Optima:
+        """Return the best peak found from these starts.
+
+        Climb from the best few, and then from rounds of random starts. ``effort``
+        scales both; it is the number of starts that the problem is worth.
+        """
         peaks = self.polish(starts)
-        leaders = peaks.best(climbs)
+        leaders = peaks.best(max(3 * effort // 8, 1))
+        self._report(f"{len(starts)} starts", peaks, peaks)
+        first = peaks
         for j in range(len(leaders.value)):
-            peaks += self.climb(leaders[[j]], tries)
-        for _ in range(kicks):
-            pool = peaks.best(6).theta
-            trials = np.repeat(pool[:1], 6, axis=0)
-            for trial in trials:
-                chosen = np.array(self.slots)[self.rng.random(len(self.slots)) < 0.5]
-                mode = self.rng.integers(3)
-                if mode == 0:
-                    trial[chosen] = pool[self.rng.integers(len(pool))][chosen]
-                elif mode == 1:
-                    trial[chosen] = trial[
-                        self.slots[self.rng.integers(len(self.slots))]
-                    ]
-                else:
-                    u = self.rng.random(2)
-                    trial[chosen] = (
-                        self.space.lower[chosen]
-                        + u * (self.space.upper - self.space.lower)[chosen]
-                    )
-            found = self.polish(self.space.repair(trials))
-            fresh = [
-                j
-                for j in np.argsort(found.value)
-                if all(abs(found.value[j] - v) >= _GAIN for v in self._visited)
-            ]
+            peaks += self.climb(leaders[[j]])
+        self._report("Re-gridding one transition at a time", peaks, first)
+        one_peak = np.ptp(peaks.value) < _GAIN
+        for _ in range(effort // 8 if one_peak else effort // 2):
+            pool = peaks.best(_KICKS).theta
+            kicks = np.array([self._kick(pool) for _ in range(_KICKS)])
+            found = self.polish(self.space.repair(kicks)).best(_KICKS)
+            fresh = [j for j, value in enumerate(found.value) if self._is_new(value)]
             if fresh:
-                peaks += self.climb(found[fresh[:1]], tries)
-        return self.polish(peaks.best().theta, final=True)
+                peaks += self.climb(found[fresh[:1]])
+        self._report("Random starts", peaks, first)
+        best = peaks.best()
+        final = self.polish(best.theta, final=True)
+        return replace(final, iterations=final.iterations + best.iterations)
+
+    def _report(self, stage: str, peaks: Optima, first: Optima) -> None:
+        count = len(peaks.best(len(peaks.value)).value)
+        gain = first.value[0] - peaks.value.min()
+        self.settings.say(
+            f"{stage}: {count} peaks so far, the best {gain:.4f} above the first "
+            "start's."
+        )

@@ -3,9 +3,9 @@
 from collections import defaultdict
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from vlstar.common.data import triangular_factor
+from vlstar.common.linalg import invert_upper, solve_lower
 from vlstar.common.types import BoolArray, FloatArray
 from vlstar.estimation.logistic import logistic
 from vlstar.estimation.problem import Equation, Problem
@@ -74,18 +74,14 @@ class Regression:
         if self.size == 0:
             return base
         gated = np.vstack(self._gated()) - self.on_base[: self.size] @ base
-        return np.vstack(
-            [base, solve_triangular(self.factor[:, : self.size], gated, trans="T")]
-        )
+        return np.vstack([base, solve_lower(self.factor[:, : self.size].T, gated)])
 
     def store(self, rotated: FloatArray, params: FloatArray) -> None:
         """Turn coefficients of the orthonormal rows into entries of ``params``."""
         equation, places = self.equation, self.problem.sample.layout.coefs[self.members]
         base, gated = np.hsplit(rotated, [len(equation.base)])
         if self.size:
-            gated = solve_triangular(
-                self.factor[:, : self.size], gated.T, check_finite=False
-            ).T
+            gated = gated @ invert_upper(self.factor[:, : self.size]).T
         base = base - gated @ self.on_base[: self.size]
         params[places[:, 0, equation.base.columns]] = base @ equation.base.inverse.T
         for r, basis in zip(equation.transitions, equation.switches, strict=True):

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag, solve_triangular
+from scipy.linalg import block_diag
 
 from vlstar.common import options
 from vlstar.common.data import triangular_factor
 from vlstar.common.hac import bartlett_sum
-from vlstar.common.linalg import inverse
+from vlstar.common.linalg import inverse, invert_upper
 from vlstar.common.types import FloatArray
 from vlstar.estimation.estimate import Estimates
 from vlstar.estimation.mean import curvature, jacobian
@@ -141,9 +141,8 @@ class Covariance:
         meaning, because other equations may share them.
         """
         factor, size = self.factors[i].copy(), int(self.used[i, : self.linear].sum())
-        identity = np.eye(len(factor))
-        factor[size:] = identity[size:]
-        return solve_triangular(factor, identity) if len(factor) else identity
+        factor[size:] = np.eye(len(factor))[size:]
+        return invert_upper(factor)
 
     def variances(self) -> FloatArray | None:
         """Return the diagonal, where that needs no products across equations."""
@@ -154,9 +153,8 @@ class Covariance:
         for i, (places, factor) in enumerate(
             zip(self.sample.layout.by_equation, self.factors, strict=True)
         ):
-            if len(factor):
-                root = solve_triangular(factor, np.eye(len(factor)), check_finite=False)
-                out[places[self.used[i]]] = self.sigma[i, i] * (root**2).sum(axis=1)
+            root = invert_upper(factor)
+            out[places[self.used[i]]] = self.sigma[i, i] * (root**2).sum(axis=1)
         return out
 
     def matrix(self) -> FloatArray:
@@ -244,7 +242,8 @@ class _Stack:
     def score_products(self, weights: FloatArray) -> FloatArray:
         """Return the outer product of the scores J'We, with their autocovariances."""
         lags, size = self.of.kind.maxlags, len(self.free)
-        products, tail = np.zeros((size, size)), np.empty((0, size))
+        products = np.zeros((size, size))
+        tail: FloatArray = np.empty((0, size))
         for block, errors in self._blocks():
             scores = self._gather(block * (weights @ errors.T)[self.owner]).T
             scores = np.vstack([tail, scores])

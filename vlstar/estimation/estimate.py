@@ -1,20 +1,17 @@
-"""Estimation from end to end: choose the search, run it, and read off the estimates."""
+"""Estimation from end to end: find the transitions, and read off the estimates."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from vlstar.common.types import BoolArray, FloatArray
-from vlstar.estimation.climb import Climber
 from vlstar.estimation.coefficients import coefficients, regressions, unidentified
 from vlstar.estimation.mean import conditional_mean
-from vlstar.estimation.newton import Optima, Settings
-from vlstar.estimation.problem import Design, Problem
+from vlstar.estimation.newton import Settings
+from vlstar.estimation.problem import Problem
 from vlstar.estimation.search import Search
-from vlstar.estimation.system import System
+from vlstar.estimation.strategy import find_transitions
 from vlstar.specification.sample import Sample
-
-EFFORT = {"climbs": 3, "kicks": 4, "tries": 4}
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +73,7 @@ def estimate(
         check_bounded(sample, constraints)
     while True:
         problem = Problem(sample, held)
-        optimum = _search(problem, ml, settings, start)
+        optimum = find_transitions(problem, ml, settings, start)
         theta = optimum.theta[0]
         parts = regressions(problem, theta)
         lost = unidentified(problem, parts)
@@ -96,102 +93,6 @@ def estimate(
         converged and settled,
         iterations,
     )
-
-
-def _at(theta: FloatArray, converged: bool = True, iterations: int = 0) -> Optima:
-    return Optima(
-        theta[None], np.zeros(1), np.array([converged]), np.array([iterations])
-    )
-
-
-def _search(
-    problem: Problem, ml: bool, settings: Settings, start: FloatArray | None
-) -> Optima:
-    space, model = problem.space, problem.sample.structure
-    if (space.lower == space.upper).all():
-        return _at(space.lower)
-    starts = None
-    if start is not None:  # a gamma of zero comes from a transition that was absent
-        start = start.copy()
-        gammas = problem.places[:, 0]
-        start[gammas] = np.where(start[gammas] > 0, start[gammas], np.nan)
-        starts = space.repair(problem.to_theta(start)[None])
-    if model.n == 1 or not (ml or model.common):
-        return _by_equation(problem, settings, starts)
-    if model.common and problem.has_one_design:
-        search = Search(problem.designs[0], problem.y[None], ml, settings)
-        optimum = (
-            search.run()[0]
-            if starts is None
-            else search.polish(starts, np.zeros(1, dtype=np.intp))
-        )
-        settings.say(f"Common transition: {optimum.iterations[0]} Newton steps.")
-        return optimum
-    climber = Climber(System(problem, ml), settings)
-    if starts is not None:
-        return climber.polish(starts, final=True)
-    starts = _common_starts(problem, ml, settings)
-    if not model.common:
-        separate = _by_equation(problem, replace(settings, n_starts=None), None)
-        starts = np.concatenate([separate.theta, starts])
-    return climber.run(starts, **EFFORT)
-
-
-def _by_equation(
-    problem: Problem, settings: Settings, starts: FloatArray | None
-) -> Optima:
-    """Minimize each equation's sum of squares; one batch for each design."""
-    theta, converged, iterations = problem.space.lower.copy(), True, 0
-    for design, members in problem.groups().items():
-        search = Search(design, problem.y[members, None], False, settings)
-        slots = np.array([problem.equations[i].slots for i in members])
-        if starts is None:
-            first, *others = search.run()
-            optima = sum(others, first)
-        else:
-            optima = search.polish(
-                starts[0, slots], np.arange(len(members)), race=False
-            )
-        theta[slots] = optima.theta
-        converged &= bool(optima.converged.all())
-        iterations = max(iterations, int(optima.iterations.max()))
-    settings.say(
-        f"Least squares, equation by equation: up to {iterations} Newton steps.",
-    )
-    return _at(theta, converged, iterations)
-
-
-def _common_starts(problem: Problem, ml: bool, settings: Settings) -> FloatArray:
-    """Start the equations that have the same variables at their best common optima."""
-    count, space = settings.n_starts or 8, problem.space
-    starts = np.full((count, len(space), 2), np.nan)
-    families: dict[tuple, list[int]] = {}
-    for i, design in enumerate(problem.designs):
-        if design.switches:
-            key = (
-                design.space.axes,
-                design.space.lower.tobytes(),
-                design.space.upper.tobytes(),
-            )
-            families.setdefault(key, []).append(i)
-    for members in families.values():
-        designs = [problem.designs[i] for i in members]
-        design = designs[0]
-        if len(set(designs)) > 1:  # let each have every regressor that any of them has
-            masks = np.any(
-                [[b.mask for b in (d.base, *d.switches)] for d in designs], axis=0
-            )
-            base, *switches = map(problem.basis, masks)
-            design = Design(base, tuple(switches), design.space)
-        optima = (
-            Search(design, problem.y[None, members], ml, settings).run(count)[0].theta
-        )
-        for i in members:
-            starts[:, problem.equations[i].slots] = optima[
-                np.arange(count) % len(optima)
-            ]
-    _, distinct = np.unique(starts.reshape(count, -1), axis=0, return_index=True)
-    return space.repair(starts[np.sort(distinct)])
 
 
 def refit_responses(
@@ -216,7 +117,7 @@ def refit_responses(
     else:
         thetas = np.array(
             [
-                _search(each, ml, settings, estimates.params).theta[0]
+                find_transitions(each, ml, settings, estimates.params).theta[0]
                 for each in problems
             ]
         )

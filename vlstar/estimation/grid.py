@@ -67,11 +67,13 @@ class Grid:
     def minima(self, values: FloatArray, count: int) -> IntArray:
         """Return the best local minima of each row of (U, g): (U, count), or -1."""
         local = (values[:, :, None] <= values[:, self.neighbours]).all(axis=2)
-        ranked = np.where(local, values, np.inf)
-        order = np.argsort(ranked, axis=1, kind="stable")[:, :count]
-        return np.where(
-            np.isfinite(np.take_along_axis(ranked, order, axis=1)), order, -1
-        )
+        return lowest(np.where(local, values, np.inf), count)
+
+
+def lowest(values: FloatArray, count: int) -> IntArray:
+    """Return the positions of the lowest finite values in each row, padded with -1."""
+    order = np.argsort(values, axis=1, kind="stable")[:, :count]
+    return np.where(np.isfinite(np.take_along_axis(values, order, axis=1)), order, -1)
 
 
 class Scanner:

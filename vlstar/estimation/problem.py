@@ -10,9 +10,9 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from vlstar.common.data import triangular_factor
+from vlstar.common.linalg import invert_upper
 from vlstar.common.types import BoolArray, FloatArray
 from vlstar.estimation.products import Products
 from vlstar.estimation.space import Axis, Space
@@ -30,14 +30,12 @@ class Basis:
         self.rows, self.inverse = z.T, np.eye(len(self.columns))
         if len(self.columns) == 0:
             return
-        centre = self.inverse.copy()
+        centre = np.eye(len(self.columns))
         if sample.structure.k_trend and mask[0]:  # a large mean would cost digits
             means = z[:, 1:].mean(axis=0)
             centre[0, 1:] = -means
             z[:, 1:] -= means
-        inverse = solve_triangular(
-            triangular_factor(z), self.inverse, check_finite=False
-        )
+        inverse = invert_upper(triangular_factor(z))
         self.rows, self.inverse = inverse.T @ z.T, centre @ inverse
 
     def __len__(self) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from vlstar.common.types import FloatArray, IntArray
-from vlstar.estimation.grid import Grid, Scanner
+from vlstar.estimation.grid import Grid, Scanner, lowest
 from vlstar.estimation.logistic import logistic
 from vlstar.estimation.newton import Optima, Settings, minimize
 from vlstar.estimation.problem import Design
@@ -13,6 +13,7 @@ STARTS = 4
 # The grid misses a peak's top by little, so a start is hopeless if it trails the best
 # by this much log-likelihood plus this share of the best one's gain.
 _MARGIN, _MARGIN_SHARE = 2.0, 0.15
+_TWIN, _ABRUPT = 0.3, np.log(15.0)  # log-likelihood, and ln gamma
 _ANCHORS = 14
 _ROUNDS = 20
 
@@ -104,23 +105,28 @@ class Search:
         count: int,
         thorough: bool = False,
     ) -> tuple[IntArray, FloatArray, FloatArray]:
-        """Return the best local minima of a scan: their problems, points and values."""
+        """Return the best starts from a scan: their problems, points and values."""
         points, values, before = self.scan(theta, slot, units)
-        chosen = self.scanner(slot).grid.minima(values, count)
-        rows, ranks = np.nonzero(chosen >= 0)
-        found = values[rows, chosen[rows, ranks]]
-        best = values.min(axis=1)[rows]
-        kept = thorough | (
-            found <= best + _MARGIN + _MARGIN_SHARE * (before[rows] - best)
-        )
-        return units[rows[kept]], points[chosen[rows, ranks][kept]], found[kept]
+        grid, best = self.scanner(slot).grid, values.min(axis=1, keepdims=True)
+        chosen = grid.minima(values, count)
+        if len(theta) == 1:
+            # Two peaks of an abrupt transition can hide in one cell of the grid.
+            close = (values <= best + _TWIN) & (grid.points[:, 0] > _ABRUPT)
+            twins = lowest(np.where(close, values, np.inf), count)
+            twins[(twins[:, :, None] == chosen[:, None]).any(axis=2)] = -1
+            chosen = np.hstack([chosen, twins])
+        found = np.take_along_axis(values, chosen, axis=1)
+        kept = chosen >= 0
+        if not thorough:
+            gain = np.maximum(before[:, None] - best, 0)
+            kept &= found <= best + _MARGIN + _MARGIN_SHARE * gain
+        return units[np.nonzero(kept)[0]], points[chosen[kept]], found[kept]
 
     def polish(self, starts: FloatArray, units: IntArray, race: bool = True) -> Optima:
         """Descend from each start, in the problem that ``units`` names for it."""
         objective = SharedObjective(self.design, self.targets, units, self.ml)
-        return minimize(
-            objective, starts, self.space, self.settings, units if race else None
-        )
+        rivals = units if race else None
+        return minimize(objective, starts, self.space, self.settings, rivals)
 
     def run(self, keep: int = 1) -> list[Optima]:
         """Return the best ``keep`` optima of each problem."""
@@ -137,34 +143,34 @@ class Search:
             optima, units = self._improve(optima, units)
         return [optima[units == unit].best(keep) for unit in everyone]
 
-    def _build_up(self, count: int) -> tuple[IntArray, FloatArray]:
-        """Place one transition at a time, and keep the best few ways of doing so.
-
-        The best pair need not hold a good single transition, so the first one is also
-        anchored at abrupt switches across the range.
-        """
-        everyone = np.arange(len(self.targets))
-        nowhere = np.full((len(self.space), 2), np.nan)
-        units, beam, _ = self.candidates(nowhere, 0, everyone, 4, thorough=True)
-        tasks = [(point, units[[j]]) for j, point in enumerate(beam)]
+    def _anchors(self) -> FloatArray:
+        """Return abrupt first transitions across the range, the others unplaced."""
         lower, upper, axis = (
             self.space.lower[0],
             self.space.upper[0],
             self.space.axes[0],
         )
         first, last = axis.ordered.searchsorted([lower[1], upper[1]])
-        shares = np.linspace(first, last, _ANCHORS)
-        for c in np.unique(
-            axis.quantile(shares / len(axis.ordered)).clip(lower[1], upper[1])
-        ):
-            anchor = nowhere.copy()
-            anchor[0] = max(upper[0] - 1, lower[0]), c
-            tasks.append((anchor, everyone))
+        shares = np.linspace(first, last, _ANCHORS) / len(axis.ordered)
+        locations = np.unique(axis.quantile(shares).clip(lower[1], upper[1]))
+        anchors = np.full((len(locations), len(self.space), 2), np.nan)
+        anchors[:, 0, 0], anchors[:, 0, 1] = max(upper[0] - 1, lower[0]), locations
+        return anchors
+
+    def _build_up(self, count: int) -> tuple[IntArray, FloatArray]:
+        """Place one transition at a time, and keep the best few ways of doing so.
+
+        The best pair need not hold a good single transition, so the first one also
+        starts from fixed anchors.
+        """
+        everyone = np.arange(len(self.targets))
+        nowhere = np.full((len(self.space), 2), np.nan)
+        units, beam, _ = self.candidates(nowhere, 0, everyone, STARTS, thorough=True)
+        shared = [(anchor, everyone) for anchor in self._anchors()]
         for _ in range(1, len(self.space)):
+            tasks = shared + [(point, units[[j]]) for j, point in enumerate(beam)]
             found = [
-                self.candidates(
-                    point, int(np.isnan(point[:, 1]).argmax()), who, 2, thorough=True
-                )
+                self.candidates(point, np.isnan(point[:, 1]).argmax(), who, 2, True)
                 for point, who in tasks
             ]
             if not found:
@@ -173,37 +179,44 @@ class Search:
             order = np.lexsort((values, units))
             rank = np.arange(len(order)) - units[order].searchsorted(units[order])
             units, beam = units[order[rank < count]], beam[order[rank < count]]
-            tasks = [(point, units[[j]]) for j, point in enumerate(beam)]
+            shared = []
         # One start that always has room, whatever the earlier transitions left.
-        spare = np.repeat(nowhere[None], len(everyone), axis=0)
-        return np.append(units, everyone), self.space.repair(
-            np.concatenate([beam, spare])
-        )
+        beam = np.concatenate([beam, np.repeat(nowhere[None], len(everyone), axis=0)])
+        return np.append(units, everyone), self.space.repair(beam)
+
+    def _narrow(self, theta: FloatArray, unit: int) -> FloatArray:
+        """Return the best points that have a middle regime of the least size.
+
+        No scan finds such a pair, because each transition alone fits badly.
+        """
+        points = self.space.squeezes(theta)
+        if len(points) == 0:
+            return points
+        members = np.zeros(len(points), dtype=np.intp)
+        objective = SharedObjective(self.design, self.targets[[unit]], members, self.ml)
+        return points[np.argsort(objective.values(points), kind="stable")[:STARTS]]
 
     def _improve(self, optima: Optima, units: IntArray) -> tuple[Optima, IntArray]:
         """Move each transition given the others, until nothing gains."""
         seen: set[tuple[int, float]] = set()
-        for _ in range(_ROUNDS):
+        for turn in range(_ROUNDS):
             found = []
             for unit in range(len(self.targets)):
                 leaders = optima[units == unit].best(3)
+                leaders = leaders[leaders.value <= leaders.value[0] + _MARGIN]
+                points = [self._narrow(leaders.theta[0], unit)] if turn == 0 else []
                 for theta, value in zip(leaders.theta, leaders.value, strict=True):
-                    if (unit, round(value, 3)) in seen or value > leaders.value[
-                        0
-                    ] + _MARGIN:
-                        continue
-                    seen.add((unit, round(value, 3)))
-                    slides = self.space.slides(theta)
-                    found.append((np.full(len(slides), unit), slides))
-                    for slot in range(len(theta)):
-                        found.append(
-                            self.candidates(theta, slot, np.array([unit]), 3)[:2]
-                        )
-            if not any(len(who) for who, _ in found):
+                    if (unit, round(value, 3)) not in seen:
+                        seen.add((unit, round(value, 3)))
+                        points.append(self.space.slides(theta))
+                        points += [
+                            self.candidates(theta, slot, np.array([unit]), 3)[1]
+                            for slot in range(len(theta))
+                        ]
+                found += [(unit, point) for batch in points for point in batch]
+            if not found:
                 break
-            new_units, starts = map(np.concatenate, zip(*found, strict=True))
-            optima, units = (
-                optima + self.polish(starts, new_units),
-                np.append(units, new_units),
-            )
+            new_units, starts = map(np.array, zip(*found, strict=True))
+            optima += self.polish(starts, new_units)
+            units = np.append(units, new_units)
         return optima, units

@@ -112,6 +112,19 @@ class SharedObjective:
         errors += RIDGE * coefs.transpose(0, 2, 1) @ coefs + _TINY * totals
         return length / 2 * np.linalg.slogdet(errors)[1], gradient, hessian
 
+    def values(self, theta: FloatArray) -> FloatArray:
+        """Return rough values alone, one for each member: enough to rank them."""
+        _, q, length = self.targets.shape
+        size, values = max(10 * _CACHE // (q * length), 1), []
+        for first in range(0, len(theta), size):
+            cut, rows = slice(first, first + size), [slice(None)]
+            gram, _, moments = self._normal_equations(theta[cut], self.units[cut], rows)
+            explained = moments.swapaxes(1, 2) @ np.linalg.solve(gram, moments)
+            left = self.totals[self.units[cut]] - explained
+            ssr = np.trace(left, axis1=1, axis2=2)
+            values.append(np.linalg.slogdet(left)[1] if self.ml else ssr)
+        return np.concatenate(values)
+
     def _normal_equations(
         self, theta: FloatArray, units: IntArray, blocks: list[slice]
     ) -> tuple[FloatArray, FloatArray, FloatArray]:

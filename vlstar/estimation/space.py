@@ -162,7 +162,7 @@ class Space:
         That limit is a staircase in the two locations, and a local search stops at
         whichever stair it meets.
         """
-        moved, steps = [np.empty((0, *theta.shape))], np.array([1, 2, 3, 5, 8])
+        moved, steps = [theta[None][:0]], np.array([1, 2, 3, 5, 8])
         for a, b in self.pairs:
             first, last = self._room(theta[None], a, b)
             if last[0] - first[0] <= 1:
@@ -170,4 +170,19 @@ class Space:
                 ranks = first + np.append(steps, -steps)
                 points[:, a, 1], points[:, b, 1] = self._around(a, ranks)
                 moved.append(self.repair(points))
+        return np.concatenate(moved)
+
+    def squeezes(self, theta: FloatArray) -> FloatArray:
+        """Return points with two locations as close as allowed, across the range."""
+        moved = [theta[None][:0]]
+        for a, b in self.pairs:
+            length = len(self.axes[a].ordered)
+            ranks = np.arange(0, length - self.gap, max(length // 80, 1))
+            for sharp in ((1.0, 1.0), (0.4, 1.0), (1.0, 0.4), (0.1, 0.1)):
+                points = np.repeat(theta[None], len(ranks), axis=0)
+                points[:, a, 1], points[:, b, 1] = self._around(a, ranks)
+                low, high = self.lower[[a, b], 0], self.upper[[a, b], 0]
+                points[:, [a, b], 0] = low + (high - low) * sharp
+                points = self.sort(points.clip(self.lower, self.upper))
+                moved.append(points[self.allows(points)])
         return np.concatenate(moved)

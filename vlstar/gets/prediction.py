@@ -9,8 +9,10 @@ from statsmodels.tsa.base.prediction import PredictionResults
 from vlstar.common.options import check_int, check_storage
 from vlstar.common.timeindex import future_index
 from vlstar.common.types import Seed
+from vlstar.dynamics.spans import prediction_rows
 from vlstar.gets import forecast
 from vlstar.gets.estimates import Estimates
+from vlstar.specification.rows import row_labels
 
 
 class ForecastMembers:
@@ -119,23 +121,12 @@ class ForecastMembers:
         8
         """
         fit, sample = self._fit, self._fit.sample
-        index, rows = sample.index, len(sample.index)
-        first = (
-            sample.mean.start
-            if start is None
-            else forecast.locate(start, index, "start")
-        )
-        last = (
-            max(rows - 1, first) if end is None else forecast.locate(end, index, "end")
-        )
-        if last < first:
-            raise ValueError(f"end={end!r} comes before the first row to predict.")
+        system = forecast.as_system(sample, sample.mean, [])
+        first, _, stop = prediction_rows(system, start, end, dynamic=False)
         values = np.r_[np.full(sample.mean.start, np.nan), fit.fitted]
-        if (steps := last + 1 - rows) > 0:
+        if (steps := stop - len(values)) > 0:
             check_storage(steps * (len(fit.mean.params) + 2), "Choose an earlier end.")
             values = np.r_[values, forecast.forecast_mean(fit, steps, exog)]
-            index = index.append(future_index(index, steps))
-        chosen = slice(first, last + 1)
-        return (
-            pd.Series(values, index).iloc[chosen] if sample.labelled else values[chosen]
-        )
+        if not sample.labelled:
+            return values[first:stop]
+        return pd.Series(values[first:stop], row_labels(system, first, stop))

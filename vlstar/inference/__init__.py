@@ -1,6 +1,7 @@
 """Tests, the choice of a model, profile likelihoods and the bootstrap."""
 
 from vlstar.common.testresult import HypothesisTest
+from vlstar.inference.bootstrap import Bootstrap
 from vlstar.inference.choices import (
     OrderSelection,
     RegimeSelection,
@@ -10,6 +11,7 @@ from vlstar.inference.comparison import VARComparison
 from vlstar.inference.profile import Profile
 
 __all__ = [
+    "Bootstrap",
     "HypothesisTest",
     "OrderSelection",
     "Profile",

@@ -1,6 +1,5 @@
 """From the arguments of the model to a checked sample, and back."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common import options
-from vlstar.common.data import as_frame, complete_span, is_pandas, read_aligned
+from vlstar.common.data import as_frame, complete_span, is_pandas, read_beside
 from vlstar.common.timeindex import check_freq
 from vlstar.common.types import FloatArray
-from vlstar.exceptions import SortedDatesWarning
 from vlstar.specification.design import display_name
 from vlstar.specification.formula import is_by_transition
 from vlstar.specification.sample import Sample
@@ -33,13 +31,7 @@ class _Terms:
         self.needed: dict[str, FloatArray] = {}  # columns that only limit the span
 
     def read(self, data: Any, what: str) -> pd.DataFrame:
-        # Labels need only the sorted series; an array follows the rows as given.
-        labels = is_pandas(data) and is_pandas(self._given)
-        with warnings.catch_warnings():
-            if not labels and is_pandas(self._given):
-                warnings.simplefilter("ignore", SortedDatesWarning)  # said already
-            endog = self.endog if labels else self._given
-            return read_aligned(endog, {what: data})[1][what]
+        return read_beside(self._given, self.endog, data, what)
 
     def keep(self, name: str, values: FloatArray, from_exog: bool) -> tuple[str, int]:
         """Store an external column once, under a name of its own."""

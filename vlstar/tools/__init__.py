@@ -1,5 +1,7 @@
-"""Standalone tools for time series: realized measures, long-run variance, breaks."""
+"""Standalone tools for time series: realized measures, breaks and unit roots."""
 
+from vlstar.gets.saturation import indicator_saturation
+from vlstar.nonparametric.unitroot import wavelet_unit_root
 from vlstar.tools.break_results import BreakTest
 from vlstar.tools.breaks import cusum_break_test
 from vlstar.tools.cholesky import cholesky_to_covariance
@@ -13,6 +15,8 @@ __all__ = [
     "RealizedCovariance",
     "cholesky_to_covariance",
     "cusum_break_test",
+    "indicator_saturation",
     "long_run_variance",
     "realized_covariance",
+    "wavelet_unit_root",
 ]

@@ -1,0 +1,90 @@
+"""Coverage of forecast intervals and bootstrap bands; size of the Clark-West test."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from tests.dynamics.cases import PROCESS
+from vlstar import VLSTAR, Lag, VLSTARProcess
+from vlstar.exceptions import DivergenceWarning, RefitWarning
+
+ONE = VLSTARProcess([0.7, -0.2], 4.0, 0.0, 1.0, Lag("y"), intercept=[0.5, -0.5])
+
+
+def show(title, table):
+    print(f"\n{title}\n{(100 * table).round(1)}")
+
+
+def test_forecast_intervals():
+    schemes = {
+        "montecarlo": {},
+        "bootstrap": {"method": "bootstrap"},
+        "naive": {"method": "naive"},
+        "parameters drawn": {"parameter_uncertainty": True},
+    }
+    rng, horizons, samples = np.random.default_rng(0), np.array([1, 4, 12]), 1000
+    inside = np.zeros((len(schemes), 3, 2))
+    for _ in range(samples):
+        data = PROCESS.simulate(513, rng=rng).to_numpy()
+        res = VLSTAR(data[:501], transition=Lag(0)).fit(method="nls")
+        for hits, options in zip(inside, schemes.values(), strict=True):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", DivergenceWarning)
+                forecast = res.get_forecast(12, repetitions=1000, rng=rng, **options)
+            lower, upper = np.hsplit(forecast.conf_int(0.1), 2)
+            hits += ((lower <= data[501:]) & (data[501:] <= upper))[horizons - 1]
+    columns = pd.MultiIndex.from_product([horizons, ["a", "b"]])
+    table = pd.DataFrame(inside.reshape(-1, 6) / samples, list(schemes), columns)
+    show("90% forecast intervals, by horizon and series", table)
+    simulated = table.drop("naive")
+    assert ((simulated >= 0.87) & (simulated <= 0.93)).all(axis=None)
+
+
+def test_bootstrap_intervals_and_bands():
+    rng, samples = np.random.default_rng(1), 200
+    hits, bands, failures = {"residual": 0, "wild": 0, "normal": 0}, 0, 0
+    for _ in range(samples):
+        model = VLSTAR(ONE.simulate(301, rng=rng), transition=Lag("y"))
+        res = model.fit()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RefitWarning)
+            warnings.simplefilter("ignore", DivergenceWarning)
+            ends = {"normal": res.conf_int(0.1)}
+            for kind in ("residual", "wild"):
+                boot = res.bootstrap(39, kind, rng=rng, progress=False)
+                ends[kind], failures = boot.conf_int(0.1), failures + boot.failures
+            irf = res.irf(4, regime=0, histories=20, rng=rng)
+            lower, upper = irf.conf_int(0.1, True, 39, rng=rng, progress=False)
+        for kind, end in ends.items():
+            hits[kind] += ONE.params.between(end[0], end[1])
+        truth = model.fix(ONE.params, 1.0).irf(
+            4, histories=irf.histories, repetitions=1000, rng=rng
+        )
+        bands += ((lower <= truth.orth_irfs) & (truth.orth_irfs <= upper))[:, 0, 0]
+    table, bands = pd.DataFrame(hits) / samples, pd.Series(bands / samples)
+    show(f"90% intervals for the parameters; {failures} refits failed", table)
+    show("90% bands for orthogonal responses in regime 0, by horizon", bands)
+    # No range is promised: these bounds catch a bootstrap that is broken.
+    assert table[["residual", "wild"]].min(axis=None) > 0.75
+    assert bands.between(0.75, 0.97).all()
+
+
+def test_clark_west():
+    rng, rates = np.random.default_rng(2), {}
+    linear = VLSTARProcess([0.5], None, None, 1.0, None)
+    for name, process, samples in (("linear", linear, 300), ("VLSTAR", ONE, 50)):
+        rejected = 0
+        for _ in range(samples):
+            model = VLSTAR(process.simulate(260, rng=rng), transition=Lag("y"))
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", DivergenceWarning)
+                test = model.backtest(
+                    200, 4, refit_every=30, repetitions=300, rng=rng, progress=False
+                )
+            rejected += test.table.loc["y", "pvalue"] < 0.05
+        rates[name] = rejected / samples
+    table = pd.DataFrame(rates)
+    show("Rejections by the Clark-West test at 5%, by horizon", table)
+    assert (table["linear"] < 0.10).all()
+    assert table.loc[1, "VLSTAR"] > 0.5

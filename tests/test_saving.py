@@ -1,0 +1,111 @@
+import io
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.models import DATA, KINDS, fitted
+from vlstar import VLSTAR, VLSTARResults
+
+SAVED = Path(__file__).parent / "saved"
+
+
+def reloaded(res, **options):
+    res.save(file := io.BytesIO(), **options)
+    return VLSTARResults.load(io.BytesIO(file.getvalue()))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_round_trip(kind):
+    res = fitted(kind, "nls")
+    again = reloaded(res)
+    assert str(again.summary()) == str(res.summary())
+    pd.testing.assert_frame_equal(again.resid, res.resid)
+    assert again.model.formula == res.model.formula
+    assert again._fit.structure == res._fit.structure
+
+
+def test_a_file_without_data_leaves_the_results_whole():
+    res = fitted("separate")
+    light = reloaded(res, remove_data=True)
+    assert str(light.summary()) == str(res.summary())
+    assert res.resid.shape == (239, 2)
+    with pytest.raises(ValueError, match="remove_data"):
+        light.plot()
+
+
+def test_format_1_keeps_opening():
+    """The file must never be written again: it stands for what users have saved."""
+    res = VLSTARResults.load(SAVED / "format1.vlstar")
+    expected = json.loads((SAVED / "format1.json").read_text())
+    assert list(res.params.index) == expected["names"]
+    assert_allclose(res.params, expected["params"], rtol=1e-12)
+    assert_allclose(res.bse, np.array(expected["bse"], dtype=float), rtol=1e-6)
+    assert_allclose(res.llf, expected["llf"], rtol=1e-10)
+    assert res.resid.index[-1] == pd.Period("2019Q4")
+    assert res.cov_kwds["maxlags"] == 2
+    future = pd.DataFrame(
+        {"x": [0.5], "season": ["b"]}, pd.PeriodIndex(["2020Q1"], freq="Q")
+    )
+    assert_allclose(res.forecast(1, exog=future), expected["forecast"], rtol=1e-8)
+
+
+def test_a_new_process_opens_a_formula_with_the_users_function(tmp_path):
+    def cube(values):
+        return values**3
+
+    res = VLSTAR.from_formula("y1 ~ cube(x) | Lag(y1)", DATA).fit()
+    res.save(tmp_path / "fit")
+    code = """
+import sys, pandas, vlstar
+res = vlstar.VLSTARResults.load(sys.argv[1])
+res.summary()
+print(res.llf)
+future = pandas.DataFrame({"x": [2.0]})
+try:
+    res.forecast(exog=future)
+except ValueError as error:
+    print(error)
+def cube(values):
+    return values**3
+print(res.forecast(exog=future).iloc[0, 0])
+"""
+    run = [sys.executable, "-c", code, tmp_path / "fit"]
+    llf, error, forecast = subprocess.run(
+        run, capture_output=True, text=True, check=True
+    ).stdout.splitlines()
+    assert_allclose(float(llf), res.llf, rtol=1e-12)
+    assert "your own 'cube'" in error
+    assert_allclose(
+        float(forecast), res.forecast(exog=pd.DataFrame({"x": [2.0]})).iloc[0, 0]
+    )
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    with np.load(SAVED / "format1.vlstar", allow_pickle=False) as archive:
+        arrays = dict(archive)
+    header = json.loads(arrays["header"].tobytes()) | {"format": 99}
+    arrays["header"] = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
+    np.savez(tmp_path / "new.npz", **arrays)
+    with pytest.raises(ValueError, match="format 99.*Upgrade vlstar"):
+        VLSTARResults.load(tmp_path / "new.npz")
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
+    path = tmp_path / "fit"
+    fitted("common").save(path)
+
+    def fail(handle, **arrays):
+        handle.write(b"half")
+        raise OSError("disk full")
+
+    monkeypatch.setattr(np, "savez_compressed", fail)
+    with pytest.raises(OSError, match="disk full"):
+        fitted("separate").save(path)
+    assert list(tmp_path.iterdir()) == [path]
+    assert fitted("common").load(path).llf == fitted("common").llf

@@ -1,0 +1,114 @@
+"""Which search suits which problem."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from vlstar.common.types import FloatArray
+from vlstar.estimation.climb import Climber
+from vlstar.estimation.newton import Optima, Settings
+from vlstar.estimation.problem import Design, Problem
+from vlstar.estimation.search import Search
+from vlstar.estimation.system import System
+
+
+def _at(theta: FloatArray, converged: bool = True, iterations: int = 0) -> Optima:
+    return Optima(
+        theta[None], np.zeros(1), np.array([converged]), np.array([iterations])
+    )
+
+
+def find_transitions(
+    problem: Problem, ml: bool, settings: Settings, start: FloatArray | None
+) -> Optima:
+    """Return the best theta: globally, or locally from the parameters ``start``."""
+    space, model = problem.space, problem.sample.structure
+    if (space.lower == space.upper).all():
+        return _at(space.lower)
+    starts = None
+    if start is not None:  # a gamma of zero comes from a transition that was absent
+        start = start.copy()
+        gammas = problem.places[:, 0]
+        start[gammas] = np.where(start[gammas] > 0, start[gammas], np.nan)
+        starts = space.repair(problem.to_theta(start)[None])
+    if model.n == 1 or not (ml or model.common):
+        return _by_equation(problem, settings, starts)
+    if model.common and problem.has_one_design:
+        search = Search(problem.designs[0], problem.y[None], ml, settings)
+        optimum = (
+            search.run()[0]
+            if starts is None
+            else search.polish(starts, np.zeros(1, dtype=np.intp))
+        )
+        settings.say(f"Common transition: {optimum.iterations[0]} Newton steps.")
+        return optimum
+    climber = Climber(System(problem, ml), settings)
+    if starts is not None:
+        return climber.polish(starts, final=True)
+    # A step costs about K^2 T. Large samples have fewer peaks, and get fewer starts.
+    cost = len(climber.system.owner) ** 2 * problem.sample.nobs
+    effort = settings.n_starts or (8 if cost < 5e7 else 3 if cost < 1e9 else 1)
+    starts = _common_starts(problem, ml, settings, effort)
+    if not model.common:
+        separate = _by_equation(problem, replace(settings, n_starts=None), None)
+        starts = np.concatenate([separate.theta, starts])
+    return climber.run(starts, effort)
+
+
+def _by_equation(
+    problem: Problem, settings: Settings, starts: FloatArray | None
+) -> Optima:
+    """Minimize each equation's sum of squares; one batch for each design."""
+    theta, converged, iterations = problem.space.lower.copy(), True, 0
+    for design, members in problem.groups().items():
+        search = Search(design, problem.y[members, None], False, settings)
+        slots = np.array([problem.equations[i].slots for i in members])
+        if starts is None:
+            first, *others = search.run()
+            optima = sum(others, first)
+        else:
+            optima = search.polish(
+                starts[0, slots], np.arange(len(members)), race=False
+            )
+        theta[slots] = optima.theta
+        converged &= bool(optima.converged.all())
+        iterations = max(iterations, int(optima.iterations.max()))
+    settings.say(
+        f"Least squares, equation by equation: up to {iterations} Newton steps.",
+    )
+    return _at(theta, converged, iterations)
+
+
+def _common_starts(
+    problem: Problem, ml: bool, settings: Settings, count: int
+) -> FloatArray:
+    """Start the equations that have the same variables at their best common optima."""
+    space = problem.space
+    starts = np.full((count, len(space), 2), np.nan)
+    families: dict[tuple, list[int]] = {}
+    for i, design in enumerate(problem.designs):
+        if design.switches:
+            key = (
+                design.space.axes,
+                design.space.lower.tobytes(),
+                design.space.upper.tobytes(),
+            )
+            families.setdefault(key, []).append(i)
+    for members in families.values():
+        designs = [problem.designs[i] for i in members]
+        design = designs[0]
+        if len(set(designs)) > 1:  # let each have every regressor that any of them has
+            masks = np.any(
+                [[b.mask for b in (d.base, *d.switches)] for d in designs], axis=0
+            )
+            base, *switches = map(problem.basis, masks)
+            design = Design(base, tuple(switches), design.space)
+        optima = (
+            Search(design, problem.y[None, members], ml, settings).run(count)[0].theta
+        )
+        for i in members:
+            starts[:, problem.equations[i].slots] = optima[
+                np.arange(count) % len(optima)
+            ]
+    _, distinct = np.unique(starts.reshape(count, -1), axis=0, return_index=True)
+    return space.repair(starts[np.sort(distinct)])
