@@ -13,7 +13,7 @@ from vlstar.common.types import FloatArray, Seed
 from vlstar.dynamics.divergence import Limits, report
 from vlstar.dynamics.draws import gaussian_shocks
 from vlstar.dynamics.kernel import Kernel, known_terms
-from vlstar.specification.build import _Terms
+from vlstar.specification.build import TermReader
 from vlstar.specification.constraints import read_sigma
 from vlstar.specification.formula import map_transition
 from vlstar.specification.layout import Layout, Parameters
@@ -164,7 +164,7 @@ class VLSTARProcess:
         self, transition: Any, regimes: int, lags: int
     ) -> tuple[Structure, FloatArray]:
         index = pd.RangeIndex(1) if self._index is None else self._index
-        terms = _Terms(pd.DataFrame(np.nan, index, self.names))
+        terms = TermReader(pd.DataFrame(np.nan, index, self.names))
         table = (
             terms.transitions(transition, regimes - 1, self.names)
             if regimes > 1

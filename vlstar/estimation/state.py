@@ -59,7 +59,8 @@ def _structure(state: State) -> Structure:
     )
 
 
-def _formula_state(formula: Formula) -> State:
+def formula_to_state(formula: Formula) -> State:
+    """Describe a formula by plain values."""
     return {
         "text": formula.text,
         "endog": formula.endog,
@@ -70,7 +71,8 @@ def _formula_state(formula: Formula) -> State:
     }
 
 
-def _formula(state: State, namespace: Mapping[str, Any]) -> Formula:
+def formula_from_state(state: State, namespace: Mapping[str, Any]) -> Formula:
+    """Rebuild a formula, which finds the user's own functions in ``namespace``."""
     return Formula(
         text=state["text"],
         endog=tuple(state["endog"]),
@@ -93,7 +95,7 @@ def to_state(fit: Fit) -> State:
         "start": sample.start,
         "labelled": sample.labelled,
         "freq": sample.freq,
-        "formula": sample.formula and _formula_state(sample.formula),
+        "formula": sample.formula and formula_to_state(sample.formula),
         "params": estimates.params,
         "method": estimates.method,
         "constraints": estimates.constraints,
@@ -129,7 +131,7 @@ def from_state(state: State, namespace: Mapping[str, Any]) -> Fit:
         start=state["start"],
         labelled=state["labelled"],
         freq=state["freq"],
-        formula=state["formula"] and _formula(state["formula"], namespace),
+        formula=state["formula"] and formula_from_state(state["formula"], namespace),
     )
     estimates = Estimates(
         params=state["params"],

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from vlstar.estimation.state import _formula, _formula_state
+from vlstar.estimation.state import formula_from_state, formula_to_state
 from vlstar.gets.estimates import Estimates
 from vlstar.gets.sample import Equation, Sample
 from vlstar.gets.terms import Term
@@ -30,7 +30,7 @@ def _equation_state(equation: Equation) -> dict[str, Any]:
         "terms": [term._asdict() for term in equation.terms],
         "data": equation.data,
         "start": equation.start,
-        "formula": equation.formula and _formula_state(equation.formula),
+        "formula": equation.formula and formula_to_state(equation.formula),
     }
 
 
@@ -49,6 +49,6 @@ def from_state(state: dict[str, Any], namespace: Mapping[str, Any]) -> Estimates
 
 
 def _equation(state: dict[str, Any], namespace: Mapping[str, Any]) -> Equation:
-    formula = state["formula"] and _formula(state["formula"], namespace)
+    formula = state["formula"] and formula_from_state(state["formula"], namespace)
     terms = tuple(Term(**term) for term in state["terms"])
     return Equation(terms, state["data"], state["start"], formula)

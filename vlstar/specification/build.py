@@ -19,7 +19,7 @@ from vlstar.specification.validity import check_sample
 from vlstar.specification.variables import Lag, TimeIndex, lag_label, lagged, match_lag
 
 
-class _Terms:
+class TermReader:
     """Makes terms of what the user passes, and collects their external columns."""
 
     def __init__(self, endog: Any) -> None:
@@ -31,6 +31,7 @@ class _Terms:
         self.needed: dict[str, FloatArray] = {}  # columns that only limit the span
 
     def read(self, data: Any, what: str) -> pd.DataFrame:
+        """Put data on the rows of the series."""
         return read_beside(self._given, self.endog, data, what)
 
     def keep(self, name: str, values: FloatArray, from_exog: bool) -> tuple[str, int]:
@@ -110,6 +111,7 @@ class _Terms:
         ]
 
     def regressor(self, name: str, values: FloatArray) -> Term:
+        """Make the term for one exogenous column."""
         if name in self.names:
             raise ValueError(
                 f"{name!r} is both endogenous and exogenous. Rename one, or use its "
@@ -118,6 +120,7 @@ class _Terms:
         return Term(name, "external", self.keep(name, values, True)[1])
 
     def variable(self, item: Any) -> Term:
+        """Make the term for one transition variable."""
         if isinstance(item, TimeIndex):
             return Term("TimeIndex()", "time")
         if isinstance(item, Lag):
@@ -218,7 +221,7 @@ def build_sample(
     regimes = options.check_int(regimes, "regimes", 1)
     trend = options.check_choice(trend, "trend", ("n", "c", "ct"))
     common = options.check_bool(common_transition, "common_transition")
-    terms = _Terms(endog)
+    terms = TermReader(endog)
     names = terms.names
     regressors = [Term("const", "const"), Term("trend", "time", origin=-1.0)]
     regressors = regressors[: 0 if trend == "n" else len(trend)] + [
