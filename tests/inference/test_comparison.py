@@ -19,6 +19,9 @@ def test_the_table_holds_both_models():
         figures += np.sqrt(np.diag(each.sigma_u)).tolist()
         assert both.table[column].tolist() == pytest.approx(figures)
     assert both.linearity.pvalue == res.model.test_linearity().pvalue
+    printed = {row[0]: row[1:] for row in both.summary().tables[0].data}
+    assert printed["Parameters"] == ["16", "6"]
+    assert printed["Residual s.d., b"][1] == f"{var.sigma_u.loc['b', 'b'] ** 0.5:.4f}"
     assert "Linearity test" in repr(both)
     assert "no chi-squared law" in both._repr_html_()
 
@@ -69,6 +72,9 @@ def test_a_var_of_another_sample_is_refused(data, lags, reason):
 def test_other_objects_are_refused():
     with pytest.raises(TypeError, match="VAR.*fit.*it is a VAR"):
         pair_fit().compare_var(VAR(PAIR))
+    single = VLSTAR(PAIR["a"], regimes=1).fit()
+    with pytest.raises(ValueError, match="needs two series.*Leave var_results out"):
+        single.compare_var(single.compare_var().var_results)
 
 
 def test_a_missing_linearity_test_is_explained():

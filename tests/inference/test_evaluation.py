@@ -1,6 +1,8 @@
 import io
+import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from statsmodels.stats import diagnostic
@@ -163,9 +165,9 @@ def test_common_transition_keeps_constraints():
     model = VLSTAR(PAIR, transition=Lag("a"), common_transition=True)
     null = model.fit_constrained({"G1.L1.b.a": 0, "gamma1": 6.0})
     test = wide.test_common_transition()
-    assert (test.test_statistic, test.df) == pytest.approx(
-        (2 * (wide.llf - null.llf), 1)
-    )
+    assert test.test_statistic == pytest.approx(2 * (wide.llf - null.llf))
+    assert test.df == 1
+    assert pair_fit(gamma_bounds=(5, 5)).test_common_transition().df == 1
     with pytest.raises(ValueError, match="held at different values"):
         constrained({"c1.a": 0, "c1.b": 0.3}).test_common_transition()
     with pytest.raises(ValueError, match="nothing to test"):
@@ -226,6 +228,26 @@ def test_diagnostics_hold_the_single_tests_also_after_reloading():
         res.test_common_transition(),
     ]
     assert table["pvalue"].tolist() == pytest.approx([test.pvalue for test in tests])
+
+
+def test_diagnostics_print_as_a_summary_and_compute_as_a_frame():
+    res = pair_fit(regimes=1)
+    table, test = res.diagnostics(), res.test_remaining_nonlinearity()
+    assert 0 < table.loc["remaining nonlinearity", "pvalue"] == test.pvalue < 1e-6
+    header, _, row, *_ = table.summary().tables[0].data
+    assert header == ["Test", "Test statistic", "Distribution", "p-value", "Conclusion"]
+    assert row[1:] == [
+        f"{test.test_statistic:.4f}",
+        test.distribution,
+        "0.0000",
+        "reject",
+    ]
+    assert str(pickle.loads(pickle.dumps(table))) == table.summary().as_text()
+    assert type(table.round(3)) is pd.DataFrame
+    failed = fitted(transition=None, regimes=1).diagnostics()
+    assert "remaining nonlinearity: The test needs a" in failed._repr_html_()
+    del failed["note"]
+    assert "not tested" in repr(failed)
 
 
 def test_given_parameters_are_tested_as_estimates():

@@ -26,9 +26,8 @@ def f_test(y, null, added):
 def test_one_series_is_the_f_test_of_ols(order):
     test = VLSTAR(PAIR["a"], transition=Lag("a")).test_linearity(order)
     value, pvalue, df = f_test(Y[:, 0], Z[:, :2], powers(Z[:, 1:2], Z[:, 1], order))
-    assert (test.test_statistic, test.pvalue) == pytest.approx(
-        (value, pvalue), rel=1e-7
-    )
+    assert test.test_statistic == pytest.approx(value, rel=1e-7)
+    assert test.pvalue == pytest.approx(pvalue, rel=1e-7, abs=0)
     assert test.df == (df, 198 - order)
 
 
@@ -152,6 +151,9 @@ def test_the_result_prints_and_pickles():
     assert test.conclusion == "reject"
     assert "Lag(a, 1)" in repr(test)
     assert "a&lt;b" in test.summary().as_html()
+    header, first, _ = test.summary().tables[1].data
+    assert header == ["", "Test statistic", "df", "Denominator df", "p-value"]
+    assert first[2:] == ["6", "191", "0.0000"]
 
 
 @pytest.mark.parametrize("value", [10.0, 1e3, 2e3, 1e5])

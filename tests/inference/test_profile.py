@@ -80,6 +80,25 @@ def test_three_regimes_leave_out_values_without_room():
         assert llf == pytest.approx(held.llf, abs=1e-4)
 
 
+def test_an_end_that_leaves_the_next_regime_no_room_is_a_bound():
+    model = VLSTAR(NOISE, transition=PAIR["a"], regimes=3, lags=0, trim=0.25)
+    res = model.fit_constrained({"gamma1.x": 2, "gamma2.x": 2})
+    found = res.profile("c1.x", points=4, progress=False)
+    assert found.table["lr"].max() < CRITICAL
+    assert found.conf_int()[1] == pytest.approx(PAIR["a"].median(), abs=0.01)
+    assert "upper end is a bound" in found.summary().as_html()
+    assert "is a bound" not in profile("c1.a").summary().as_html()
+
+
+@pytest.mark.parametrize(("scale", "shift"), [(1, 1e7), (1e-3, 0.05)])
+def test_the_printed_ends_can_be_told_apart(scale, shift):
+    res = VLSTAR(scale * PAIR["a"] + shift, transition=Lag("a")).fit()
+    found = res.profile("c1", points=4, progress=False)
+    printed = [float(cell) for cell in found.summary().tables[0].data[1][2:]]
+    low, high = found.conf_int()
+    assert printed == pytest.approx([low, high], abs=1e-3 * (high - low), rel=0)
+
+
 def test_a_higher_peak_than_the_fit_is_reported():
     model = VLSTAR(PAIR["a"], transition=Lag("a"))
     res = model.fit({"gamma1.a": 130.0, "c1.a": 0.8})
@@ -94,7 +113,9 @@ def test_plots():
     _, ax = plt.subplots()
     assert profile("c1.a").plot(ax=ax, c="red") is ax.figure
     assert ax.lines[1].get_color() == "red"
-    assert np.allclose(ax.lines[1].get_ydata(), profile("c1.a").table["lr"])
+    drawn = dict(ax.lines[1].get_xydata())
+    ends = dict.fromkeys(profile("c1.a").conf_int(), CRITICAL)
+    assert drawn == pytest.approx(profile("c1.a").table["lr"].to_dict() | ends)
     fig = pair_fit().plot_profile(["gamma1.a"], points=4, progress=False, lw=3)
     assert fig.axes[0].get_xscale() == "log"
     assert fig.axes[0].lines[1].get_linewidth() == 3
@@ -107,6 +128,7 @@ def test_what_has_no_profile():
         (res, "const.a", "is a coefficient"),
         (res.model.fit_constrained({"c1.a": 0}, method="nls"), "c1.a", "not estimated"),
         (res.model.fix(res.params), "c1.a", "use fit"),
+        (pair_fit(gamma_bounds=(5, 5)), "gamma1.a", "not estimated"),
         (pair_fit(regimes=1), "c1.a", "regimes=1"),
     ):
         with pytest.raises(ValueError, match=message):

@@ -172,9 +172,7 @@ def test_order_selection_with_one_regime_equals_var(trend, exog):
 def test_order_selection_fits_the_regimes():
     chosen = pair_fit().model.select_order(2, method="nls")
     for lags in range(3):
-        res = VLSTAR(PAIR, transition=Lag("a"), lags=lags, hold_back=2).fit(
-            method="nls"
-        )
+        res = pair_fit(lags=lags, hold_back=2)
         assert chosen.table.loc[lags, "bic"] == pytest.approx(res.bic)
     assert chosen.bic == 1
 
@@ -189,9 +187,8 @@ def test_regimes_are_added_until_the_first_non_rejection():
     model = pair_fit().model
     chosen = model.select_regimes(method="nls")
     expected = [model.test_linearity(), pair_fit().test_remaining_nonlinearity()]
-    assert chosen.table["pvalue"].tolist() == pytest.approx(
-        [t.pvalue for t in expected]
-    )
+    pvalues = [test.pvalue for test in expected]
+    assert chosen.table["pvalue"].tolist() == pytest.approx(pvalues)
     assert chosen.regimes == 2
     assert chosen.results.params.equals(pair_fit().params)
     assert "still rejects" in repr(model.select_regimes(1))

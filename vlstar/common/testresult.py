@@ -4,9 +4,22 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from vlstar.common.summary import Summary, Table, fixed, number
+
+_HEADINGS = {
+    "test_statistic": "Test statistic",
+    "crit_value": "Critical value",
+    "df": "df",
+    "df_denom": "Denominator df",
+    "pvalue": "p-value",
+    "log10_pvalue": "log10 p-value",
+    "llf": "Log-likelihood",
+    "aic": "AIC",
+    "bic": "BIC",
+}
 
 
 def upper_tail(statistic: Any, df: Any) -> Any:
@@ -15,6 +28,18 @@ def upper_tail(statistic: Any, df: Any) -> Any:
     if isinstance(df, tuple):
         return special.fdtrc(*df, np.maximum(statistic, 0))
     return special.chdtrc(df, np.maximum(statistic, 0))
+
+
+def tabulate_tests(frame: pd.DataFrame, title: str) -> Table:
+    """Tabulate one test a row, with headings in words and p-values in fixed point."""
+    columns, left = [list(frame.index)], [0]
+    for name, column in frame.items():
+        if pd.api.types.infer_dtype(column) == "string":
+            left.append(len(columns))
+        columns.append([fixed(p, 4) for p in column] if name == "pvalue" else column)
+    names = [frame.index.name or "", *frame.columns]
+    header = [_HEADINGS.get(name, str(name).capitalize()) for name in names]
+    return Table(zip(*columns, strict=True), header, title, left)
 
 
 class _OnDemand:
@@ -90,15 +115,40 @@ class HypothesisTest:
         signif: float = 0.05,
         **details: Any,
     ) -> "HypothesisTest":
-        """Judge a statistic by the upper tail of ``scipy.stats.chi2`` or ``f``."""
-        shape = df if isinstance(df, tuple) else (df,)
-        pvalue, pair = upper_tail(statistic, df), isinstance(df, tuple)
-        critical = (
-            special.fdtri(*df, 1 - signif) if pair else special.chdtri(df, signif)
-        )
-        name = "F" if law.name == "f" else law.name
+        """Judge a statistic by the upper tail of ``scipy.stats.chi2`` or ``f``.
+
+        Parameters
+        ----------
+        title, h0 : str
+            The name of the test, and its null hypothesis.
+        statistic : float
+            The test statistic.
+        law : scipy.stats.chi2 or scipy.stats.f
+            Its distribution under the null hypothesis.
+        df : float or tuple of two floats
+            The degrees of freedom; a pair for F.
+        signif : float, default 0.05
+            The level of ``crit_value`` and ``conclusion``.
+        **details
+            Further fields, such as ``by_equation`` and ``notes``.
+
+        Returns
+        -------
+        HypothesisTest
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> test = HypothesisTest.from_law("Example", "no effect", 3.0, stats.f, (2, 9))
+        >>> test.distribution, round(test.crit_value, 2)
+        ('F(2, 9)', 4.26)
+        """
+        if law.name == "f":
+            name, shape, critical = "F", df, special.fdtri(*df, 1 - signif)
+        else:
+            name, shape, critical = "chi2", (df,), special.chdtri(df, signif)
         name += f"({', '.join(f'{round(value, 1):.10g}' for value in shape)})"
-        figures = float(statistic), float(pvalue), float(critical)
+        figures = float(statistic), float(upper_tail(statistic, df)), float(critical)
         return cls(title, h0, *figures, df, signif, name, **details)
 
     @property
@@ -129,7 +179,7 @@ class HypothesisTest:
         rows += [[f"H0: {self.h0}. Conclusion: {self._verdict()}."]]
         tables = [Table(rows, header, self.title)]
         if self.by_equation is not None and len(self.by_equation) > 1:
-            tables.append(Table.from_frame(self.by_equation, "By equation"))
+            tables.append(tabulate_tests(self.by_equation, "By equation"))
         return Summary(tables, self.notes)
 
     def __repr__(self) -> str:

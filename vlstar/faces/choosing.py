@@ -108,9 +108,7 @@ class ChoosingMethods(ModelFace):
         Lag(realgdp, 1)
         >>> res = chosen.model.fit(method="nls")
         """
-        _, *known = inspect.signature(
-            ChoosingMethods.test_linearity
-        ).parameters.values()
+        known = inspect.signature(self.test_linearity).parameters.values()
         defaults = {argument.name: argument.default for argument in known}
         options.check_keywords(test_kwargs, defaults)
         given = defaults | test_kwargs

@@ -5,14 +5,13 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from vlstar.common import options
 from vlstar.common.testresult import HypothesisTest
 from vlstar.common.types import Seed
 from vlstar.faces.base import ResultsFace
 from vlstar.inference import comparison, misspecification, residuals, restrictions
-from vlstar.inference.diagnostics import diagnostics
+from vlstar.inference.diagnostics import Diagnostics, diagnostics
 from vlstar.inference.forms import Form
 from vlstar.inference.misspecification import check_order
 from vlstar.inference.profile import Profile, plot_profiles
@@ -300,7 +299,7 @@ class EvaluationMethods(ResultsFace):
         signif: float = 0.05,
         repetitions: int = 999,
         rng: Seed = 0,
-    ) -> pd.DataFrame:
+    ) -> Diagnostics:
         """Run all the tests of the fit, and put them in one table.
 
         Parameters
@@ -316,9 +315,10 @@ class EvaluationMethods(ResultsFace):
         Returns
         -------
         DataFrame
-            One row a test: ``test_statistic``, ``df``, ``pvalue``, ``conclusion``, and
-            a ``note`` with the reason if it could not be run. Several series also get
-            causality from all the others to each, and the common transition.
+            One row a test: ``test_statistic``, ``distribution``, ``df``, ``pvalue``,
+            ``conclusion``, and a ``note`` with the reason if it could not be run.
+            Several series also get causality from all the others to each, and the
+            common transition. It prints as its ``summary()``, which also gives LaTeX.
 
         Examples
         --------

@@ -6,10 +6,11 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from vlstar.common.summary import Summary, Table, number
+from vlstar.common.testresult import tabulate_tests
 
 NLS_NOTE = (
-    "NLS ignores the correlation between the equations, so its llf and criteria can be "
-    'worse than a smaller model\'s. method="ml" gives a fair comparison.'
+    "NLS ignores the correlation between the equations, so its likelihood and "
+    'criteria can be worse than a smaller model\'s. method="ml" compares fairly.'
 )
 
 
@@ -23,7 +24,7 @@ class _Selection:
 
     def _tabulate(self) -> Table:
         shown = self.table.drop(columns="note").astype({"df": "Int64"})
-        return Table.from_frame(shown, self._title)
+        return tabulate_tests(shown, self._title)
 
     def summary(self) -> Summary:
         """Tabulate the candidates, with the reason for any that was left out.
@@ -130,7 +131,7 @@ class OrderSelection(_Selection):
             [lags, *(number(row[ic]) + " *"[lags == chosen[ic]] for ic in chosen)]
             for lags, row in self.table.iterrows()
         ]
-        return Table(rows, ["lags", *(f"{ic.upper()} " for ic in chosen)], self._title)
+        return Table(rows, ["Lags", *(f"{ic.upper()} " for ic in chosen)], self._title)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -22,7 +22,8 @@ from vlstar.inference.misspecification import linearity
 from vlstar.specification.sample import Sample
 
 _CRITERIA = ("aic", "bic", "hqic", "fpe")
-_COUNTS = ("nobs", "parameters")
+_COUNTS = {"nobs": "Observations", "parameters": "Parameters"}
+_LABELS = _COUNTS | {"llf": "Log-likelihood"} | {ic: ic.upper() for ic in _CRITERIA}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,10 +67,10 @@ class VARComparison:
         >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
         >>> latex = res.compare_var().summary().as_latex()
         """
-        rows = [
-            [name, *(row.astype(int) if name in _COUNTS else row)]
-            for name, row in self.table.iterrows()
-        ]
+        rows = []
+        for name, row in self.table.iterrows():
+            words = _LABELS.get(name, name.replace("resid_sd.", "Residual s.d., ", 1))
+            rows.append([words, *(row.astype(int) if name in _COUNTS else row)])
         tables = [Table(rows, ["", *self.table.columns], "VLSTAR and linear VAR")]
         if self.linearity:
             tables.append(self.linearity.summary().tables[0])
@@ -107,6 +108,11 @@ def fit_linear(sample: Sample) -> Any:
 
 def _match(sample: Sample, var: Any) -> list[int]:
     """Find each series among a VAR's, refusing a VAR of other data."""
+    if sample.structure.n == 1:
+        raise ValueError(
+            "A VAR needs two series, and this model has one. Leave var_results out to "
+            "have the autoregression fitted here."
+        )
     if not isinstance(getattr(var, "_results", var), VARResults):
         raise TypeError(
             "var_results must come from statsmodels' VAR(...).fit(), but it is a "
@@ -150,13 +156,17 @@ def compare_var(fit: Fit, var: Any) -> VARComparison:
     """Set a fit beside the given VAR, or beside one with its own regressors."""
     sample, model = fit.sample, fit.structure
     notes = [
-        "The criteria are on VAR's scale, and lower is better. resid_sd allows for the "
-        "number of parameters.",
-        "Twice the gain in llf has no chi-squared law, because gamma and c have no "
-        "meaning in a linear model. The linearity test takes its place.",
-    ][: 1 + (model.regimes > 1)]
-    if fit.estimates.method == "nls" and model.n > 1 and model.regimes > 1:
-        notes.append(NLS_NOTE)
+        "The criteria are on VAR's scale, and lower is better. The residual standard "
+        "deviations allow for the number of parameters."
+    ]
+    if model.regimes > 1:
+        notes.append(
+            "Twice the gain in log-likelihood has no chi-squared law, because gamma "
+            "and c have no meaning in a linear model. The linearity test takes its "
+            "place."
+        )
+        if fit.estimates.method == "nls" and model.n > 1:
+            notes.append(NLS_NOTE)
     order = list(range(model.n)) if var is None else _match(sample, var)
     var = fit_linear(sample) if var is None else var
     if model.n == 1:  # AutoReg's criteria are on another scale
@@ -178,6 +188,6 @@ def compare_var(fit: Fit, var: Any) -> VARComparison:
     except ValueError as error:
         test = None
         notes.append(f"There is no result of model.test_linearity(). {error}")
-    rows = [*_COUNTS, "llf", *_CRITERIA, *(f"resid_sd.{name}" for name in model.names)]
+    rows = [*_LABELS, *(f"resid_sd.{name}" for name in model.names)]
     table = pd.DataFrame({"VLSTAR": _figures(fit), "VAR": theirs}, rows, dtype=float)
     return VARComparison(table, var, test, _notes=tuple(notes))

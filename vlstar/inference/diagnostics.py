@@ -2,22 +2,83 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from vlstar.common.testresult import HypothesisTest
+from vlstar.common.summary import Summary
+from vlstar.common.testresult import HypothesisTest, tabulate_tests
 from vlstar.estimation.fit import Fit
 from vlstar.inference import misspecification, residuals, restrictions
-from vlstar.inference.forms import Form
+from vlstar.inference.forms import KINDS, Form
 
-_COLUMNS = ["test_statistic", "df", "pvalue", "conclusion", "note"]
+_COLUMNS = ["test_statistic", "distribution", "df", "pvalue", "conclusion", "note"]
 
 
-def diagnostics(fit: Fit, nlags: int, order: int, form: Form) -> pd.DataFrame:
+class Diagnostics(pd.DataFrame):
+    """A DataFrame of tests that prints as its `summary`.
+
+    Whatever is computed from it is a plain DataFrame.
+
+    Examples
+    --------
+    >>> from vlstar import VLSTAR, Lag, datasets
+    >>> res = VLSTAR(datasets.load_macro()["realinv"], transition=Lag(0)).fit()
+    >>> res.diagnostics().loc["normality", "distribution"]
+    'chi2(2)'
+    """
+
+    _metadata: ClassVar[list[str]] = ["_notes"]  # pandas pickles these
+    _notes: tuple[str, ...] = ()
+
+    def summary(self) -> Summary:
+        """Tabulate the tests, with the reason for any that could not be run.
+
+        Returns
+        -------
+        Summary
+            Renders as text, HTML and LaTeX.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro()["realinv"], transition=Lag(0)).fit()
+        >>> latex = res.diagnostics().summary().as_latex()
+        """
+        shown = self.drop(columns=["df", "note"], errors="ignore")
+        reasons = [
+            f"{test}: {why}" for test, why in self.get("note", {}).items() if why
+        ]
+        return Summary([tabulate_tests(shown, "Diagnostics")], [*self._notes, *reasons])
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+
+def _row(run: Callable[[], HypothesisTest]) -> list[Any]:
+    try:
+        test = run()
+    except ValueError as error:
+        return [np.nan, "", None, np.nan, "not tested", str(error)]
+    df = np.ravel(test.df)[0]
+    return [
+        test.test_statistic,
+        test.distribution,
+        df,
+        test.pvalue,
+        test.conclusion,
+        "",
+    ]
+
+
+def diagnostics(fit: Fit, nlags: int, order: int, form: Form) -> Diagnostics:
     """Run each test that the kind of model allows; one that fails gives its reason."""
     model, signif = fit.structure, form.signif
-    horizon = max(10, nlags, 2 * max(model.lags, default=0))
+    horizon = min(max(10, nlags, 2 * max(model.lags, default=0)), fit.nobs - 1)
     tests: dict[str, Callable[[], HypothesisTest]] = {
         "serial correlation": partial(
             misspecification.serial_correlation, fit, nlags, form
@@ -28,9 +89,7 @@ def diagnostics(fit: Fit, nlags: int, order: int, form: Form) -> pd.DataFrame:
         "constancy": partial(misspecification.constancy, fit, 1, form),
         "ARCH": partial(residuals.arch, fit, nlags, signif),
         "normality": partial(residuals.normality, fit, signif),
-        "whiteness": partial(
-            residuals.whiteness, fit, min(horizon, fit.nobs - 1), False, signif
-        ),
+        "whiteness": partial(residuals.whiteness, fit, horizon, False, signif),
     }
     if model.n > 1:
         for i, name in enumerate(model.names):
@@ -41,14 +100,13 @@ def diagnostics(fit: Fit, nlags: int, order: int, form: Form) -> pd.DataFrame:
             tests["common transition"] = partial(
                 restrictions.common_transition, fit, signif
             )
-    rows = []
-    for run in tests.values():
-        try:
-            test = run()
-        except ValueError as error:
-            rows.append([np.nan, None, np.nan, "not tested", str(error)])
-        else:
-            figures = test.test_statistic, np.ravel(test.df)[0], test.pvalue
-            rows.append([*figures, test.conclusion, ""])
-    table = pd.DataFrame(rows, pd.Index(list(tests), name="test"), _COLUMNS)
-    return table.astype({"df": "Int64"})
+    rows = [_row(run) for run in tests.values()]
+    frame = pd.DataFrame(rows, pd.Index(list(tests), name="test"), _COLUMNS)
+    table = Diagnostics(frame.astype({"df": "Int64"}))
+    table._notes = (
+        f"Conclusions are at the {100 * signif:g}% level. The first three rows are "
+        f"score tests ({KINDS[form.kind]}).",
+        f"Serial correlation and ARCH are tested up to lag {nlags}, whiteness up to "
+        f"lag {horizon}, and remaining nonlinearity at order {order}.",
+    )
+    return table

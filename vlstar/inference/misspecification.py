@@ -17,6 +17,7 @@ from vlstar.inference.variants import first_row, with_transition
 from vlstar.specification.sample import Sample
 
 MAX_ORDER = 4
+_EXPANSION = "The transition is replaced by its Taylor expansion of order {}."
 
 
 def check_order(order: Any) -> int:
@@ -77,9 +78,8 @@ def linearity(sample: Sample, order: int, form: Form) -> HypothesisTest:
     model = sample.structure
     used, names = _variables(sample, "to the model, or call model.select_transition()")
     null = Basis(sample, np.ones(model.k, dtype=bool))
-    z = (
-        null if all(model.switching) else Basis(sample, np.array(model.switching))
-    ).rows
+    switching = np.array(model.switching)
+    z = null.rows if switching.all() else Basis(sample, switching).rows
     columns = _shared(
         used,
         lambda i: Columns.of(null.rows, taylor_terms(z, sample.s[:, used[i]], order)),
@@ -92,7 +92,7 @@ def linearity(sample: Sample, order: int, form: Form) -> HypothesisTest:
         model.names,
         form,
         _lower_order(order),
-        (f"The transition is replaced by its Taylor expansion of order {order}.",),
+        (_EXPANSION.format(order),),
     )
 
 
@@ -177,7 +177,7 @@ def remaining_nonlinearity(
             i, taylor_terms(z, other.s[:, used[i]], order), rows
         ),
     )
-    notes = [f"The transition is replaced by its Taylor expansion of order {order}."]
+    notes = [_EXPANSION.format(order)]
     if other.nobs < sample.nobs:
         notes.append(f"{names} covers {other.nobs} of the {sample.nobs} observations.")
     return auxiliary_test(

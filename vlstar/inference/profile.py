@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from vlstar.common.plotting import (
     plain,
     shared_legend,
 )
-from vlstar.common.summary import Summary, Table, number
+from vlstar.common.summary import Summary, Table, fixed, number
 from vlstar.common.types import FloatArray
 from vlstar.inference.profiling import Profiler
 from vlstar.reporting.labels import labelled
@@ -25,6 +25,13 @@ from vlstar.reporting.labels import labelled
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+
+class _End(NamedTuple):
+    """An end of an interval, and whether the search's bounds set it."""
+
+    value: float
+    at_bound: bool
 
 
 class Profile:
@@ -49,7 +56,8 @@ class Profile:
     """
 
     def __init__(self, profiler: Profiler, values: FloatArray, llf: FloatArray) -> None:
-        self._profiler, self._intervals = profiler, dict[float, list[float]]()
+        self._profiler = profiler
+        self._found: dict[float, tuple[_End, _End]] = {}  # by critical value
         self._top = float(np.nanmax(llf))
         self._values, self._ratios = values, 2 * (self._top - llf)
         self.name = profiler.fit.layout.names[profiler.place]
@@ -59,41 +67,52 @@ class Profile:
         self.table = table.dropna()
 
     def __repr__(self) -> str:
-        low, high = map(number, self._interval(0.05))
-        return (
-            f"<Profile of {self.name}: estimate {number(self.estimate)}, 95% interval "
-            f"{low} to {high}>"
-        )
+        estimate, low, high = self._formatted(0.05)
+        interval = f"95% interval {low} to {high}"
+        return f"<Profile of {self.name}: estimate {estimate}, {interval}>"
+
+    def _formatted(self, alpha: float) -> list[str]:
+        """Format the estimate and the ends, with enough digits to tell them apart."""
+        low, high = self._interval(alpha)
+        figures = [self.estimate, low, high]
+        if self._profiler.is_gamma or low == high:
+            return [number(value) for value in figures]
+        decimals = max(3 - int(np.floor(np.log10(high - low))), 0)
+        return [fixed(value, decimals) for value in figures]
 
     def _critical(self, alpha: float) -> float:
         return float(stats.chi2.isf(check_level(alpha, "alpha"), 1))
 
-    def _crossing(self, inside: int, outside: int, critical: float) -> float:
-        """Find where the ratio passes the critical value, between two neighbours."""
+    def _end(self, inside: int, outside: int, critical: float) -> _End:
+        """Find where the interval ends, between two neighbouring values."""
         if not 0 <= outside < len(self._values):
-            return float(self._values[inside])
+            return _End(float(self._values[inside]), at_bound=True)
         known = {self._values[j]: self._ratios[j] for j in (inside, outside)}
 
         def excess(value: float) -> float:
-            ratio = known.get(value)
-            if ratio is None:
-                ratio = 2 * (self._top - self._profiler(value))
+            if value not in known:
+                known[value] = 2 * (self._top - self._profiler(value))
+            ratio = np.nan_to_num(known[value], nan=np.inf)
             # The root of the ratio is close to a straight line.
-            root = np.sqrt(np.clip(np.nan_to_num(ratio, nan=np.inf), 0, 4 * critical))
-            return root - np.sqrt(critical)
+            return np.sqrt(np.clip(ratio, 0, 4 * critical)) - np.sqrt(critical)
 
         low, high = sorted(known)
-        return float(optimize.brentq(excess, low, high, xtol=1e-3 * (high - low)))
+        root = optimize.brentq(excess, low, high, xtol=1e-3 * (high - low))
+        nearest = sorted(known, key=lambda value: abs(value - root))
+        beyond = next(known[value] for value in nearest if not known[value] <= critical)
+        # NaN: the next value is not rejected, but leaves another regime no room.
+        return _End(float(root), at_bound=bool(np.isnan(beyond)))
+
+    def _ends(self, alpha: float) -> tuple[_End, _End]:
+        critical = self._critical(alpha)
+        if critical not in self._found:
+            first, last = np.flatnonzero(self._ratios <= critical)[[0, -1]].tolist()
+            lower = self._end(first, first - 1, critical)
+            self._found[critical] = lower, self._end(last, last + 1, critical)
+        return self._found[critical]
 
     def _interval(self, alpha: float) -> list[float]:
-        critical = self._critical(alpha)
-        if critical not in self._intervals:
-            first, last = np.flatnonzero(self._ratios <= critical)[[0, -1]].tolist()
-            self._intervals[critical] = [
-                self._crossing(first, first - 1, critical),
-                self._crossing(last, last + 1, critical),
-            ]
-        return self._intervals[critical]
+        return [end.value for end in self._ends(alpha)]
 
     def conf_int(self, alpha: float = 0.05) -> Any:
         """The least and the greatest value that a likelihood ratio does not reject.
@@ -127,8 +146,8 @@ class Profile:
             f"The interval spans the values whose likelihood ratio is at most "
             f"{critical:.2f}. It takes the errors' variance to be constant."
         ]
-        for end, side in ((0, "lower"), (-1, "upper")):
-            if inside[end]:
+        for end, side in zip(self._ends(alpha), ("lower", "upper"), strict=True):
+            if end.at_bound:
                 notes.append(
                     f"The {side} end is a bound of the search: the data do not rule "
                     "out values beyond it."
@@ -165,8 +184,8 @@ class Profile:
         >>> res = VLSTAR(datasets.load_macro()["realinv"], transition=Lag(0)).fit()
         >>> latex = res.profile("gamma1.realinv", points=8).summary().as_latex()
         """
-        row = [self.name, self.estimate, *self._interval(alpha)]
-        header = ["", "estimate", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+        row = [self.name, *self._formatted(alpha)]
+        header = ["", "Estimate", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
         return Summary([Table([row], header, "Profile likelihood")], self._notes(alpha))
 
     def _draw(self, ax: Axes, alpha: float, options: dict[str, Any]) -> None:
@@ -175,7 +194,9 @@ class Profile:
         ax.axvspan(*ends, color=COLORS[4], alpha=0.25, lw=0, label=f"{level} interval")
         ax.axhline(critical, color=GREY, linestyle="--", label="critical value")
         line = line_options(options, color=COLORS[0], marker=".", label="profile")
-        ax.plot(self._values, self._ratios, **line)
+        curve = dict(zip(self._values, self._ratios, strict=True))
+        curve |= {end.value: critical for end in self._ends(alpha) if not end.at_bound}
+        ax.plot(*np.array(sorted(curve.items())).T, **line)
         ax.plot(self.estimate, 0, "o", color=COLORS[6], label="estimate")
         ax.set(xlabel=plain(self.name), ylabel="likelihood ratio")
         # A sharp profile is in the hundreds far away, which would hide the part in use.

@@ -17,6 +17,13 @@ from vlstar.estimation.problem import Problem
 _NEAR = 12.0
 
 
+def estimated_shapes(fit: Fit) -> list[int]:
+    """Return the positions of the gammas and cs that the search could move."""
+    low, high = fit.structure.gamma_bounds
+    places = np.unique([fit.layout.gamma, fit.layout.c] if low < high else fit.layout.c)
+    return places[~fit.estimates.fixed[places]].tolist()
+
+
 def find_shape(fit: Fit, name: Any) -> int:
     """Return the position of a gamma or c that was estimated, by name or position."""
     fit.require_estimated("A profile")
@@ -24,7 +31,7 @@ def find_shape(fit: Fit, name: Any) -> int:
     shapes = np.unique([layout.gamma, layout.c]).tolist()
     if not shapes:
         raise ValueError("A model with regimes=1 has no gamma or c to profile.")
-    valid = [layout.names[p] for p in shapes if not fit.estimates.fixed[p]]
+    valid = [layout.names[p] for p in estimated_shapes(fit)]
     if is_int(name) and 0 <= name < layout.size:
         name = layout.names[name]
     elif fit.structure.n == 1 and f"{name}.{fit.structure.names[0]}" in layout.names:
@@ -35,7 +42,8 @@ def find_shape(fit: Fit, name: Any) -> int:
         reason = "was not estimated"
         if layout.find(name) not in shapes:
             reason = "is a coefficient, whose interval conf_int gives"
-        raise ValueError(f"{name} {reason}. These have a profile: {listing(valid)}.")
+        others = f" These have a profile: {listing(valid)}." if valid else ""
+        raise ValueError(f"{name} {reason}.{others}")
     return layout.find(name)
 
 
@@ -114,9 +122,8 @@ class Profiler:
             single = estimate(fit.sample, "nls", self._own_equation(held), fit.settings)
             start = fit.estimates.params.copy()
             start[own] = single.params[own]
-            other = Fit(
-                fit.sample, estimate(fit.sample, "ml", held, fit.settings, start)
-            )
+            joint = estimate(fit.sample, "ml", held, fit.settings, start)
+            other = Fit(fit.sample, joint)
         return max(self.llf(local), self.llf(other))
 
     def spaced(self, low: float, high: float, count: int) -> FloatArray:

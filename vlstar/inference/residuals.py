@@ -77,9 +77,8 @@ def whiteness(fit: Fit, nlags: int, adjusted: bool, signif: float) -> Hypothesis
     """Add up the residuals' squared autocorrelations: the portmanteau test."""
     model, nobs = fit.structure, fit.nobs
     # Each estimated coefficient of a lag in regime 0 costs a degree of freedom.
-    series = np.array(
-        [t.column if t.source == "endog" else -1 for t in model.regressors]
-    )
+    terms = model.regressors
+    series = np.array([t.column if t.source == "endog" else -1 for t in terms])
     spent = ~fit.estimates.fixed[fit.layout.coefs[:, 0]] & (series >= 0)
     own = (spent & (series == np.arange(model.n)[:, None])).sum(axis=1)
     if (df := model.n**2 * nlags - int(spent.sum())) <= 0:
@@ -87,7 +86,8 @@ def whiteness(fit: Fit, nlags: int, adjusted: bool, signif: float) -> Hypothesis
             f"nlags must be above {int(spent.sum()) // model.n**2}, the number of lags "
             f"in the model, not {nlags}. For few lags, use test_serial_correlation."
         )
-    centred = _standardized(fit) - _standardized(fit).mean(axis=0)
+    centred = _standardized(fit)
+    centred -= centred.mean(axis=0)
     white = np.linalg.qr(centred)[0]
     centred /= np.linalg.norm(centred, axis=0)
     joint, each = 0.0, np.zeros(model.n)
@@ -96,6 +96,10 @@ def whiteness(fit: Fit, nlags: int, adjusted: bool, signif: float) -> Hypothesis
         joint += weight * ((white[lag:].T @ white[:-lag]) ** 2).sum()
         each += weight * (centred[lag:] * centred[:-lag]).sum(axis=0) ** 2
     each[own >= nlags] = np.nan
+    note = (
+        "The degrees of freedom are those of a linear VAR. test_serial_correlation "
+        "allows for the transition."
+    )
     return HypothesisTest.from_law(
         f"Whiteness test ({'adjusted ' * adjusted}portmanteau)",
         f"no autocorrelation up to lag {nlags}",
@@ -104,9 +108,5 @@ def whiteness(fit: Fit, nlags: int, adjusted: bool, signif: float) -> Hypothesis
         df,
         signif,
         by_equation=equation_table(model.names, each, np.maximum(nlags - own, 0)),
-        notes=(
-            "The degrees of freedom are those of a linear VAR. "
-            "test_serial_correlation allows for the transition.",
-        )
-        * (model.regimes > 1),
+        notes=(note,) if model.regimes > 1 else (),
     )

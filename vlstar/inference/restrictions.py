@@ -12,6 +12,7 @@ from vlstar.common.types import FloatArray, IntArray
 from vlstar.estimation.estimate import check_bounded, estimate
 from vlstar.estimation.fit import Fit
 from vlstar.inference.forms import equation_table
+from vlstar.inference.profiling import estimated_shapes
 from vlstar.specification.sample import Sample
 
 
@@ -131,10 +132,8 @@ def _shared_constraints(fit: Fit, common: Sample) -> FloatArray:
     """Carry constraints to the common model, so that the other one nests it."""
     held, layout = fit.estimates.constraints, fit.layout
     carried = _carry(held, fit.sample, common)
-    for own, shared in (
-        (layout.gamma, common.layout.gamma),
-        (layout.c, common.layout.c),
-    ):
+    pairs = (layout.gamma, common.layout.gamma), (layout.c, common.layout.c)
+    for own, shared in pairs:
         for r in np.flatnonzero(fit.active.any(axis=0)).tolist():
             places = own[fit.active[:, r], r]
             values = np.unique(held[places][~np.isnan(held[places])])
@@ -152,18 +151,14 @@ def common_transition(fit: Fit, signif: float) -> HypothesisTest:
     fit.require_estimated("The test of a common transition")
     _check_comparable(fit)
     own, model = fit.estimates, fit.structure
-    common, separate = (
-        replace(fit.sample, structure=replace(model, common=flag))
-        for flag in (True, False)
-    )
+    common = replace(fit.sample, structure=replace(model, common=True))
+    separate = replace(fit.sample, structure=replace(model, common=False))
 
     def maximum(sample: Sample, held: FloatArray, start: FloatArray | None) -> Fit:
         return Fit(sample, estimate(sample, "ml", held, fit.settings, start))
 
-    tied, free = (
-        _shared_constraints(fit, common),
-        _carry(own.constraints, fit.sample, separate),
-    )
+    tied = _shared_constraints(fit, common)
+    free = _carry(own.constraints, fit.sample, separate)
     try:
         check_bounded(separate, free)
     except ValueError:
@@ -176,10 +171,13 @@ def common_transition(fit: Fit, signif: float) -> HypothesisTest:
     wide = known.get(False) or maximum(separate, free, None)
     if wide.llf < null.llf:  # a lower peak; the common maximum is a point in its space
         wide = maximum(separate, free, _carry(null.estimates.params, common, separate))
-    df = _shape_count(wide) - _shape_count(null)
+    df = len(estimated_shapes(wide)) - len(estimated_shapes(null))
     if df <= 0:
         raise ValueError("There is nothing to test: gamma and c are held at one value.")
-    notes = [f"llf is {wide.llf:.3f} by equation, and {null.llf:.3f} in common."]
+    notes = [
+        f"The log-likelihood is {wide.llf:.3f} with a transition for each equation, "
+        f"and {null.llf:.3f} with a common one."
+    ]
     if own.method != "ml":
         notes.append("Both models were fitted by ML for this test.")
     if wide.estimates.at_bound.any() or null.estimates.at_bound.any():
@@ -195,9 +193,3 @@ def common_transition(fit: Fit, signif: float) -> HypothesisTest:
         signif,
         notes=tuple(notes),
     )
-
-
-def _shape_count(fit: Fit) -> int:
-    """Count the gammas and cs that were estimated."""
-    places = np.unique([fit.layout.gamma, fit.layout.c])
-    return int((~fit.estimates.fixed[places]).sum())

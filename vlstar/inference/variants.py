@@ -56,14 +56,11 @@ def _resolve(sample: Sample, item: Any) -> Any:
             return item
         known = _known(sample)
         if isinstance(item.name, str) and item.name not in known:
+            valid = dict.fromkeys([*sample.structure.names, *known])
             raise ValueError(
-                unknown(
-                    "variable",
-                    item.name,
-                    dict.fromkeys([*sample.structure.names, *known]),
-                )
-                + " The model keeps only the variables that it uses; for another, pass "
-                f"its values, as in Lag(data[{item.name!r}], {item.delay})."
+                f"{unknown('variable', item.name, valid)} The model keeps only the "
+                "variables that it uses; for another, pass its values, as in "
+                f"Lag(data[{item.name!r}], {item.delay})."
             )
         return replace(item, name=known.get(str(item.name), item.name))
     listed = isinstance(item, np.ndarray | list | tuple | pd.Series | pd.DataFrame)
