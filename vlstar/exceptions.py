@@ -22,20 +22,55 @@ class VLSTARWarning(UserWarning):
 
 
 class SortedDatesWarning(VLSTARWarning):
-    """The rows were not in time order, and were sorted."""
+    """The rows were not in time order, and were sorted.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", SortedDatesWarning)
+    """
 
 
 class DivergenceWarning(VLSTARWarning):
-    """Some simulated paths diverged, and were left out."""
+    """Some simulated paths diverged, and were left out.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", DivergenceWarning)
+    """
 
 
 class RefitWarning(VLSTARWarning):
-    """Some refits of a bootstrap or a backtest failed."""
+    """Some refits of a bootstrap or a backtest failed.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", RefitWarning)
+    """
 
 
 class SingularCovarianceWarning(VLSTARWarning):
-    """The realized covariance of some period is singular."""
+    """The realized covariance of some period is singular.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", SingularCovarianceWarning)
+    """
 
 
 class SmallSampleWarning(VLSTARWarning):
-    """The sample is too short for a test to hold its size."""
+    """The sample is too short for a test to hold its size.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", SmallSampleWarning)
+    """

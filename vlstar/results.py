@@ -86,9 +86,8 @@ class VLSTARResults(
         model = self._estimated.structure
         return (
             f"<VLSTARResults: {model_name(model.regimes, model.lags)}, {model.n} "
-            "series, "
-            f"{model.regimes} regimes, {self.nobs} observations, {self.method}, "
-            f"llf {self.llf:.3f}>"
+            f"series, {model.regimes} regimes, {self.nobs} observations, "
+            f"{self.method}, llf {self.llf:.3f}>"
         )
 
     def _label(self, values: Any, index: Any, columns: Any = None) -> Any:
@@ -314,14 +313,10 @@ class VLSTARResults(
         >>> round(res.info_criteria("aic") + 2 * res.llf)
         60
         """
-        fit, name = (
-            self._estimated,
-            options.check_choice(criteria, "criteria", ("aic", "bic", "hqic")),
-        )
-        if (
-            options.check_choice(method, "method", ("standard", "lutkepohl"))
-            == "lutkepohl"
-        ):
+        fit = self._estimated
+        name = options.check_choice(criteria, "criteria", ("aic", "bic", "hqic"))
+        scale = options.check_choice(method, "method", ("standard", "lutkepohl"))
+        if scale == "lutkepohl":
             return fit.criterion(name)
         return -2 * fit.llf + fit.penalty(name) * fit.k_estimated
 

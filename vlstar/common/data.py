@@ -33,6 +33,8 @@ _TEXT_HINTS = (
     (r"[-+]?\d*,\d+([eE][-+]?\d+)?", "read the file with decimal=','"),
     (r"[-+]?\d{1,3}([\s']\d{3})+([.,]\d*)?", "pass its separator as thousands="),
     (r"\d+[-/.]\d+([-/.]\d+.*)?|\d{4}\W?Q\d", "dates belong in the index: index_col="),
+    (r"\u2212[\d.,]+", "replace its long minus: .str.replace('\u2212', '-')"),
+    (r"\([\d.,]+\)|[\d.,]+-", "write negative numbers with a leading minus"),
     (r"\W*|(?i:#?n\.?/?a\.?|nd|null|missing)", "list it in na_values= when reading"),
 )
 
@@ -87,6 +89,20 @@ def as_table(data: Any, what: str, prefix: str = "x") -> pd.DataFrame:
     return frame
 
 
+def check_not_empty(frame: pd.DataFrame, what: str) -> None:
+    """Refuse a table without rows, or one whose columns were not told apart."""
+    if frame.shape[0] == 0:
+        raise ValueError(f"{what} has no rows.")
+    if frame.shape[1] == 0:
+        raise ValueError(f"{what} has no columns. If it came from a file, check sep=.")
+    if frame.shape[1] == 1 and frame.dtypes.iloc[0].kind == "O":
+        for sep in re.findall(r"[;\t]", frame.columns[0])[:1]:
+            raise ValueError(
+                f"{what} has the single column {frame.columns[0]!r}. Read its file "
+                f"with sep={sep!r}."
+            )
+
+
 def as_frame(
     data: Any, what: str, prefix: str = "x", repeats: bool = False
 ) -> pd.DataFrame:
@@ -95,11 +111,10 @@ def as_frame(
     Missing values stay, for `complete_span` to judge. The result may share memory
     with ``data``, so copy before writing to it or keeping it.
     """
-    frame = in_time_order(as_table(data, what, prefix), repeats)
-    if frame.shape[0] == 0:
-        raise ValueError(f"{what} has no rows.")
-    if frame.shape[1] == 0:
-        raise ValueError(f"{what} has no columns. If it came from a file, check sep=.")
+    frame = as_table(data, what, prefix)
+    check_not_empty(frame, what)
+    frame = in_time_order(frame, repeats)
+    check_not_empty(frame, what)  # every row may have been blank
     if all(dtype == np.float64 for dtype in frame.dtypes):
         return frame
     columns = {name: as_numbers(frame[name], name) for name in frame.columns}

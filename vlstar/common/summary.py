@@ -121,13 +121,13 @@ class Table(SimpleTable):
         """The least width of the text form."""
         return max(sum(self._widths()) + 2 * (self._columns - 1), WIDTH)
 
-    def as_text(self, width: int = 0, **_: Any) -> str:
+    def as_text(self, width: int = 0, **unused: Any) -> str:
         """Render as text, at least ``width`` characters wide."""
         width, widths = max(width, self.width), self._widths()
         spare = width - sum(widths) - 2 * (self._columns - 1)
         growing = [j for j in range(self._columns) if j not in self._left] or [0]
-        for count, j in enumerate(growing):
-            widths[j] += spare // len(growing) + (count < spare % len(growing))
+        for _ in range(spare):  # narrowest first, so that like tables line up
+            widths[min(growing, key=widths.__getitem__)] += 1
 
         def line(row: list[str]) -> str:
             if self._is_heading(row):

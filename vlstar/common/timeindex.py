@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
 from vlstar.common.options import warn
+from vlstar.common.types import BoolArray
 from vlstar.exceptions import SortedDatesWarning
 
 _YEAR_FIRST = re.compile(r"\d{4}[-/.:]\d{1,2}([-/.]\d{1,2}([ T]\d.*)?)?")
@@ -19,6 +20,10 @@ _PERIOD_FIRST = re.compile(r"^([Qq][1-4]|\d{1,2})[-/. ](\d{4})$")
 _UTC_OFFSET = re.compile(r"(?<=:\d\d)(\.\d+)? ?(Z|[+-]\d\d(:?\d\d)?)$")
 _QUARTER = re.compile(r"(\d{4})[-: ]?[Qq]([1-4])")
 _MONTH = re.compile(r"(\d{4})[-: ]?[Mm](\d{1,2})")
+_FORMS = (_YEAR_FIRST, _YEAR_LAST, _MONTH_NAME, _SHORT_YEAR, _PERIOD_FIRST, _QUARTER)
+_ANY_DATE = re.compile(
+    "|".join([*(form.pattern for form in (*_FORMS, _MONTH)), r"\d{4}(\d\d){0,2}"])
+)
 
 # An index is regular, and a longer step a skipped period, when this share of its
 # steps are equal.
@@ -180,11 +185,39 @@ def is_dated(index: pd.Index) -> bool:
     return bool(numeric and index.min() >= 1000 and index.max() <= 2500)
 
 
+def stray_labels(index: pd.Index) -> BoolArray:
+    """Mark the few labels that keep the others from being dates, such as "Total"."""
+    stray = np.zeros(len(index), dtype=bool)
+    if index.dtype.kind != "O" or is_dated(index) or isinstance(index, pd.MultiIndex):
+        return stray
+    text = pd.Index([str(item).strip() for item in index], dtype=object)
+    other = np.array([not _ANY_DATE.fullmatch(item) for item in text], dtype=bool)
+    few = 0 < other.sum() <= (1 - _REGULAR_SHARE) * len(index)
+    return other if few and is_dated(parse_index(text[~other])) else stray
+
+
+def _without_notes(frame: pd.DataFrame) -> pd.DataFrame:
+    """Drop footnotes below dated rows, and refuse other rows that are no period."""
+    stray = stray_labels(frame.index)
+    lost = stray & frame.notna().any(axis=1).to_numpy()
+    if lost.any():
+        raise not_a_date(frame.index[np.argmax(lost)])
+    return frame.loc[~stray] if stray.any() else frame
+
+
+def not_a_date(value: Any) -> ValueError:
+    """Word the error for a stray label."""
+    return ValueError(
+        f"The row {value!r} has values, but it is not a date as the other rows are. "
+        "Drop it if it is a total or a note, or correct its label."
+    )
+
+
 def in_time_order(frame: pd.DataFrame, repeats: bool = False) -> pd.DataFrame:
     """Parse the row labels and sort by them if they tell time, with a warning.
 
-    Blank spreadsheet rows, with neither label nor value, are dropped. ``repeats``
-    allows a label to occur twice, as in tick data.
+    Spreadsheet rows with neither date nor value are dropped. ``repeats`` allows a label
+    to occur twice, as in tick data.
     """
     if isinstance(frame.index, pd.MultiIndex):
         unlabelled = np.zeros(len(frame), dtype=bool)
@@ -199,6 +232,8 @@ def in_time_order(frame: pd.DataFrame, repeats: bool = False) -> pd.DataFrame:
             )
         frame = frame.loc[~unlabelled]
     index = parse_index(frame.index)
+    if not is_dated(index) and len(kept := _without_notes(frame)) < len(frame):
+        frame, index = kept, parse_index(kept.index)
     if index is not frame.index:
         frame = frame.set_axis(index)
     if not repeats and not index.is_unique:

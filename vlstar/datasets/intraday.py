@@ -111,10 +111,8 @@ def simulate_intraday_prices(
     """
     days, names, steps = check_int(days, "days", 1), _names(assets), _steps(freq)
     jump_intensity = _not_negative(jump_intensity, "jump_intensity")
-    jump_size, noise = (
-        _not_negative(jump_size, "jump_size"),
-        _not_negative(noise, "noise"),
-    )
+    jump_size = _not_negative(jump_size, "jump_size")
+    noise = _not_negative(noise, "noise")
     size = len(names)
     check_storage(
         float(days) * (steps + 1 + size) * size,

@@ -30,10 +30,8 @@ class Regression:
         self.weights = logistic(s, np.exp(theta[slots, :1]), theta[slots, 1:])
         self.size = sum(map(len, self.equation.switches))
         # The base is orthonormal already, so only the rest needs a decomposition.
-        base, rest = (
-            self.equation.base.rows,
-            np.vstack([*self._gated(), problem.y[members]]),
-        )
+        base = self.equation.base.rows
+        rest = np.vstack([*self._gated(), problem.y[members]])
         self.on_base = rest @ base.T
         rest -= self.on_base @ base
         self.factor = triangular_factor(rest.T)[: self.size]
@@ -147,6 +145,5 @@ def _iterated_gls(
             break
     cuts = np.cumsum([values.size for values in rotated])[:-1]
     pieces = np.split(ols + change * scale[owner], cuts)
-    return [
-        piece.reshape(v.shape) for piece, v in zip(pieces, rotated, strict=True)
-    ], converged
+    shaped = [piece.reshape(v.shape) for piece, v in zip(pieces, rotated, strict=True)]
+    return shaped, converged

@@ -109,11 +109,8 @@ class Covariance:
     def _hold_unidentified(self) -> None:
         """Treat as constant a gamma or c in which the mean is flat at the estimates."""
         n = len(self.used)
-        for members in (
-            [list(range(n))]
-            if self.sample.structure.common
-            else [[i] for i in range(n)]
-        ):
+        common = self.sample.structure.common
+        for members in [list(range(n))] if common else [[i] for i in range(n)]:
             shapes = np.flatnonzero(self.used[members[0], self.linear :])
             if len(shapes) == 0:
                 continue

@@ -155,9 +155,8 @@ class Fit:
     def penalty(self, criterion: str) -> float:
         """Return what "aic", "bic" or "hqic" charges for one parameter."""
         log_nobs = float(np.log(self.nobs))
-        return {"aic": 2.0, "bic": log_nobs, "hqic": 2 * float(np.log(log_nobs))}[
-            criterion
-        ]
+        charges = {"aic": 2.0, "bic": log_nobs, "hqic": 2 * float(np.log(log_nobs))}
+        return charges[criterion]
 
     def criterion(self, name: str) -> float:
         """Return "aic", "bic", "hqic" or "fpe", on the scale of statsmodels' VAR."""

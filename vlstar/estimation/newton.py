@@ -109,9 +109,8 @@ def _step(
         e.reshape(point.shape) for e in space.box(theta, gradient.reshape(theta.shape))
     )
     unit = np.ones_like(point)
-    unit[:, 1::2] = np.minimum(
-        2 * np.exp(-point[:, ::2]), 1.0
-    )  # the transition's width
+    # A step in c is measured in widths of the transition.
+    unit[:, 1::2] = np.minimum(2 * np.exp(-point[:, ::2]), 1.0)
     gradient, hessian = gradient * unit, hessian * unit[:, :, None] * unit[:, None, :]
     down, up = (lower - point) / unit, (upper - point) / unit
     free = np.where(gradient > 0, down < 0, up > 0)
@@ -152,9 +151,8 @@ def minimize(
         )
         done = np.abs(gain) < settings.tol
         converged[live[done]] = True
-        last = done & (
-            length < 1e-3
-        )  # so short that Newton's model is as good as exact
+        # Over so short a step, Newton's model is as good as exact.
+        last = done & (length < 1e-3)
         theta[live[last]] = trial[last]
         if rivals is not None and turn > 0:
             leader = np.full(rivals.max() + 1, to_beat)

@@ -87,10 +87,8 @@ class Search:
             totals = np.einsum("uqt,uqt->u", targets, targets)[:, None] + 1e-30
             gains = scanner.explained(targets.reshape(-1, length), extra)
             left = totals - gains.reshape(count, q, -1).sum(axis=1)
-            before, after = (
-                q * np.log(totals[:, 0]),
-                q * np.log(np.maximum(left, 1e-14 * totals)),
-            )
+            before = q * np.log(totals[:, 0])
+            after = q * np.log(np.maximum(left, 1e-14 * totals))
         points = np.repeat(theta[None], after.shape[1], axis=0)
         points[:, slot] = scanner.grid.points
         points = self.space.sort(points)
@@ -145,11 +143,9 @@ class Search:
 
     def _anchors(self) -> FloatArray:
         """Return abrupt first transitions across the range, the others unplaced."""
-        lower, upper, axis = (
-            self.space.lower[0],
-            self.space.upper[0],
-            self.space.axes[0],
-        )
+        lower = self.space.lower[0]
+        upper = self.space.upper[0]
+        axis = self.space.axes[0]
         first, last = axis.ordered.searchsorted([lower[1], upper[1]])
         shares = np.linspace(first, last, _ANCHORS) / len(axis.ordered)
         locations = np.unique(axis.quantile(shares).clip(lower[1], upper[1]))

@@ -91,15 +91,13 @@ class SharedObjective:
         cross = cross.reshape(count, -1, gram.shape[1])
         solved = np.linalg.solve(gram, cross.transpose(0, 2, 1)).transpose(0, 2, 1)
         hessian = outer - flat @ flat.transpose(0, 2, 1)
-        hessian -= cross.reshape(count, size, -1) @ solved.reshape(
-            count, size, -1
-        ).transpose(0, 2, 1)
+        solved = solved.reshape(count, size, -1)
+        hessian -= cross.reshape(count, size, -1) @ solved.transpose(0, 2, 1)
         subtract_curvature(hessian, second)
         gradient = -np.trace(slope_error, axis1=2, axis2=3)
         if whiten is None:
-            ssr = np.trace(errors + _TINY * totals, axis1=1, axis2=2) + RIDGE * (
-                coefs**2
-            ).sum(axis=(1, 2))
+            ssr = np.trace(errors + _TINY * totals, axis1=1, axis2=2)
+            ssr += RIDGE * (coefs**2).sum(axis=(1, 2))
             scale = length * q / ssr
             return (
                 length * q / 2 * np.log(ssr),
@@ -131,10 +129,8 @@ class SharedObjective:
         """Return X'X net of the base, X'Q and X'Y, for the switching regressors X."""
         design, count, size = self.design, len(theta), self.parts[-1].stop
         weights = logistic(design.space.values, np.exp(theta[..., :1]), theta[..., 1:])
-        gram, on_base = (
-            np.empty((count, size, size)),
-            np.empty((count, size, len(design.base))),
-        )
+        gram = np.empty((count, size, size))
+        on_base = np.empty((count, size, len(design.base)))
         moments = np.zeros((count, size, self.targets.shape[1]))
         for r, (part, basis) in enumerate(
             zip(self.parts, design.switches, strict=True)
@@ -150,10 +146,8 @@ class SharedObjective:
                 block = design.products(basis, design.switches[j])(
                     weight * weights[:, j]
                 )
-                gram[:, part, earlier], gram[:, earlier, part] = (
-                    block,
-                    block.swapaxes(1, 2),
-                )
+                gram[:, part, earlier] = block
+                gram[:, earlier, part] = block.swapaxes(1, 2)
             for rows in blocks:
                 weighted = self.targets[units, :, rows] * weight[:, None, rows]
                 moments[:, part] += along(weighted, basis.rows[:, rows]).swapaxes(1, 2)
@@ -176,10 +170,8 @@ class SharedObjective:
         """
         design, count = self.design, len(theta)
         weights, first, second = search_derivatives(design.space.values[:, rows], theta)
-        base, switches = (
-            design.base.rows[:, rows],
-            [b.rows[:, rows] for b in design.switches],
-        )
+        base = design.base.rows[:, rows]
+        switches = [b.rows[:, rows] for b in design.switches]
         coefs = coefs.transpose(0, 2, 1)
         errors = self.targets[units, :, rows]
         if len(base):
@@ -204,13 +196,12 @@ class SharedObjective:
             change[:, 2 * r : 2 * r + 2] -= first[:, r, :, None] * errors[:, None]
             cross.append(along(change, basis_rows))
         flat = slopes.reshape(count, slopes.shape[1], -1)
+        pull = np.einsum("bqt,brqt->brt", errors, increments)
         return (
             squares,
             slopes @ errors.transpose(0, 2, 1)[:, None],
             flat @ flat.transpose(0, 2, 1),
-            (second @ np.einsum("bqt,brqt->brt", errors, increments)[..., None])[
-                ..., 0
-            ],
+            (second @ pull[..., None])[..., 0],
             along(slopes, base),
             np.concatenate(cross, axis=-1),
         )

@@ -103,12 +103,10 @@ def _common_starts(
             )
             base, *switches = map(problem.basis, masks)
             design = Design(base, tuple(switches), design.space)
-        optima = (
-            Search(design, problem.y[None, members], ml, settings).run(count)[0].theta
-        )
+        search = Search(design, problem.y[None, members], ml, settings)
+        optima = search.run(count)[0].theta
+        repeated = optima[np.arange(count) % len(optima)]
         for i in members:
-            starts[:, problem.equations[i].slots] = optima[
-                np.arange(count) % len(optima)
-            ]
+            starts[:, problem.equations[i].slots] = repeated
     _, distinct = np.unique(starts.reshape(count, -1), axis=0, return_index=True)
     return space.repair(starts[np.sort(distinct)])

@@ -23,10 +23,8 @@ def grid_surface(
     problem = Problem(sample, free)
     theta, frames = problem.space.lower.copy(), []
     for design, members in problem.groups().items():
-        space, targets = (
-            design.space,
-            problem.y[None, members] if model.common else problem.y[members, None],
-        )
+        space = design.space
+        targets = problem.y[None, members] if model.common else problem.y[members, None]
         search = Search(design, targets, False, Settings())
         for slot, (low, high) in enumerate(zip(space.lower, space.upper, strict=True)):
             axis = space.axes[slot]

@@ -95,9 +95,8 @@ class System:
         """Return the columns at each point of (B, S, 2), as (B, K, T)."""
         weights = logistic(self.space.values, np.exp(theta[..., :1]), theta[..., 1:])
         ones = np.ones_like(weights[:, :1])
-        out = np.concatenate([weights[:, self.slots], ones], axis=1).take(
-            self.gate, axis=1
-        )
+        gates = np.concatenate([weights[:, self.slots], ones], axis=1)
+        out = gates.take(self.gate, axis=1)
         out *= self.columns
         return self.shared.remove(out)
 
@@ -110,13 +109,11 @@ class System:
         ridge = RIDGE * coefs**2 @ self.mine.T + 1e-14
         squares = errors @ transposed(errors) + ridge[:, :, None] * np.eye(n)
         if self.ml:
-            return length / 2 * np.linalg.slogdet(squares)[1], length * np.linalg.inv(
-                squares
-            )
+            log_det = np.linalg.slogdet(squares)[1]
+            return length / 2 * log_det, length * np.linalg.inv(squares)
         total = np.trace(squares, axis1=1, axis2=2)
-        return length * n / 2 * np.log(total), (length * n / total)[
-            :, None, None
-        ] * np.eye(n)
+        weights = length * n / total[:, None, None] * np.eye(n)
+        return length * n / 2 * np.log(total), weights
 
     def gls(
         self, x: FloatArray, gram: FloatArray, precision: FloatArray | None
@@ -125,17 +122,14 @@ class System:
 
         It is one step from the given weights, or else a few from OLS.
         """
-        moments, steps = (
-            along(x, self.y),
-            1 if precision is not None or not self.ml else 4,
-        )
+        moments = along(x, self.y)
+        steps = 1 if precision is not None or not self.ml else 4
         if precision is None:
             precision = np.tile(np.eye(len(self.y)), (len(x), 1, 1))
         for _ in range(steps):
             right = ((moments @ precision) * self.mine.T).sum(axis=2, keepdims=True)
-            coefs = np.linalg.solve(gls_matrix(gram, precision, self.owner), right)[
-                ..., 0
-            ]
+            normal = gls_matrix(gram, precision, self.owner)
+            coefs = np.linalg.solve(normal, right)[..., 0]
             errors = self.y - (coefs[:, None] * self.mine) @ x
             value, precision = self.judge(errors, coefs)
         return coefs, errors, value, precision

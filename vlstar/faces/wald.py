@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from vlstar.common import compat
 from vlstar.common.options import unknown
-from vlstar.faces import compat
 from vlstar.faces.base import ResultsFace
 
 

@@ -1,3 +1,5 @@
-"""Private: summary tables and plots of a fitted VLSTAR."""
+"""Summary tables and plots of a fitted VLSTAR."""
 
-__all__: list[str] = []
+from vlstar.reporting.grid import GridSearch
+
+__all__ = ["GridSearch"]

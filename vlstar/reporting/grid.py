@@ -49,16 +49,17 @@ class GridSearch:
         -------
         Summary
             Renders as text, HTML and LaTeX.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> grid = VLSTAR(datasets.load_macro(), transition=Lag(0)).grid_search()
+        >>> latex = grid.summary().as_latex()
         """
         keys = ["equation", "transition"]
         best = self.surface.dropna().groupby(keys, sort=False)["ssr"].idxmin()
-        return Summary(
-            [
-                Table.from_frame(
-                    self.surface.loc[best].set_index(keys), "Best grid points"
-                )
-            ]
-        )
+        points = self.surface.loc[best].set_index(keys)
+        return Summary([Table.from_frame(points, "Best grid points")])
 
     def plot(
         self,
@@ -83,6 +84,12 @@ class GridSearch:
         Returns
         -------
         Figure
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> grid = VLSTAR(datasets.load_macro(), transition=Lag(0)).grid_search()
+        >>> fig = grid.plot("realinv", cmap="cividis_r")
         """
         names = list(self.surface["equation"].unique())
         chosen = [names[i] for i in positions(variables, names, "equation")]

@@ -78,13 +78,8 @@ class _Equations:
 
     def parameter(self, name: str, place: int, test: bool = True) -> list[Any]:
         estimates = self.fit.estimates
-        why = (
-            "bound"
-            if estimates.at_bound[place]
-            else "fixed"
-            if estimates.fixed[place]
-            else "flat"
-        )
+        why = "fixed" if estimates.fixed[place] else "flat"
+        why = "bound" if estimates.at_bound[place] else why
         return self.row(name, estimates.params[place], self.fit.bse[place], why, test)
 
     def rows(self, i: int) -> Iterator[list[Any]]:
@@ -158,20 +153,18 @@ def _notes(fit: Fit) -> Iterator[str]:
     upper[layout.gamma] = fit.parameters.gamma * fit.digest.spreads > np.sqrt(
         np.prod(model.gamma_bounds)
     )
-    held = "It is held constant in the standard errors."
+    held = "The standard errors treat the value as known."
     if (mask := estimates.at_bound & is_gamma & upper).any():
         yield (
             f"On the upper bound, gamma sd(s) = {model.gamma_bounds[1]:g}: "
-            f"{names(mask)}. "
-            f"The switch is abrupt. {held} Take the interval for c from profile(), "
-            "since the one above is too narrow."
+            f"{names(mask)}. The switch is abrupt. {held} Take the interval for c from "
+            "profile(), since the one above is unreliable."
         )
     if (mask := estimates.at_bound & is_gamma & ~upper).any():
         yield (
             f"On the lower bound, gamma sd(s) = {model.gamma_bounds[0]:g}: "
-            f"{names(mask)}. "
-            "The weight is nearly linear in s, so the regimes are extrapolations. "
-            f"{held}"
+            f"{names(mask)}. The weight is nearly linear in s, so the regimes are "
+            f"extrapolations. {held}"
         )
     if (mask := estimates.at_bound & is_c).any():
         yield (

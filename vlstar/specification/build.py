@@ -128,9 +128,8 @@ class TermReader:
         if np.isscalar(item) or item is None or isinstance(item, type):
             raise TypeError(
                 "transition must be a Lag, TimeIndex(), a Series or an array, or a "
-                "dict "
-                f"or tuple of these, not {item!r}. For a variable's past value, write "
-                f"Lag({item if isinstance(item, str) else self.names[0]!r}, 1)."
+                f"dict or tuple of these, not {item!r}. For a variable's past value, "
+                f"write Lag({item if isinstance(item, str) else self.names[0]!r}, 1)."
             )
         return self.values(item, "transition")
 
@@ -157,8 +156,8 @@ class TermReader:
         if len(transition) != count:
             raise ValueError(
                 f"transition gives {len(transition)} variables, one for each "
-                "transition, "
-                f"which makes {len(transition) + 1} regimes; but regimes={count + 1}."
+                f"transition, which makes {len(transition) + 1} regimes; but "
+                f"regimes={count + 1}."
             )
         columns = [self.transitions(item, 1, equations) for item in transition]
         return [[column[i][0] for column in columns] for i in range(len(equations))]

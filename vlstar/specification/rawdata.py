@@ -6,9 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vlstar.common.data import as_numbers, as_table, text_hint
+from vlstar.common.data import as_numbers, as_table, check_not_empty, text_hint
 from vlstar.common.options import warn
-from vlstar.common.timeindex import in_time_order, label, parse_index
+from vlstar.common.timeindex import (
+    in_time_order,
+    label,
+    not_a_date,
+    parse_index,
+    stray_labels,
+)
 from vlstar.exceptions import SortedDatesWarning
 from vlstar.specification.design import Evaluator, display_name, mentions
 
@@ -24,6 +30,7 @@ def read_table(
     if not isinstance(data, pd.DataFrame | pd.Series | Mapping):
         raise TypeError(f"data must be a DataFrame, not {type(data).__name__}.")
     table, extra = as_table(data, "data"), dict(extra or {})
+    check_not_empty(table, "data")
     by_label = {k: v for k, v in extra.items() if isinstance(v, pd.Series)}
     table = table.assign(**{k: v for k, v in extra.items() if k not in by_label})
     by_row = subset is not None and not isinstance(subset, slice)
@@ -68,10 +75,17 @@ def _by_date_column(table: pd.DataFrame) -> pd.DataFrame:
     if not isinstance(table.index, pd.RangeIndex) or len(table) < 3:
         return table
     for name in table.columns[[dtype.kind in "OM" for dtype in table.dtypes]]:
+        labels = pd.Index(table[name].dropna())
         try:
-            dates = parse_index(pd.Index(table[name].dropna()))
+            dates = parse_index(labels)
+            stray = stray_labels(dates)
         except ValueError:
             continue
+        filled = table.drop(columns=name).notna().any(axis=1)[table[name].notna()]
+        if (lost := stray & filled.to_numpy()).any():
+            raise not_a_date(labels[np.argmax(lost)])
+        if stray.any():  # footnotes
+            dates = parse_index(labels[~stray])
         dated = isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex)
         if dated and dates.is_monotonic_decreasing and dates.nunique() > 2:
             message = f"The dates in {name!r} are newest first; the rows were sorted."

@@ -1,0 +1,111 @@
+"""The layers of docs/architecture.rst, and what each public name must have."""
+
+import ast
+import graphlib
+import importlib
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import vlstar
+
+ROOT = Path(vlstar.__file__).parent
+# Each part may import only from earlier rows, and from itself.
+LAYERS = [
+    ["_version", "exceptions"],
+    ["common"],
+    ["specification"],
+    ["estimation"],
+    ["reporting"],
+    ["dynamics"],
+    ["inference"],
+    ["gets", "nonparametric"],
+    ["tools", "faces"],
+    ["datasets", "results"],
+    ["model"],
+    ["__init__"],
+    ["__main__"],
+]
+HEIGHT = {part: row for row, parts in enumerate(LAYERS) for part in parts}
+PUBLIC = "datasets dynamics exceptions gets inference nonparametric reporting tools"
+
+
+def module_name(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts)
+
+
+MODULES = {module_name(path): path for path in ROOT.rglob("*.py")}
+
+
+def imported_by(path):
+    """Yield each module of ours that a file imports, inside functions too."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if not isinstance(node, ast.Import | ast.ImportFrom):
+            continue
+        assert not getattr(node, "level", 0), f"{path} has a relative import"
+        prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+        for alias in node.names:
+            package, *parts = (prefix + alias.name).split(".")
+            if package == "vlstar":
+                options = parts, [*parts, "__init__"], parts[:-1]
+                names = map(".".join, (*options, [*parts[:-1], "__init__"]))
+                yield next(name for name in names if name in MODULES)
+
+
+IMPORTS = {name: set(imported_by(path)) for name, path in MODULES.items()}
+
+
+def test_imports_point_down_the_layers():
+    assert "results" in IMPORTS["model"]
+    upward = [
+        (name, other)
+        for name, others in IMPORTS.items()
+        for other in others
+        for a, b in [(name.split(".")[0], other.split(".")[0])]
+        if a != b and HEIGHT[b] >= HEIGHT[a]
+    ]
+    assert upward == []
+
+
+def test_there_is_no_import_cycle():
+    assert len(list(graphlib.TopologicalSorter(IMPORTS).static_order())) == len(MODULES)
+
+
+def test_every_module_is_used():
+    unused = set(MODULES).difference(*IMPORTS.values())
+    assert {name for name in unused if not name.endswith("__")} == set()
+
+
+def test_a_fit_and_its_summary_do_not_import_matplotlib():
+    code = (
+        "import sys, vlstar.__main__ as m; m.main(); print('matplotlib' in sys.modules)"
+    )
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert run.stdout.splitlines()[-1] == "False"
+
+
+def public_objects():
+    modules = [importlib.import_module(f"vlstar.{name}") for name in PUBLIC.split()]
+    for module in [vlstar, *modules]:
+        for name in module.__all__:
+            item = getattr(module, name)
+            if callable(item):
+                yield pytest.param(item, id=f"{module.__name__}.{name}")
+
+
+@pytest.mark.parametrize("item", list(public_objects()))
+def test_public_docstrings_have_examples(item):
+    members = {item.__name__: item}
+    if inspect.isclass(item) and item is not vlstar.VLSTARResultsWrapper:
+        members |= {
+            name: member
+            for name, member in inspect.getmembers(item, inspect.isroutine)
+            if not name.startswith("_")
+            and (getattr(member, "__module__", None) or "").startswith("vlstar")
+        }
+    assert [
+        name for name, it in members.items() if ">>>" not in (it.__doc__ or "")
+    ] == []
