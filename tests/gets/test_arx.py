@@ -99,6 +99,45 @@ def test_forecast_equals_autoreg(trend):
     pd.testing.assert_series_equal(ours.predict(), ours.fittedvalues)
 
 
+@pytest.mark.parametrize("dynamic", [True, 3, "2016Q1"])
+@pytest.mark.parametrize("end", [150, 153, 157])
+def test_dynamic_prediction_equals_autoreg(dynamic, end):
+    ours = ARX(Y[:-6], X, lags=[1, 3], trend="ct").fit()
+    theirs = AutoReg(Y[:-6], [1, 3], "ct", exog=X[:-6]).fit()
+    expected = theirs.predict(140, 159, dynamic, exog_oos=X[-6:])[: end - 139]
+    assert_allclose(ours.predict(140, end, dynamic, X), expected)
+
+
+def test_forecast_up_to_a_date():
+    fit = ARX(Y, lags=1).fit()
+    assert fit.forecast("2020Q3").equals(fit.forecast(3))
+    assert "'y' up to step 3, from 2019Q4" in repr(fit.get_forecast("2020Q3"))
+
+
+def test_future_values_that_no_term_takes_are_refused():
+    fit = ARX(Y[:-2], lags=1, arch=1).fit()
+    for call in (lambda: fit.forecast(2, X), lambda: fit.predict(0, 159, exog=X)):
+        with pytest.raises(ValueError, match="^exog was given"):
+            call()
+    with pytest.raises(ValueError, match="^vexog was given"):
+        fit.forecast(2, vexog=V)
+    for method in (fit.forecast, fit.predict):
+        with pytest.raises(TypeError, match="Pass future values as exog="):
+            method(X)
+    assert fit.forecast(2, X[[]]).equals(fit.forecast(2))
+
+
+def test_a_forecast_that_overflows_is_refused():
+    y = 2.0 ** np.arange(20) + np.random.default_rng(0).normal(size=20)
+    fit = ARX(y, lags=1).fit()
+    with pytest.raises(ValueError, match="mean overflows at step 100[45]"):
+        fit.forecast(1100)
+    with pytest.raises(ValueError, match="standard error overflows at step 51[23]"):
+        fit.get_forecast(600)
+    with pytest.raises(ValueError, match="variance overflows at step 2"):
+        ARX(Y, vexog=V).fit().forecast(2, vexog=[0, 1e6])
+
+
 def test_variance_forecast_equals_the_mean_over_all_shocks():
     fit = ARX(Y[:-2], lags=1, arch=1, asym=1, log_ewma=3, vexog=V).fit()
     past, b = fit.resid.to_numpy(), fit.variance_params.to_numpy()
@@ -125,6 +164,10 @@ def test_forecast_says_what_it_lacks(res):
         res.forecast(3, X, V)
     with pytest.raises(ValueError, match="columns 'x1', 'x2', but it has 3"):
         res.forecast(3, np.ones((3, 3)))
+    with pytest.raises(ValueError, match="rows of exog differ in length"):
+        res.forecast(2, [[1, 2], [3]])
+    with pytest.raises(ValueError, match="vexog= must hold 1 row of 'exog'"):
+        ARX(Y, vexog=V["v"].rename("exog")).fit().forecast()
     with pytest.raises(ValueError, match="no row of the data"):
         res.predict("soon")
 
@@ -176,6 +219,8 @@ def test_exports_repeat_the_fit(tmp_path):
     log = OLS(data["log_e2"][1:], add_constant(data["arch1"][1:])).fit().params
     shift = float(command.split("add ")[1].split()[0])
     assert_allclose(log + np.array([shift, 0]), fit.variance_params)
+    fit.to_stata(tmp_path / "data.dta")
+    assert_allclose(pd.read_stata(tmp_path / "data.dta")["log_e2"], data["log_e2"])
     first = fit.to_eviews().command.splitlines()[0]
     assert first == "equation eq_mean.ls(cov=hac, covbw=5, nodf) in c ar1 A1 v_c e_b"
     bare = ARX(Y, lags=1, trend="n").fit("HC0").to_stata().command

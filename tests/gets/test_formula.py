@@ -42,6 +42,14 @@ def test_a_lagged_regressor_needs_no_future_until_its_delay():
         res.forecast(3)
 
 
+def test_a_lag_of_the_series_in_the_variance_is_not_fed_back():
+    res = ARX.from_formula("y ~ 1 | Lag(y, 1)", PAST).fit()
+    expected = np.exp(res.variance_params @ [1, PAST["y"].iloc[-1]])
+    assert_allclose(res.forecast(1)["variance"], expected)
+    with pytest.raises(ValueError, match="1 row of 'y'.* do not feed the series back"):
+        res.forecast(2)
+
+
 def test_a_selected_model_needs_only_its_own_variables():
     general = ARX.from_formula("y ~ x1 + x2 + x3 | v", PAST, lags=1).fit()
     chosen = general.select_mean(0.001)

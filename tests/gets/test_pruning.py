@@ -144,3 +144,11 @@ def test_future_indicators_serve_a_vlstar_forecast():
     model = VLSTAR(data, found.indicators, regimes=1)
     ahead = model.fit().forecast(3, found.future_indicators(3), method="naive")
     assert (ahead["c"] > 15).all()
+
+
+def test_estimates_from_another_sample_are_refitted_first(pruned):
+    early = VLSTAR(DATA[:100], transition=Lag("a")).fit(method="nls")
+    made = early.apply(DATA).prune(0.001)
+    assert made.retained == pruned.retained
+    assert_allclose(made.results.ssr, pruned.results.ssr)
+    assert "another sample" not in made.results.summary().extra_txt

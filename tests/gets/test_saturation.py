@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from tests.gets.data import broken
+from vlstar import Lag
 from vlstar.gets import ARX, indicator_saturation
 from vlstar.gets.blocks import independent
 from vlstar.gets.path import correction_factors
@@ -47,6 +48,17 @@ def test_trimmed_rows_keep_their_place():
     assert "sis42" in made.retained
     assert len(made.indicators) == 63
     assert_allclose(made.indicators[2:-1], clean)
+
+
+def test_future_indicators_follow_the_last_row_used():
+    padded = np.r_[np.nan, np.maximum(np.arange(60.0) - 19, 0), np.nan, np.nan]
+    made = indicator_saturation(padded, steps=False, trends=True)
+    assert made.future_indicators(2)["tis21"].to_dict() == {61: 41, 62: 42}
+
+
+def test_a_lag_is_no_data():
+    with pytest.raises(TypeError, match="exog takes data, not a Lag"):
+        indicator_saturation(Y, [Lag("y")])
 
 
 def test_own_indicators_may_outnumber_the_rows_and_repeat_each_other():

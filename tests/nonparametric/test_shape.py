@@ -114,3 +114,10 @@ def test_refusals(data):
     smooth = model(data, "a ~ x | s")
     with pytest.raises(ValueError, match="needs estimated parameters"):
         smooth.fix(smooth.fit().params).test_shape()
+
+
+def test_estimates_from_another_sample_are_refitted_first(data):
+    carried = model(data[:50], "a ~ x | s").fit().apply(data)
+    direct = model(data, "a ~ x | s").fit()
+    tests = (res.test_shape(19).by_equation for res in (carried, direct))
+    assert_allclose(*tests, atol=1e-3)

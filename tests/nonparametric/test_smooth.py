@@ -185,6 +185,8 @@ def test_plot_draws_the_chosen_curve():
         (lambda y, z, s: (y, z, s, 2), "degree must be at most 1"),
         (lambda y, z, s: (y, z, z), "index must be one series"),
         (lambda y, z, s: (y, z, s[1:]), "wrong length"),
+        (lambda y, z, s: (y, z, y[:, 1]), "index holds .* the response 'y2' at the"),
+        (lambda y, z, s: (y, np.c_[z, y], s), "exog holds 'x3', .* response 'y1'"),
         (lambda y, z, s: (y, np.c_[z, 2 * z[:, 1]], s), "collinear"),
         (lambda y, z, s: (y[:9], z[:9], s[:9]), "needs at least 20"),
         (lambda y, z, s: (y, z, np.r_[s[:5], np.nan, s[6:]]), "missing value in row 5"),
@@ -193,6 +195,12 @@ def test_plot_draws_the_chosen_curve():
 def test_refusals(change, message):
     with pytest.raises(ValueError, match=message):
         SmoothCoefficients(*change(*sample())).fit()
+
+
+def test_dates_are_no_index():
+    data = frame()
+    with pytest.raises(TypeError, match="For time, pass numpy.arange"):
+        SmoothCoefficients(data["a"], None, data.index)
 
 
 def test_linearity_test_refuses_a_long_sample():

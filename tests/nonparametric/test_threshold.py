@@ -88,6 +88,8 @@ def test_labels_trimming_and_plot():
         (lambda y, x, q: (y, x, q.round()), "too few distinct values"),
         (lambda y, x, q: (y, x, q, "kernel"), "Unknown method"),
         (lambda y, x, q: (y, x, q, "profile", 0.5), "trim must be"),
+        (lambda y, x, q: (y, x, y), "q holds 'q', which equals the response"),
+        (lambda y, x, q: (y, np.c_[x, y], q), "x holds 'x2', which equals"),
         (lambda y, x, q: (y, 0 * x, q), "'x1' is constant"),
         (lambda y, x, q: (np.c_[y, y], x, q), "y must be one series"),
         (lambda y, x, q: (y, x, q + 9 * (q > 0), "difference"), "has a gap there"),

@@ -83,7 +83,8 @@ class ShapeMethods(ResultsFace):
 
         The statistic is large when dates with similar values of the transition variable
         have similar residuals. The test compares all pairs of dates, and takes at most
-        50,000 observations divided by the number of series.
+        50,000 observations divided by the number of series. Results that `append` or
+        `apply` made without a refit are refitted first.
 
         Parameters
         ----------

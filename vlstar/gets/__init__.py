@@ -2,6 +2,7 @@
 
 from vlstar.gets.arx import ARX, ARXResults
 from vlstar.gets.export import Export
+from vlstar.gets.prediction import Forecast
 from vlstar.gets.pruning import Pruning
 from vlstar.gets.recursive import RecursiveEstimates
 from vlstar.gets.saturation import Saturation, indicator_saturation
@@ -11,6 +12,7 @@ __all__ = [
     "ARX",
     "ARXResults",
     "Export",
+    "Forecast",
     "Pruning",
     "RecursiveEstimates",
     "Saturation",

@@ -133,9 +133,8 @@ class ARX(Model):
         >>> ARX.from_formula(formula, load_macro(), lags=1, arch=1).exog_names
         ['const', 'ar1', 'Lag(realcons, 1)']
         """
-        sample = formula_sample(
-            formula, data, subset, caller_namespace(eval_env), kwargs
-        )
+        namespace = caller_namespace(eval_env)
+        sample = formula_sample(formula, data, subset, namespace, kwargs)
         return cls.__new__(cls)._adopt(sample)
 
     def __repr__(self) -> str:
@@ -173,8 +172,9 @@ class ARX(Model):
 
 def _describe(sample: Sample) -> str:
     return (
-        f"{sample.name!r}: {len(sample.y)} observations, {len(sample.mean.terms)} "
-        f"terms in the mean and {len(sample.variance.terms)} in the log-variance"
+        f"{sample.name!r}: {len(sample.y)} observations; terms: "
+        f"{len(sample.mean.terms)} in the mean, {len(sample.variance.terms)} in the "
+        "log-variance"
     )
 
 
@@ -384,7 +384,8 @@ class ARXResults(MeanMembers, VarianceMembers, ForecastMembers):
         Parameters
         ----------
         path : str or path-like, optional
-            Also write the data there, as CSV.
+            Also write the data there: in Stata's format if the name ends in ``.dta``,
+            and otherwise as CSV.
 
         Returns
         -------
@@ -406,7 +407,7 @@ class ARXResults(MeanMembers, VarianceMembers, ForecastMembers):
         Parameters
         ----------
         path : str or path-like, optional
-            Also write the data there, as CSV.
+            Also write the data there, as in `to_stata`.
 
         Returns
         -------

@@ -65,9 +65,8 @@ class BlockSearch:
         usable = independent(x)
         rules = Rules(self.signif, pet=False, one_cut=False, general=True)
         keep = np.flatnonzero(usable) < fixed
-        usable[usable] = search(
-            sample.y - sample.y[0], x[:, usable], keep, rules
-        ).retained
+        found = search(sample.y - sample.y[0], x[:, usable], keep, rules)
+        usable[usable] = found.retained
         return list(compress(terms, usable[fixed:]))
 
     def by_block(self, terms: Sequence[Term]) -> list[Term]:

@@ -56,9 +56,8 @@ class _Sheet:
             "rowlabel": [spreadsheet_text(label(item)) for item in index],
         }
         sample, squares = fit.sample, fit.squares
-        self.equations = [
-            self._line(sample.name, sample.y, sample.mean.terms, sample.x)
-        ]
+        line = self._line(sample.name, sample.y, sample.mean.terms, sample.x)
+        self.equations = [line]
         if squares:
             line = self._line("log_e2", squares.y, sample.variance.terms, squares.x)
             self.equations.append(line)
@@ -87,7 +86,9 @@ class _Sheet:
 
     def export(self, lines: list[str], path: Any) -> Export:
         data = pd.DataFrame(self.columns)
-        if path is not None:
+        if str(path).lower().endswith(".dta"):
+            data.to_stata(path, write_index=False, version=118)
+        elif path is not None:
             data.to_csv(path, index=False)
         return Export("\n".join(lines), data)
 

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy import signal
 
 from vlstar.common import options
-from vlstar.common.data import is_pandas
+from vlstar.common.data import as_table, is_pandas
 from vlstar.common.types import FloatArray, Seed
 from vlstar.gets.estimates import Estimates
-from vlstar.gets.sample import Equation, Sample
+from vlstar.gets.sample import Equation, Sample, has_columns
 from vlstar.gets.terms import ar_polynomial, columns, reach
 from vlstar.specification import sample as vector
 from vlstar.specification.future import future_external
@@ -43,20 +43,38 @@ def as_system(sample: Sample, equation: Equation, external: list[str]) -> vector
     )
     values = equation.data[external].to_numpy(float)
     late = int(np.argmax(np.isfinite(values).all(axis=1)))  # as vexog may start
-    data = sample.endog[late:, None], values[late:], sample.index[late:]
     return vector.Sample(
         structure,
-        *data,
+        sample.endog[late:, None],
+        values[late:],
+        sample.index[late:],
         equation.start - late,
         sample.labelled,
         formula=equation.formula,
     )
 
 
-def _future_columns(
+def check_wanted(sample: Sample, exog: Any, vexog: Any) -> None:
+    """Refuse future values for an equation that never had a regressor to take them."""
+    in_mean, in_variance = (e.data.shape[1] > 0 for e in (sample.mean, sample.variance))
+    takes_exog = in_mean or (in_variance and sample.variance.formula is not None)
+    cases = ("exog", exog, takes_exog), ("vexog", vexog, in_variance)
+    for what, given, wanted in cases:
+        if has_columns(given) and not wanted:
+            raise ValueError(
+                f"{what} was given, but the model was made without it. Leave it out: "
+                "lags, trends, impulses and steps continue by themselves."
+            )
+
+
+def _future_data(
     equation: Equation, sample: Sample, given: Any, steps: int, what: str
-) -> FloatArray:
-    """Return the next rows' regressors, (steps, k), as if the series went on at 0."""
+) -> pd.DataFrame:
+    """Return the equation's external columns, continued for ``steps`` rows."""
+    if steps == 0:
+        return equation.data
+    if isinstance(given, list | tuple):
+        as_table(given, what)  # refuses rows of different lengths
     names = equation.data.columns.tolist()
     # After a selection, an array may hold all the columns or just those that are left.
     rows = () if steps == 1 and np.ndim(given) == 1 else np.shape(given)[:1]
@@ -67,23 +85,41 @@ def _future_columns(
     terms = system.structure.regressors
     try:
         future = future_external(system, terms, steps, given if names else None, None)
-    except ValueError as error:
-        raise ValueError(re.sub(r"\bexog\b", what, str(error))) from None
-    return columns(
-        equation.terms,
-        np.r_[sample.endog, np.zeros(steps)],
-        pd.DataFrame(
-            np.vstack([equation.data[names].to_numpy(float), future]), columns=names
-        ),
-        len(sample.endog) + np.arange(steps),
-    )
+    except (TypeError, ValueError) as error:
+        message = re.sub(r"(?<!')\bexog\b", what, str(error))  # not a quoted name
+        if equation.formula and sample.name in names:
+            message += (
+                " Forecasts do not feed the series back into its variance, as they do "
+                "the residuals in arch, asym and log_ewma."
+            )
+        raise type(error)(message) from None
+    past = equation.data[names].to_numpy(float)
+    return pd.DataFrame(np.vstack([past, future]), columns=names)
 
 
-def forecast_mean(fit: Estimates, steps: int, exog: Any) -> FloatArray:
-    """Iterate the mean equation with zero shocks."""
-    sample, params = fit.sample, fit.mean.params
-    known = _future_columns(sample.mean, sample, exog, steps, "exog") @ params
-    return signal.lfilter([1.0], ar_polynomial(sample.mean.terms, params), known)
+def _finite(values: FloatArray, what: str) -> FloatArray:
+    if not np.isfinite(values).all():
+        raise ValueError(
+            f"The forecast of the {what} overflows at step "
+            f"{np.argmin(np.isfinite(values)) + 1}: the equation is explosive, or a "
+            "future value is far too large. Forecast fewer steps, or correct the value."
+        )
+    return values
+
+
+def iterate_mean(fit: Estimates, first: int, stop: int, exog: Any) -> FloatArray:
+    """Iterate the mean with zero shocks, knowing the series only before row ``first``.
+
+    ``first`` lies in the sample or just after it, and ``stop`` may lie anywhere later.
+    """
+    sample, params, terms = fit.sample, fit.mean.params, fit.sample.mean.terms
+    options.check_storage((stop - first) * (len(terms) + 2), "Forecast fewer steps.")
+    steps = max(stop - len(sample.endog), 0)
+    data = _future_data(sample.mean, sample, exog, steps, "exog")
+    # With the unknown values at zero, the filter adds what they feed back.
+    y = np.r_[sample.endog[:first], np.zeros(stop - first)]
+    known = columns(terms, y, data, np.arange(first, stop)) @ params
+    return _finite(signal.lfilter([1.0], ar_polynomial(terms, params), known), "mean")
 
 
 def forecast_variance(
@@ -98,23 +134,21 @@ def forecast_variance(
     options.check_storage(
         repetitions * (2 * steps + reach(equation.terms)), "Lower steps or repetitions."
     )
-    given, what = (
-        (exog, "exog") if equation.formula and vexog is None else (vexog, "vexog")
-    )
-    known = _future_columns(equation, sample, given, steps, what)
+    if equation.formula and vexog is None:
+        data = _future_data(equation, sample, exog, steps, "exog")
+    else:
+        data = _future_data(equation, sample, vexog, steps, "vexog")
+    rows = len(sample.endog) + np.arange(steps)
+    known = columns(equation.terms, sample.endog, data, rows)
     shocks = generator.choice(fit.std_resid, (repetitions, steps))
     with np.errstate(over="ignore", invalid="ignore"):
         variance = fit.squares.expected(fit.log_variance.params, known, shocks)
-    if not np.isfinite(variance).all():
-        raise ValueError(
-            "The variance equation is explosive: its simulation diverges at step "
-            f"{np.argmin(np.isfinite(variance)) + 1}. Forecast fewer steps."
-        )
-    return variance
+    return _finite(variance, "variance")
 
 
 def error_variance(fit: Estimates, shocks: FloatArray) -> FloatArray:
     """Return sum_j psi_j^2 sigma^2_{h-j}, given the variance of each future shock."""
     polynomial = ar_polynomial(fit.sample.mean.terms, fit.mean.params)
     psi = signal.lfilter([1.0], polynomial, signal.unit_impulse(len(shocks)))
-    return np.convolve(psi**2, shocks)[: len(shocks)]
+    with np.errstate(over="ignore"):
+        return _finite(np.convolve(psi**2, shocks)[: len(shocks)], "standard error")

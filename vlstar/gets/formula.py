@@ -52,15 +52,15 @@ def _equation(
     terms, data = [], {}
     for name, item in (exog or {}).items():
         lag = item if isinstance(item, Lag) else Lag(item, 0)
-        source = lag.name
-        if lag._is_named:
+        source, own = lag.name, not isinstance(lag.name, pd.Series)
+        if own:
             source = series.iloc[:, position(lag.name, series.columns)]
             if lag.delay == 0:
                 raise ValueError(
                     f"{name!r} uses {source.name!r} at the same date, and that series "
                     f"is endogenous. Use its past: Lag({source.name!r}, 1)."
                 )
-        if lag._is_named and feeds_back:
+        if own and feeds_back:
             terms.append(Term(name, "ar", lag.delay, lag.window))
         else:
             terms.append(Term(name, "exog", lag.delay, lag.window, column=source.name))

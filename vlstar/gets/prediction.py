@@ -6,13 +6,36 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.base.prediction import PredictionResults
 
-from vlstar.common.options import check_int, check_storage
-from vlstar.common.timeindex import future_index
-from vlstar.common.types import Seed
-from vlstar.dynamics.spans import prediction_rows
+from vlstar.common.timeindex import future_index, label
+from vlstar.common.types import FloatArray, Seed
+from vlstar.dynamics.spans import forecast_rows, prediction_rows
 from vlstar.gets import forecast
 from vlstar.gets.estimates import Estimates
+from vlstar.gets.sample import Sample
 from vlstar.specification.rows import row_labels
+
+
+class Forecast(PredictionResults):
+    """The forecast of an AR-X model, with normal intervals.
+
+    It is statsmodels' ``PredictionResults``, with ``predicted_mean``, ``se_mean``,
+    ``conf_int`` and ``summary_frame``.
+
+    Examples
+    --------
+    >>> from vlstar.datasets import load_macro
+    >>> from vlstar.gets import ARX
+    >>> ARX(load_macro()["realgdp"], lags=2).fit().get_forecast(4)
+    <Forecast of 'realgdp' up to step 4, from 2009-07-01>
+    """
+
+    def __init__(self, mean: Any, variance: FloatArray, sample: Sample) -> None:
+        super().__init__(mean, variance)
+        self._name, self._origin = sample.name, label(sample.index[-1])
+
+    def __repr__(self) -> str:
+        steps = len(self.predicted_mean)
+        return f"<Forecast of {self._name!r} up to step {steps}, from {self._origin}>"
 
 
 class ForecastMembers:
@@ -22,7 +45,7 @@ class ForecastMembers:
 
     def forecast(
         self,
-        steps: int = 1,
+        steps: Any = 1,
         exog: Any = None,
         vexog: Any = None,
         repetitions: int = 5000,
@@ -32,8 +55,8 @@ class ForecastMembers:
 
         Parameters
         ----------
-        steps : int, default 1
-            How far ahead.
+        steps : int or date, default 1
+            How far ahead, or the last date to forecast.
         exog, vexog : array_like, optional
             The future values of the regressors that the mean and the variance use.
             For a formula model, ``exog`` is a DataFrame of the raw variables of both.
@@ -56,21 +79,25 @@ class ForecastMembers:
         >>> ARX(load_macro()["realgdp"], lags=2, arch=2).fit().forecast(4).shape
         (4, 2)
         """
-        fit, steps = self._fit, check_int(steps, "steps", 1)
-        check_storage(steps * (len(fit.mean.params) + 2), "Forecast fewer steps.")
-        mean = forecast.forecast_mean(fit, steps, exog)
+        fit, sample = self._fit, self._fit.sample
+        if np.ndim(steps):
+            raise TypeError("The first argument is steps. Pass future values as exog=.")
+        system = forecast.as_system(sample, sample.mean, [])
+        first, _, stop = forecast_rows(system, steps)
+        forecast.check_wanted(sample, exog, vexog)
+        mean, steps = forecast.iterate_mean(fit, first, stop, exog), stop - first
         variance = forecast.forecast_variance(fit, steps, exog, vexog, repetitions, rng)
-        index = future_index(fit.sample.index, steps)
+        index = future_index(sample.index, steps)
         return pd.DataFrame({"mean": mean, "variance": variance}, index)
 
     def get_forecast(
         self,
-        steps: int = 1,
+        steps: Any = 1,
         exog: Any = None,
         vexog: Any = None,
         repetitions: int = 5000,
         rng: Seed = 0,
-    ) -> PredictionResults:
+    ) -> Forecast:
         """Forecast the series, with standard errors and normal intervals.
 
         Parameters
@@ -80,7 +107,7 @@ class ForecastMembers:
 
         Returns
         -------
-        statsmodels.tsa.base.prediction.PredictionResults
+        Forecast
             With ``predicted_mean``, ``se_mean``, ``conf_int`` and ``summary_frame``.
             The errors accumulate the future shocks, and take the estimates as known.
 
@@ -95,15 +122,20 @@ class ForecastMembers:
         frame = self.forecast(steps, exog, vexog, repetitions, rng)
         mean = frame["mean"] if self._fit.sample.labelled else frame["mean"].to_numpy()
         variance = forecast.error_variance(self._fit, frame["variance"].to_numpy())
-        return PredictionResults(mean, variance)
+        return Forecast(mean, variance, self._fit.sample)
 
-    def predict(self, start: Any = None, end: Any = None, *, exog: Any = None) -> Any:
+    def predict(
+        self, start: Any = None, end: Any = None, dynamic: Any = False, exog: Any = None
+    ) -> Any:
         """Return the fitted mean inside the sample, and its forecast beyond.
 
         Parameters
         ----------
         start, end : int or label, optional
             The first and the last row; by default those of the fit.
+        dynamic : bool, int or label, default False
+            From which row on the predictions replace the series in its lags: from
+            ``start`` if true, from this many rows after it, or from this label.
         exog : array_like, optional
             As in `forecast`, for rows after the sample.
 
@@ -121,12 +153,14 @@ class ForecastMembers:
         8
         """
         fit, sample = self._fit, self._fit.sample
+        if np.ndim(start):
+            raise TypeError("The first argument is start. Pass future values as exog=.")
         system = forecast.as_system(sample, sample.mean, [])
-        first, _, stop = prediction_rows(system, start, end, dynamic=False)
-        values = np.r_[np.full(sample.mean.start, np.nan), fit.fitted]
-        if (steps := stop - len(values)) > 0:
-            check_storage(steps * (len(fit.mean.params) + 2), "Choose an earlier end.")
-            values = np.r_[values, forecast.forecast_mean(fit, steps, exog)]
+        first, switch, stop = prediction_rows(system, start, end, dynamic)
+        forecast.check_wanted(sample, exog, None)
+        values = np.r_[np.full(sample.mean.start, np.nan), fit.fitted][:switch]
+        if stop > switch:
+            values = np.r_[values, forecast.iterate_mean(fit, switch, stop, exog)]
         if not sample.labelled:
             return values[first:stop]
         return pd.Series(values[first:stop], row_labels(system, first, stop))

@@ -10,6 +10,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from vlstar.common import options
 from vlstar.common.summary import Summary, Table
 from vlstar.common.types import BoolArray, FloatArray
+from vlstar.dynamics.transfer import carried_over
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import jacobian
 from vlstar.gets.search import Rules, search
@@ -49,8 +50,8 @@ class Pruning:
     def __repr__(self) -> str:
         linear = self.table.index[self.table["transitions"] == 0]
         return (
-            f"<Pruning at {self._signif:g}: {len(self.retained)} coefficients "
-            f"retained, {len(self.deleted)} deleted; linear equations: "
+            f"<Pruning at {self._signif:g}: retained {len(self.retained)} and deleted "
+            f"{len(self.deleted)} coefficients; linear equations: "
             f"{options.listing(linear)}>"
         )
 
@@ -118,6 +119,8 @@ def prune(fit: Fit, signif: Any, keep: Any, present: Any) -> Pruning:
     """Search each equation and refit. ``present`` makes results of a fit."""
     fit.require_estimated("Pruning")
     signif = options.check_level(signif, "signif")
+    if fit.given_sigma is not None:  # the estimates belong to another sample
+        fit = carried_over(fit, fit.sample, refit=True)
     held = _restrictions(fit, signif, _protected(fit, keep))
     # The restrictions can move the best transition, and a global search can miss the
     # peak at which they were chosen.
@@ -133,13 +136,8 @@ def prune(fit: Fit, signif: Any, keep: Any, present: Any) -> Pruning:
     names = np.array(fit.layout.names)[places]
     before, after = (~each.estimates.fixed[places] for each in (fit, new))
     counts = {"before": before, "after": after, "transitions": new.active}
-    return Pruning(
-        present(new),
-        names[after | (new.estimates.params[places] != 0)].tolist(),
-        names[before & ~after].tolist(),
-        pd.DataFrame(
-            {name: mask.sum(axis=1) for name, mask in counts.items()},
-            list(fit.structure.names),
-        ),
-        signif,
-    )
+    sums = {name: mask.sum(axis=1) for name, mask in counts.items()}
+    table = pd.DataFrame(sums, list(fit.structure.names))
+    retained = names[after | (new.estimates.params[places] != 0)].tolist()
+    deleted = names[before & ~after].tolist()
+    return Pruning(present(new), retained, deleted, table, signif)

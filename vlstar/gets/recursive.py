@@ -86,9 +86,8 @@ class RecursiveEstimates:
         >>> from vlstar.gets import ARX
         >>> summary = ARX(load_macro()["realgdp"], lags=1).fit().recursive().summary()
         """
-        rows = np.unique(
-            np.ceil(len(self.params) * np.arange(1, 5) / 4).astype(int) - 1
-        )
+        counts = np.ceil(len(self.params) * np.arange(1, 5) / 4).astype(int)
+        rows = np.unique(counts) - 1
         shown = self.params.iloc[rows].rename(index=label).T
         return Summary([Table.from_frame(shown, "Estimates from the rows up to")])
 

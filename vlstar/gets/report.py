@@ -68,26 +68,16 @@ def summarize(fit: Estimates, alpha: Any, rsquared: float) -> Summary:
     ]
     title = "AR-X Results" + " with log-ARCH-X Variance" * bool(fit.squares)
     tables = [Table.from_pairs(pairs, title)]
-    header = [
-        "",
-        "coef",
-        "std err",
-        "t",
-        "P>|t|",
-        f"[{alpha / 2:g}",
-        f"{1 - alpha / 2:g}]",
-    ]
+    limits = f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"
+    header = ["", "coef", "std err", "t", "P>|t|", *limits]
     for equation, heading in (("mean", "Mean"), ("variance", "Log-variance")):
         if getattr(sample, equation).terms:
-            regression, names = fit.equation(equation)
-            cells = t_table(
-                regression.params, regression.bse, regression.df_resid, alpha
-            )
+            ols, names = fit.equation(equation)
+            cells = t_table(ols.params, ols.bse, ols.df_resid, alpha)
+            figures = zip(names, *cells.values(), strict=True)
             rows = [
                 (name, coef, se, fixed(t), fixed(p), lower, upper)
-                for name, coef, se, t, p, lower, upper in zip(
-                    names, *cells.values(), strict=True
-                )
+                for name, coef, se, t, p, lower, upper in figures
             ]
             tables.append(Table(rows, header, heading))
     tests = [(*row[:3], fixed(row[3], 4)) for row in diagnostics(fit).itertuples()]

@@ -121,15 +121,24 @@ class Sample:
         return pd.Series(values, names, copy=True) if self.labelled else values.copy()
 
 
+def has_columns(data: Any) -> bool:
+    """Whether data were given. A search that retains nothing gives an empty frame."""
+    return data is not None and getattr(data, "shape", ())[1:] != (0,)
+
+
 def read_series(
     endog: Any, **others: Any
 ) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
     """Read one series and its tables, which have no columns where they are absent."""
-    given = {
-        what: data
-        for what, data in others.items()
-        if data is not None and getattr(data, "shape", ())[1:] != (0,)
-    }
+    given = {what: data for what, data in others.items() if has_columns(data)}
+    for what, data in given.items():
+        items = data.values() if isinstance(data, Mapping) else data
+        items = items if isinstance(data, Mapping | list | tuple) else [data]
+        if any(isinstance(item, Lag) for item in items):
+            raise TypeError(
+                f"{what} takes data, not a Lag. Use lags= for the series' own past, "
+                "and shift() for another variable's."
+            )
     series, tables = read_aligned(endog, given)
     if series.shape[1] != 1:
         raise ValueError(
@@ -146,11 +155,6 @@ def plain_terms(data: pd.DataFrame) -> list[Term]:
 
 def read_sample(endog: Any, exog: Any, vexog: Any, **orders: Any) -> Sample:
     """Check the arguments of `ARX`, and make its sample from a copy of the data."""
-    for what, data in (("exog", exog), ("vexog", vexog)):
-        items = data.values() if isinstance(data, Mapping) else data
-        items = items if isinstance(data, Mapping | list | tuple) else [data]
-        if any(isinstance(item, Lag) for item in items):
-            raise TypeError(f"{what} takes data. Write a Lag in ARX.from_formula.")
     series, tables = read_series(endog, exog=exog, vexog=vexog)
     mean, variance = (Equation(tuple(plain_terms(t)), t, 0) for t in tables.values())
     return build_sample(series, is_pandas(endog), mean, variance, **orders)
@@ -188,6 +192,7 @@ def build_sample(
     mean = _cut(mean, terms, span, reach(terms))
     terms = (*second, *variance.terms)
     start = max(mean.start + reach(terms, *RESIDUAL_KINDS), late + reach(terms, "exog"))
+    ar = max((term.delay for term in mean.terms if term.kind == "ar"), default=0)
     sample = Sample(
         series.columns[0],
         series.to_numpy()[span, 0].copy(),
@@ -195,10 +200,7 @@ def build_sample(
         labelled,
         mean,
         _cut(variance, terms, span, start),
-        (
-            max((t.delay for t in mean.terms if t.kind == "ar"), default=0) + 1,
-            reach(terms, "arch") + 1,
-        ),
+        (ar + 1, reach(terms, "arch") + 1),
     )
     _check(sample)
     return sample
@@ -247,7 +249,7 @@ def _check(sample: Sample) -> None:
                 "more observations than regressors: use fewer regressors or lags."
             )
     check_varies(sample.y[:, None], [sample.name])
-    _check_constant(sample.mean, sample.x, "exog", "trend already gives the mean")
+    _check_constant(sample.mean, sample.x, "exog", "the mean (trend='c') already has")
     _check_constant(sample.variance, sample._known, "vexog", "the variance always has")
     check_names(sample.mean.names)
     check_names(sample.variance.names)

@@ -184,12 +184,13 @@ class Saturation:
         signif: float,
     ) -> None:
         self._fit, self._offered, self._signif = fit, offered, signif
+        self._found = found
         self._fixed = len(fit.sample.mean.terms) - len(found)
         trimmed = own.index.get_loc(fit.sample.index[0])
-        self._found = [term._replace(onset=term.onset + trimmed) for term in found]
+        untrimmed = [term._replace(onset=term.onset + trimmed) for term in found]
         self.results = ARXResults(fit)
         self.retained = [term.name for term in found]
-        self.indicators = _frame(self._found, own, 0, own.index)
+        self.indicators = _frame(untrimmed, own, 0, own.index)
 
     def __repr__(self) -> str:
         return (
@@ -198,7 +199,7 @@ class Saturation:
         )
 
     def future_indicators(self, steps: int) -> pd.DataFrame:
-        """Continue the retained impulses, steps and trends after ``indicators``.
+        """Continue the retained impulses, steps and trends after the last row used.
 
         Parameters
         ----------
@@ -222,7 +223,7 @@ class Saturation:
         1971      1.0
         1972      1.0
         """
-        known = self.indicators.index
+        known = self._fit.sample.index
         index = future_index(known, options.check_int(steps, "steps", 1))
         terms = [term for term in self._found if term.kind != "exog"]
         return _frame(terms, pd.DataFrame(), len(known), index)
@@ -312,9 +313,8 @@ class Saturation:
         28
         """
         null = options.check_float(null, "null")
-        frame = self.coefficient_path(
-            long_run, consistency, efficiency, bias_correction
-        )
+        switches = long_run, consistency, efficiency, bias_correction
+        frame = self.coefficient_path(*switches)
         coef, se = frame["coef"].to_numpy(), frame["se"].to_numpy()
         table = report.t_table(coef, se, self._fit.mean.df_resid, alpha, null)
         return pd.DataFrame(table | {"reject": table["pvalue"] <= alpha}, frame.index)

@@ -63,8 +63,8 @@ class Selection:
 
     def __repr__(self) -> str:
         return (
-            f"<Selection: {len(self.paths)} paths to {len(self.terminals)} terminal "
-            f"models; retained {options.listing(self.retained)}>"
+            f"<Selection: retained {options.listing(self.retained)}; paths: "
+            f"{len(self.paths)}, terminal models: {len(self.terminals)}>"
         )
 
     def summary(self) -> Summary:
@@ -85,13 +85,13 @@ class Selection:
         """
         tables = [Table.from_pairs(self._settings, "General-to-specific selection")]
         paths = [
-            [number * (i == 0) or "", line]
+            [f"{number if i == 0 else '':>3}  {line}"]
             for number, path in enumerate(self.paths, start=1)
             for i, line in enumerate(_wrapped(path, 70))
         ]
         if paths:
-            title = "Paths (-name: kept after all)"
-            tables.append(Table(paths, ["", "Deletions"], title, left=(0, 1)))
+            title = "Deletions by path (-name: kept after all)"
+            tables.append(Table(paths, title=title))
         terminals = []
         for terms, (number, *figures) in zip(
             self.terminals, self.table.itertuples(), strict=True
@@ -124,11 +124,10 @@ class _Checks:
     def __init__(
         self, general: Estimates, levels: Sequence[Any], own: Any, signif: float
     ) -> None:
+        tests = *general.sample.tests, NORMALITY
         self.tests = [
             (test, options.check_level(level, test.keyword))
-            for test, level in zip(
-                (*general.sample.tests, NORMALITY), levels, strict=True
-            )
+            for test, level in zip(tests, levels, strict=True)
             if level is not None
         ]
         if not isinstance(own, Mapping):
@@ -159,11 +158,8 @@ class _Checks:
         if isinstance(verdict, bool | np.bool_):
             return bool(verdict)
         pvalue = getattr(verdict, "pvalue", verdict)
-        if (
-            np.ndim(pvalue) == 0
-            and np.asarray(pvalue).dtype.kind == "f"
-            and 0 <= pvalue <= 1
-        ):
+        is_float = np.ndim(pvalue) == 0 and np.asarray(pvalue).dtype.kind == "f"
+        if is_float and 0 <= pvalue <= 1:
             return bool(pvalue > getattr(verdict, "signif", self._signif))
         raise TypeError(
             f"The diagnostic {name} returned {verdict!r}. It must return True for a "
@@ -177,9 +173,8 @@ class _Checks:
             for test, level in self.tests
             if (pvalue := float(test.pvalue(z))) <= level
         ]
-        failed += [
-            f"your diagnostic {name} fails" for name in self.own_failures(results)
-        ]
+        for name in self.own_failures(results):
+            failed.append(f"your diagnostic {name} fails")
         if failed:
             raise ValueError(
                 f"The general model fails its diagnostics: {'; '.join(failed)}. "
@@ -216,9 +211,8 @@ def select(
     mask[:1] |= equation == "variance"
 
     def refit(included: BoolArray) -> Any:
-        reduced = replace(
-            sample, **{equation: getattr(sample, equation).only(included)}
-        )
+        shorter = getattr(sample, equation).only(included)
+        reduced = replace(sample, **{equation: shorter})
         notes = tuple(dict.fromkeys([*general.notes, SELECTION_NOTE]))
         return present(Estimates(reduced, general.cov_type, notes))
 

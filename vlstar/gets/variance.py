@@ -76,9 +76,8 @@ class LogSquares:
     def loglike(self, u: FloatArray) -> float:
         """Return the Gaussian log-likelihood of e."""
         variance = self.variance(u)
-        return float(
-            -np.sum(np.log(2 * np.pi * variance) + self.resid**2 / variance) / 2
-        )
+        terms = np.log(2 * np.pi * variance) + self.resid**2 / variance
+        return float(-terms.sum() / 2)
 
     def expected(
         self, params: FloatArray, known: FloatArray, shocks: FloatArray

@@ -126,16 +126,15 @@ def specification_test(
             rows[name] = figures(own) if neqs > 1 else joint
     columns = ["test_statistic", "crit_value", "pvalue"]
     by_equation = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
-    law = f"wild bootstrap({len(stack) - 1})"
     return HypothesisTest(
-        title,
-        h0,
-        statistic,
-        pvalue,
-        critical,
-        None,
-        signif,
-        law,
-        by_equation,
-        (*notes,),
+        title=title,
+        h0=h0,
+        test_statistic=statistic,
+        pvalue=pvalue,
+        crit_value=critical,
+        df=None,
+        signif=signif,
+        distribution=f"wild bootstrap({len(stack) - 1})",
+        by_equation=by_equation,
+        notes=tuple(notes),
     )

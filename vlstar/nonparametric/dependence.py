@@ -13,7 +13,7 @@ from scipy.stats import rankdata
 from vlstar.common import data
 from vlstar.common.options import check_float, check_int, check_level, check_rng
 from vlstar.common.plotting import line_options, panels, plain, shared_legend, style
-from vlstar.common.summary import Summary, Table, fixed
+from vlstar.common.summary import Summary, Table
 from vlstar.common.types import FloatArray, Seed
 from vlstar.nonparametric.bootstrap import judge
 from vlstar.nonparametric.inputs import check_nobs, one_series
@@ -73,13 +73,12 @@ class DependenceResults:
         >>> "crit_value" in str(conditional_dependence(y, x).summary())
         True
         """
-        table = self.table.assign(pvalue=self.table["pvalue"].map(fixed))
         note = (
             f"{self.nobs} observations. The {100 * self.signif:g}% critical values and "
             "the p-values come from circular shifts of x, and hold for each row alone: "
             "under independence, that share of the rows is significant."
         )
-        return Summary([Table.from_frame(table, self.title)], [note])
+        return Summary([Table.from_frame(self.table, self.title)], [note])
 
     def plot(
         self,

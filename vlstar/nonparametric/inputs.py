@@ -24,6 +24,18 @@ def one_series(frame: pd.DataFrame, given: Any, what: str) -> pd.DataFrame:
     return frame.set_axis([what], axis=1)
 
 
+def check_not_response(y: pd.DataFrame, others: pd.DataFrame, what: str) -> None:
+    """Refuse a variable that is the response itself. The frames share their rows."""
+    for name, column in others.items():
+        same = (y.to_numpy() == column.to_numpy()[:, None]).all(axis=0)
+        if same.any():
+            raise ValueError(
+                f"{what} holds {name!r}, which equals the response "
+                f"{y.columns[np.argmax(same)]!r} at the same date. Use its past, as in "
+                "series.shift(1)."
+            )
+
+
 def check_nobs(nobs: int, needed: int, what: str) -> None:
     """Refuse a sample that is too short."""
     if nobs < needed:

@@ -9,12 +9,13 @@ import pandas as pd
 from vlstar.common.options import listing, positions
 from vlstar.common.testresult import HypothesisTest
 from vlstar.common.types import BoolArray, FloatArray
+from vlstar.dynamics.transfer import carried_over
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.logistic import logistic
 from vlstar.nonparametric.bootstrap import specification_test
 from vlstar.nonparametric.curves import Curve
 from vlstar.nonparametric.inputs import check_distinct
-from vlstar.nonparametric.smooth import SmoothCoefficients
+from vlstar.nonparametric.smooth import SmoothCoefficients, coefficient_curves
 
 
 def _switching(fit: Fit, equations: list[int]) -> dict[tuple[int, int], BoolArray]:
@@ -73,7 +74,7 @@ def shape_curves(
             bandwidth=bandwidth,
         ).fit()
         rival = _coefficients(fit, i, v, smooth.grid)[:, mask]
-        groups.append(smooth._curves(0, shown, alpha, rival))
+        groups.append(coefficient_curves(smooth, 0, shown, alpha, rival))
     if not groups:
         raise ValueError(
             f"The coefficients of {listing(wanted)} do not switch, so they have no "
@@ -91,6 +92,9 @@ def shape_test(fit: Fit, **options: Any) -> HypothesisTest:
     model, sample = fit.structure, fit.sample
     switching = _switching(fit, list(range(model.n)))
     fit.require_estimated("test_shape")
+    if fit.given_sigma is not None:
+        # The estimates belong to another sample, and the bootstrap's would not.
+        fit = carried_over(fit, sample, refit=True)
     directions, names = [], []
     for variable in dict.fromkeys(v for _, v in switching):
         equations = [i for i, v in switching if v == variable]

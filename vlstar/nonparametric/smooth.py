@@ -23,7 +23,12 @@ from vlstar.common.testresult import HypothesisTest
 from vlstar.common.types import FloatArray, Seed
 from vlstar.nonparametric.bootstrap import specification_test, wild_signs
 from vlstar.nonparametric.curves import MEAN, Curve, plot_curves
-from vlstar.nonparametric.inputs import check_distinct, check_nobs, one_series
+from vlstar.nonparametric.inputs import (
+    check_distinct,
+    check_nobs,
+    check_not_response,
+    one_series,
+)
 from vlstar.nonparametric.kernel import QUANTILES, LocalDesign, SingularError
 
 if TYPE_CHECKING:
@@ -82,8 +87,11 @@ class SmoothCoefficients:
         if bandwidth is not None and not np.array_equal(bandwidth, np.inf):
             bandwidth = check_float(bandwidth, "bandwidth", 0.0)
         self._bandwidth = bandwidth
-        if index is None:
-            raise TypeError("index must be the series that the coefficients vary with.")
+        if index is None or isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+            raise TypeError(
+                "index must be the numbers that the coefficients vary with. For time, "
+                "pass numpy.arange(len(endog))."
+            )
         y, others = data.read_aligned(endog, {"exog": exog, "index": index})
         z = others.get("exog", pd.DataFrame({"const": 1.0}, index=y.index))
         y, z, s = data.trim(y, z, one_series(others["index"], index, "index"))
@@ -95,6 +103,8 @@ class SmoothCoefficients:
         needed = max(20, 2 * z.shape[1] + y.shape[1] + 5)
         check_nobs(len(y), needed, f"a kernel regression on {z.shape[1]} regressors")
         data.check_varies(self._y, self._names)
+        check_not_response(y, z, "exog")
+        check_not_response(y, s, "index")
         data.check_independent(self._z, self._terms)
         check_distinct(self._s, self._index_name)
         low, high = np.quantile(self._s, QUANTILES)
@@ -326,33 +336,6 @@ class SmoothCoefficientsResults:
             progress=progress,
         )
 
-    def _curves(
-        self, equation: int, terms: Any, alpha: float, rival: FloatArray | None = None
-    ) -> list[Curve]:
-        """Return the chosen curves; confounded terms give way to the fitted mean.
-
-        ``rival`` holds another model's coefficients on the grid, (G, k).
-        """
-        model, design = self.model, self.model._design
-        chosen = positions(terms, model._terms, "regressor")
-        unit = np.eye(len(model._terms))
-        contrasts = [
-            (model._terms[j], unit[j]) for j in chosen if not design.confounded[j]
-        ]
-        if design.confounded[chosen].any():
-            # Each regressor is put on its regression line in s, so s stands at s.
-            intercept, slope = np.polynomial.polynomial.polyfit(design.s, model._z, 1)
-            contrasts.insert(0, (MEAN, intercept + np.outer(_GRID, slope)))
-        curves = []
-        for term, weights in contrasts:
-            estimate = (self._coefs[..., equation] * weights).sum(axis=-1)
-            noise = (self._noise[..., equation] * weights).sum(axis=-1)
-            other = None if rival is None else (rival * weights).sum(axis=-1)
-            names = model._names[equation], term, model._index_name
-            band = _band(estimate, noise, alpha)
-            curves.append(Curve(*names, self.grid, estimate, band, other))
-        return curves
-
     def summary(self) -> Summary:
         """Tabulate the coefficients at five values of the index.
 
@@ -443,8 +426,38 @@ class SmoothCoefficientsResults:
         >>> fig = SmoothCoefficients(s * z + e, z, s).fit().plot(color="black")
         """
         equations = positions(variables, self.model._names)
-        groups = [self._curves(i, regressors, alpha) for i in equations]
+        groups = [coefficient_curves(self, i, regressors, alpha) for i in equations]
         return plot_curves(groups, alpha, fig, ax, figsize, kwargs)
+
+
+def coefficient_curves(
+    results: SmoothCoefficientsResults,
+    equation: int,
+    terms: Any,
+    alpha: float,
+    rival: FloatArray | None = None,
+) -> list[Curve]:
+    """Return the chosen curves; confounded terms give way to the fitted mean.
+
+    ``rival`` holds another model's coefficients on the grid, (G, k).
+    """
+    model, design = results.model, results.model._design
+    chosen = positions(terms, model._terms, "regressor")
+    unit = np.eye(len(model._terms))
+    contrasts = [(model._terms[j], unit[j]) for j in chosen if not design.confounded[j]]
+    if design.confounded[chosen].any():
+        # Each regressor is put on its regression line in s, so s stands at s.
+        intercept, slope = np.polynomial.polynomial.polyfit(design.s, model._z, 1)
+        contrasts.insert(0, (MEAN, intercept + np.outer(_GRID, slope)))
+    curves = []
+    for term, weights in contrasts:
+        estimate = (results._coefs[..., equation] * weights).sum(axis=-1)
+        noise = (results._noise[..., equation] * weights).sum(axis=-1)
+        other = None if rival is None else (rival * weights).sum(axis=-1)
+        names = model._names[equation], term, model._index_name
+        band = _band(estimate, noise, alpha)
+        curves.append(Curve(*names, results.grid, estimate, band, other))
+    return curves
 
 
 def _band(estimate: FloatArray, noise: FloatArray, alpha: float) -> FloatArray:

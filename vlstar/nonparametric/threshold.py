@@ -16,6 +16,7 @@ from vlstar.common.types import FloatArray, IntArray
 from vlstar.nonparametric.inputs import (
     check_distinct,
     check_nobs,
+    check_not_response,
     check_quadratic,
     one_series,
 )
@@ -243,6 +244,8 @@ def threshold_location(
     values = frame.to_numpy()[np.argsort(frame.iloc[:, 1].to_numpy(), kind="stable")]
     check_distinct(values[:, 1], name, trim)
     data.check_varies(values, list(frame.columns))
+    check_not_response(frame.iloc[:, :1], frame.iloc[:, 1:2], "q")
+    check_not_response(frame.iloc[:, :1], frame.iloc[:, 2:], "x")
     splits = np.flatnonzero(np.diff(values[:, 1]) > 0) + 1
     splits = splits[np.minimum(splits, nobs - splits) >= trim * nobs - 1e-9]
     if len(splits) == 0:
