@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 from statsmodels.tsa.api import VAR
 
 from tests.dynamics.cases import DATA, make_data
@@ -64,14 +65,16 @@ def test_the_table():
     rows = test.forecasts.xs((3, "b"), level=["horizon", "variable"])
     own, var = rows["actual"] - rows["forecast"], rows["actual"] - rows["var_forecast"]
     f = var**2 - (own**2 - (rows["var_forecast"] - rows["forecast"]) ** 2)
-    hac = {"maxlags": 4, "use_correction": True}
+    hac = {"maxlags": 4, "use_correction": False}
     ols = sm.OLS(f.to_numpy(), np.ones(38)).fit(cov_type="HAC", cov_kwds=hac)
+    statistic = ols.tvalues[0] * np.sqrt((38 + 1 - 2 * 3 + 3 * 2 / 38) / 38)
     expected = {
         "nobs": 38,
         "rmse": (own**2).mean() ** 0.5,
         "var_mae": var.abs().mean(),
         "coverage": rows["actual"].between(rows["lower"], rows["upper"]).mean(),
-        "clark_west": ols.tvalues[0],
+        "clark_west": statistic,
+        "pvalue": stats.t.sf(statistic, 37),
     }
     assert_allclose(test.table.loc["b", 3][list(expected)], list(expected.values()))
     assert "realised" not in str(test.summary())
@@ -108,6 +111,7 @@ def test_failed_refits_are_counted_and_kept():
     [
         ({"start": 6}, "first refit.*Too few observations"),
         ({"start": "2030Q1"}, "must leave rows"),
+        ({"start": 2015}, "For the year, write start='2015'"),
         ({"start": 50, "window": 60}, "longer than the 49 usable rows"),
         ({"start": -1, "n_jobs": 0}, "n_jobs must be"),
         ({"start": -1, "constraints": {"gamma": 1}}, "Unknown parameter"),

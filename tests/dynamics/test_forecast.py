@@ -168,6 +168,23 @@ def test_a_quarter_is_a_calendar_quarter():
     assert res.predict("2008Q1", "2008Q1").index[0] == pd.Timestamp("2008-01-01")
 
 
+def test_a_year_is_not_taken_for_a_position(res):
+    with pytest.raises(ValueError, match="For the year, write start='2005'"):
+        res.predict(2005, 2008)
+    yearly = res.apply(Y.set_axis(range(1850, 2004)))
+    assert list(yearly.predict(2003, 2004).index) == [2003, 2004]
+    assert list(yearly.predict(5, 5).index) == [1855]
+    with pytest.raises(ValueError, match="start=1800 is no row of the data"):
+        yearly.predict(1800)
+
+
+def test_a_simulation_may_outrun_the_calendar(res):
+    dates = Y.index.to_timestamp().as_unit("ns")  # which end in 2262
+    path = res.apply(Y.set_axis(dates)).simulate(1200, rng=0)
+    assert path.index.equals(pd.RangeIndex(1, 1201))
+    assert_allclose(path, res.simulate(1200, rng=0))
+
+
 def test_simulate(res):
     paths = res.simulate(4, 7, rng=3)
     expected = res.get_forecast(4, repetitions=7, rng=3).paths

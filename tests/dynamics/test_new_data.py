@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from tests.dynamics.cases import DATA, FUTURE, PAST, fitted
 from vlstar import VLSTAR, Lag, TimeIndex, VLSTARResults
@@ -59,12 +60,59 @@ def test_numbered_rows_are_matched_by_label_where_they_continue():
         (np.ones((6, 3)), 0.0, "columns 'x', 'q', but it has 3"),
         (FUTURE.assign(x=[0, 0, np.nan, 0, 0, 0]), None, "'x' .* in row 2019Q1"),
         (FUTURE.assign(x="1,5"), None, "decimal=','"),
+        ({"x": np.ones((6, 2))}, 0.0, r"exog\['x'\] must be one column"),
         (FUTURE, {"v": 0.0}, "Unknown key of transition 'v'"),
     ],
 )
 def test_bad_futures(res, exog, transition, message):
     with pytest.raises((ValueError, TypeError), match=message):
         res.forecast(6, exog, transition)
+
+
+@pytest.mark.parametrize("term", ["w.shift(1)", "np.exp(w)"])
+def test_a_raw_variable_is_not_taken_for_its_term(term):
+    res = fitted(f"a ~ 1 | {term}")
+    with pytest.raises(ValueError, match="but the Series is named 'w'"):
+        res.forecast(6, transition=FUTURE["w"])
+    values = DATA["w"].shift(1) if "shift" in term else np.exp(DATA["w"])
+    assert res.forecast(6, transition={term: values}).equals(res.forecast(6, FUTURE))
+
+
+def test_swapped_arguments_are_noticed():
+    res = VLSTAR(PAST["a"], PAST["x"], transition=PAST["w"]).fit()
+    with pytest.raises(ValueError, match="values of 'w', but the Series is named 'x'"):
+        res.forecast(6, FUTURE["w"], FUTURE["x"])
+    with pytest.raises(ValueError, match="values of 'x', but the Series is named 'w'"):
+        res.forecast(6, FUTURE["w"], FUTURE["w"])
+
+
+def test_values_for_rows_of_the_sample_are_not_ignored_in_silence(res):
+    with pytest.warns(ValueWarning, match="were ignored"):
+        assert res.predict(transition=5.0).equals(res.fittedvalues)
+    with pytest.warns(ValueWarning, match="were ignored"):
+        res.simulate(3, anchor="start", exog=PAST)
+
+
+def test_one_row_of_a_frame_will_do(res):
+    for fit in (res, fitted("a ~ x + kind | w", switching_exog=False)):
+        assert fit.forecast(1, FUTURE.iloc[0]).equals(fit.forecast(1, FUTURE))
+        expected = fit.append(FUTURE[:1]).resid
+        assert fit.append(FUTURE.iloc[0]).resid.equals(expected)
+        assert fit.append(FUTURE[:1].to_dict("list")).resid.equals(expected)
+
+
+@pytest.mark.parametrize("holidays", [[], [20]])
+def test_trading_days_may_skip_a_holiday_but_not_a_month(res, holidays):
+    days = pd.bdate_range("2020-01-01", periods=154 + len(holidays)).delete(holidays)
+    daily = res.apply(PAST.set_axis(days))
+
+    def later(skipped):
+        return FUTURE.set_axis(pd.bdate_range(days[-1], periods=7 + skipped)[-6:])
+
+    assert_allclose(daily.forecast(6, later(2)), res.forecast(6, FUTURE))
+    for job in (daily.append, lambda rows: daily.forecast(6, rows)):
+        with pytest.raises(ValueError, match=f"leaps from {days[-1].date()}"):
+            job(later(22))
 
 
 def test_a_variable_in_both_roles_is_given_once():
@@ -184,6 +232,10 @@ def test_transformed_series_are_appended_raw():
         (lambda r: r.append(FUTURE.assign(a=[0, np.nan, 0, 0, 0, 0])), "row 2018Q4"),
         (lambda r: r.append(np.ones((2, 3))), "a column for each of 'a', 'b'"),
         (lambda r: r.apply(PAST[:2]), "needs 3 rows"),
+        (lambda r: r.apply(PAST[:3]).predict(method="bootstrap"), "12 usable rows"),
+        (lambda r: r.apply(PAST[:3]).predict(parameter_uncertainty=True), "have 1"),
+        (lambda r: r.apply(PAST[:9]).bootstrap(), "refits the model.*Too few"),
+        (lambda r: r.apply(PAST[:9]).irf(1).conf_int(), "refits the model.*Too few"),
         (lambda r: r.apply(PAST[:9], refit=True), "Too few observations"),
         (lambda r: r.apply(pd.concat([PAST[:9], PAST[10:]])), "skips a period"),
     ],

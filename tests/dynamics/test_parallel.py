@@ -52,7 +52,7 @@ def test_a_dask_cluster_changes_nothing(expected):
     ):
         check(outcomes(-1), expected)
         done = client.run(lambda dask_worker: dask_worker.state.executed_count)
-    assert sum(done.values()) >= 3
+    assert sum(done.values()) in range(3, 7)  # 2 batches a call, and no nested job
 
 
 def test_the_progress_bar(capsys):

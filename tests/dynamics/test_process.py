@@ -68,6 +68,7 @@ def test_an_explosive_process_warns():
         ({"coefs": COEFS[0]}, r"\(regimes, lags, 2, 2\)"),
         ({"gamma": -1}, "gamma must be positive"),
         ({"c": [1, 2, 3]}, "equations by transitions"),
+        ({"coefs": np.zeros((3, 2, 2)), "c": [1, -1]}, "c must rise"),
         ({"sigma_u": [[1, 2], [2, 1]]}, "positive definite"),
         ({"transition": Lag("z")}, "Unknown variable 'z'"),
         ({"transition": Lag(0, 0)}, "same date"),

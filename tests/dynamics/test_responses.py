@@ -9,6 +9,7 @@ from statsmodels.tsa.api import VAR
 from tests.dynamics.cases import PAST, fitted, one_series
 from vlstar import VLSTAR, Lag, TimeIndex, datasets
 from vlstar.dynamics.kernel import Kernel
+from vlstar.estimation.fit import Fit
 from vlstar.exceptions import DivergenceWarning
 
 
@@ -89,6 +90,11 @@ def test_histories(res):
     assert dates(regime=1).equals(low.index[~low])
     assert dates(histories=low).equals(low.index[low])
     assert dates(histories=low.to_numpy()).equals(low.index[low])
+    assert dates(histories=low.astype(int)).equals(low.index[low])
+    assert dates(histories=list(low.astype(float))).equals(low.index[low])
+    assert dates(histories=low.astype("boolean").shift()).equals(
+        low.index[1:][low[:-1]]
+    )
     assert dates(histories=slice("1990", "1991")).equals(low["1990":"1991"].index)
     assert dates(histories=slice(-5, -1)).equals(low.index[-5:-1])
     drawn = dates(histories=7, regime=1)
@@ -133,15 +139,29 @@ def test_plots_and_tables_show_the_stored_draws(res, monkeypatch):
     assert b"vlstar.model" not in pickle.dumps(irf)
 
 
+def test_simulation_noise_does_not_widen_a_band(res, monkeypatch):
+    monkeypatch.setattr(Fit, "refit", lambda self, sample, search: self)
+    irf = res.irf(4, histories=20, repetitions=150)
+    assert_allclose(irf.conf_int(0.2, True, 9), [irf.orth_irfs] * 2, atol=1e-12)
+
+
+def test_each_shock_has_its_own_hatch():
+    data = np.random.default_rng(0).standard_normal((60, 10))
+    (ax,) = VLSTAR(data, regimes=1).fit().fevd(1).plot(0).axes
+    assert len({bar.get_hatch() for bar in ax.patches}) == 10
+
+
 def test_plot_by_regime(res):
-    options = {"histories": 10, "repetitions": 20}
+    options = {"histories": 10, "repetitions": 20, "progress": False}
     fig = res.plot_irf_by_regime(
         3, impulse="b", response="a", size=[1, -2], bands=3, **options
     )
     lines = {line.get_label(): line.get_ydata() for line in fig.axes[0].lines[1:]}
     assert len(lines) == len(fig.axes[0].collections) == 4
-    expected = res.irf(3, size=-2, regime=1, **options).irfs[:, 0, 1]
-    assert_allclose(lines["regime 1, size -2"], expected)
+    irf = res.irf(3, size=-2, regime=1, **options)
+    assert_allclose(lines["regime 1, size -2"], irf.irfs[:, 0, 1])
+    top = fig.axes[0].collections[-1].get_paths()[0].vertices[:, 1].max()
+    assert top == pytest.approx(irf.conf_int(repetitions=3)[1][:, 0, 1].max())
 
 
 def test_diverging_pairs_are_counted():
@@ -167,6 +187,9 @@ def test_a_unit_shock_to_tiny_series_is_no_divergence():
         (lambda r: r.irf(histories=PAST["a"] > 99), "selects no date"),
         (lambda r: r.irf(histories="1980Q1"), "outside the usable sample"),
         (lambda r: r.irf(histories=[True, False]), "one flag a row"),
+        (lambda r: r.irf(histories=2008), "write histories='2008'"),
+        (lambda r: r.plot_irf_by_regime(bands=True), "number of refits"),
+        (lambda r: r.plot_irf_by_regime(alpha=5), "alpha must be"),
         (lambda r: r.irf(regime=2), "at most 1"),
         (lambda r: r.irf(size=0), "must not be zero"),
         (lambda r: r.irf(1000, repetitions=10**6), r"store [\d.]+ GB"),

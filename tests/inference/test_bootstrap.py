@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from numpy.random import default_rng
 from numpy.testing import assert_allclose
 
 from tests.dynamics.cases import PAST, PROCESS
@@ -17,7 +18,7 @@ def res():
 
 @pytest.mark.parametrize("kind", ["residual", "wild"])
 def test_samples_follow_the_recursion_with_rows_of_residuals(res, kind):
-    ((new, _),) = replicate(res._fit, kind, 1, np.random.default_rng(0))
+    ((new, _),) = replicate(res._fit, kind, 1, default_rng(0))
     assert_allclose(new.sample.endog[0], PAST[["a", "b"]].iloc[0])
     shocks = Fit(new.sample, res._fit.estimates).resid
     rows = res.resid.to_numpy() * np.sqrt(res.nobs / res.df_resid)
@@ -38,12 +39,28 @@ def test_errors_of_a_linear_model_are_those_of_least_squares():
 
 
 def test_the_wild_bootstrap_follows_the_robust_errors():
-    x, e = np.random.default_rng(0).standard_normal((2, 400))
+    x, e = default_rng(0).standard_normal((2, 400))
     model = VLSTAR(x + e * x**2, x, lags=0, regimes=1)
     robust, plain = model.fit(cov_type="HC1").bse[1], model.fit().bse[1]
     assert robust > 1.7 * plain
     wild = model.fit().bootstrap(299, "wild", progress=False)
     assert wild.bse[1] == pytest.approx(robust, rel=0.15)
+
+
+def test_refits_that_search_are_global_fits():
+    res = VLSTAR(PAST["b"], transition=PAST["w"]).fit()  # there is no such transition
+    local, searched = (
+        [new for new, _ in replicate(res._fit, "wild", 8, default_rng(0), search)]
+        for search in (False, True)
+    )
+    w = PAST["w"].to_numpy()
+    best = [VLSTAR(new.sample.endog, transition=w).fit().llf for new in local]
+    assert_allclose([new.llf for new in searched], best)
+    assert max(llf - new.llf for llf, new in zip(best, local, strict=True)) > 0.1
+    plain, boot = (res.bootstrap(8, search=search) for search in (False, True))
+    assert boot.bse["c1.b"] > plain.bse["c1.b"]
+    assert "repeats the global search" in str(boot.summary())
+    assert "search=True" in str(plain.summary())
 
 
 def test_the_result(res):
@@ -62,11 +79,11 @@ def test_the_result(res):
 def test_failures_are_counted_and_kept(res, monkeypatch):
     refit, calls = Fit.refit, []
 
-    def flaky(self, sample):
+    def flaky(self, sample, search):
         calls.append(sample)
         if len(calls) % 3 == 0:
             raise np.linalg.LinAlgError("Singular matrix")
-        return refit(self, sample)
+        return refit(self, sample, search=search)
 
     monkeypatch.setattr(Fit, "refit", flaky)
     with pytest.warns(

@@ -1,15 +1,21 @@
 """Coverage of forecast intervals and bootstrap bands; size of the Clark-West test."""
 
 import warnings
+from functools import cache
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from tests.dynamics.cases import PROCESS
 from vlstar import VLSTAR, Lag, VLSTARProcess
 from vlstar.exceptions import DivergenceWarning, RefitWarning
 
 ONE = VLSTARProcess([0.7, -0.2], 4.0, 0.0, 1.0, Lag("y"), intercept=[0.5, -0.5])
+# The constants differ by three standard deviations of the errors, and not by one.
+CLEAR = VLSTARProcess([0.7, -0.2], 4.0, 0.0, 1.0, Lag("y"), intercept=[1.5, -1.5])
+DESIGNS = {"clear": CLEAR, "weak": ONE}
+BOOTSTRAPS = {"residual": {}, "wild": {"kind": "wild"}, "search": {"search": True}}
 
 
 def show(title, table):
@@ -41,32 +47,50 @@ def test_forecast_intervals():
     assert ((simulated >= 0.87) & (simulated <= 0.93)).all(axis=None)
 
 
-def test_bootstrap_intervals_and_bands():
-    rng, samples = np.random.default_rng(1), 200
-    hits, bands, failures = {"residual": 0, "wild": 0, "normal": 0}, 0, 0
+@cache
+def parameter_coverage(design):
+    process, rng, samples = DESIGNS[design], np.random.default_rng(1), 200
+    hits, failures, bounded = dict.fromkeys(BOOTSTRAPS, 0), 0, 0
     for _ in range(samples):
-        model = VLSTAR(ONE.simulate(301, rng=rng), transition=Lag("y"))
-        res = model.fit()
+        res = VLSTAR(process.simulate(301, rng=rng), transition=Lag("y")).fit()
+        bounded += res.at_bound["gamma1.y"]
+        for name, options in BOOTSTRAPS.items():
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", RefitWarning)
+                boot = res.bootstrap(39, rng=rng, progress=False, **options)
+            ends, failures = boot.conf_int(0.1), failures + boot.failures
+            hits[name] += process.params.between(ends[0], ends[1])
+    table = pd.DataFrame(hits) / samples
+    counts = f"gamma on a bound in {bounded} samples; {failures} refits failed"
+    show(f"90% intervals for the parameters, {design} transition; {counts}", table)
+    return table
+
+
+@pytest.mark.parametrize("kind", BOOTSTRAPS)
+@pytest.mark.parametrize("design", DESIGNS)
+def test_bootstrap_intervals(design, kind, request):
+    if design == "weak" and kind != "search":
+        reason = "Refits that start from the estimates miss the other local optima."
+        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+    # No range is promised: this bound catches a bootstrap that is broken.
+    assert parameter_coverage(design)[kind].min() > 0.75
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+def test_bands(design):
+    process, rng, samples, hits = DESIGNS[design], np.random.default_rng(1), 200, 0
+    for _ in range(samples):
+        model = VLSTAR(process.simulate(301, rng=rng), transition=Lag("y"))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RefitWarning)
             warnings.simplefilter("ignore", DivergenceWarning)
-            ends = {"normal": res.conf_int(0.1)}
-            for kind in ("residual", "wild"):
-                boot = res.bootstrap(39, kind, rng=rng, progress=False)
-                ends[kind], failures = boot.conf_int(0.1), failures + boot.failures
-            irf = res.irf(4, regime=0, histories=20, rng=rng)
+            irf = model.fit().irf(4, regime=0, histories=20, rng=rng)
             lower, upper = irf.conf_int(0.1, True, 39, rng=rng, progress=False)
-        for kind, end in ends.items():
-            hits[kind] += ONE.params.between(end[0], end[1])
-        truth = model.fix(ONE.params, 1.0).irf(
-            4, histories=irf.histories, repetitions=1000, rng=rng
-        )
-        bands += ((lower <= truth.orth_irfs) & (truth.orth_irfs <= upper))[:, 0, 0]
-    table, bands = pd.DataFrame(hits) / samples, pd.Series(bands / samples)
-    show(f"90% intervals for the parameters; {failures} refits failed", table)
-    show("90% bands for orthogonal responses in regime 0, by horizon", bands)
-    # No range is promised: these bounds catch a bootstrap that is broken.
-    assert table[["residual", "wild"]].min(axis=None) > 0.75
+        known = model.fix(process.params, 1.0)
+        truth = known.irf(4, histories=irf.histories, repetitions=1000, rng=rng)
+        hits += ((lower <= truth.orth_irfs) & (truth.orth_irfs <= upper))[:, 0, 0]
+    bands = pd.Series(hits / samples)
+    show(f"90% bands for responses in regime 0, {design} transition", bands)
     assert bands.between(0.75, 0.97).all()
 
 

@@ -104,9 +104,8 @@ def _forecast(
 ) -> tuple[FloatArray, int, int]:
     """Return the mean and the interval, (3, H, n), and the counts of paths."""
     stop = min(first + plan.steps, len(sample.index))
-    known = known_terms(
-        sample.structure, sample.external, np.arange(first, stop)[:, None]
-    )
+    rows = np.arange(first, stop)[:, None]
+    known = known_terms(sample.structure, sample.external, rows)
     past = _past(sample, first, plan.window)
     seen = replace(fit, sample=past, given_sigma=fit.sigma_u)
     rng = np.random.default_rng([plan.seed, first])
@@ -132,16 +131,14 @@ def _run_chain(plan: _Plan, blocks: list[_Block]) -> list[tuple[list[Record], st
         previous, records = fit, []
         if not fit.estimates.converged:
             reason = refits.NOT_CONVERGED
+        plain, naive = _linear(sample), Scheme("naive")
         for first in block.firsts:
             own, diverged, total = _forecast(fit, sample, first, plan.scheme, plan)
-            var, lost, _ = _forecast(
-                linear, _linear(sample), first, Scheme("naive"), plan
-            )
+            var, lost, _ = _forecast(linear, plain, first, naive, plan)
             actual = sample.endog[None, first : first + plan.steps]
             values = np.concatenate([actual, own, var])
-            records.append(
-                Record(first, values, not reason, diverged + lost, total + 1)
-            )
+            counts = diverged + lost, total + 1
+            records.append(Record(first, values, not reason, *counts))
         outcomes.append((records, reason))
     return outcomes
 
@@ -200,13 +197,11 @@ def backtest(
             f"to forecast. The data run from {label(sample.index[0])} to "
             f"{label(sample.index[-1])}."
         )
-    if (
-        window is not None
-        and options.check_int(window, "window", 1) > first - sample.start
-    ):
+    usable = first - sample.start
+    if window is not None and options.check_int(window, "window", 1) > usable:
         raise ValueError(
-            f"window={window} is longer than the {first - sample.start} usable rows "
-            "before start. Shorten it, or start later."
+            f"window={window} is longer than the {usable} usable rows before start. "
+            "Shorten it, or start later."
         )
     constraints = {} if constraints is None else constraints
     read_named(sample.layout, constraints, "constraints")
@@ -236,12 +231,9 @@ def backtest(
     ]
     chains = [blocks[j : j + _CHAIN] for j in range(0, len(blocks), _CHAIN)]
     sizes = [len(chain) for chain in chains]
-    done = run_jobs(
-        partial(_run_chain, plan), chains, n_jobs, progress, "Backtest", sizes
-    )
-    groups, reasons = zip(
-        *(outcome for chain in done for outcome in chain), strict=True
-    )
+    job = partial(_run_chain, plan)
+    done = run_jobs(job, chains, n_jobs, progress, "Backtest", sizes)
+    groups, reasons = zip(*(refit for chain in done for refit in chain), strict=True)
     records = [record for group in groups for record in group]
     refits.report_failures(reasons)
     report(sum(r.diverged for r in records), sum(r.total for r in records))

@@ -17,6 +17,7 @@ from vlstar.common.timeindex import label
 from vlstar.common.types import FloatArray
 from vlstar.dynamics.divergence import divergence_note
 from vlstar.dynamics.refits import failure_note
+from vlstar.specification.rows import counted
 from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Term
 
@@ -25,15 +26,8 @@ if TYPE_CHECKING:
 
 __all__ = ["Backtest"]
 
-_VALUES = (
-    "actual",
-    "forecast",
-    "lower",
-    "upper",
-    "var_forecast",
-    "var_lower",
-    "var_upper",
-)
+_MADE = ("forecast", "lower", "upper")
+_VALUES = ("actual", *_MADE, *(f"var_{name}" for name in _MADE))
 _SCORES = ("rmse", "var_rmse", "mae", "var_mae", "coverage", "var_coverage")
 
 
@@ -59,22 +53,22 @@ class Record:
 
 def clark_west(
     actual: FloatArray, large: FloatArray, small: FloatArray, horizon: int
-) -> float:
-    """Test whether a model forecasts better than one nested in it; N(0, 1), one-sided.
+) -> tuple[float, float]:
+    """Test whether a model forecasts better than one nested in it: t and its p-value.
 
     It is the t ratio of f = e_small^2 - e_large^2 + (small - large)^2, which equals
     2 e_small (large - small). Errors overlap for horizon - 1 periods; Bartlett weights
-    play those down, so they run twice as far.
+    play those down, so they run twice as far. Taking out the mean of overlapping terms
+    shrinks their variance, which Harvey, Leybourne and Newbold's factor makes good.
     """
-    gap = large - small
-    if (
-        len(gap) < 2 * horizon
-        or np.abs(gap).max() <= 1e-9 * np.abs(actual - small).max()
-    ):
-        return np.nan
-    f = 2 * (actual - small) * gap
+    count, error, gap = len(actual), actual - small, large - small
+    if count < 2 * horizon or np.abs(gap).max() <= 1e-9 * np.abs(error).max():
+        return np.nan, np.nan
+    f = 2 * error * gap
     total = bartlett_sum((f - f.mean())[:, None], 2 * (horizon - 1))[0, 0]
-    return float(f.sum() / np.sqrt(total * len(f) / (len(f) - 1)))
+    shrinkage = (count - horizon) * (count - horizon + 1) / count**2
+    statistic = float(f.sum() / np.sqrt(total / shrinkage))
+    return statistic, float(stats.t.sf(statistic, count - 1))
 
 
 def _scores(values: FloatArray, horizon: int) -> list[float]:
@@ -82,18 +76,15 @@ def _scores(values: FloatArray, horizon: int) -> list[float]:
     values = values[:, np.isfinite(values).all(axis=0)]
     if values.shape[1] == 0:
         return [0, *[np.nan] * (len(_SCORES) + 2)]
-    actual, (mean, lower, upper) = (
-        values[0],
-        values[1:].reshape(2, 3, -1).swapaxes(0, 1),
-    )
-    errors, statistic = actual - mean, clark_west(actual, mean[0], mean[1], horizon)
+    actual = values[0]
+    mean, lower, upper = values[1:].reshape(2, 3, -1).swapaxes(0, 1)
+    errors = actual - mean
     return [
         len(actual),
         *np.sqrt((errors**2).mean(axis=1)),
         *np.abs(errors).mean(axis=1),
         *((lower <= actual) & (actual <= upper)).mean(axis=1),
-        statistic,
-        stats.norm.sf(statistic),
+        *clark_west(actual, mean[0], mean[1], horizon),
     ]
 
 
@@ -143,18 +134,15 @@ class Backtest:
         self._values, self.failures = values, sum(map(bool, reasons))
         self.forecasts = self._long(np.array([record.converged for record in records]))
         codes = np.indices((model.n, steps)).reshape(2, -1)
+        levels = [self._names, range(1, steps + 1)]
         self.table = pd.DataFrame(
             [_scores(values[:, :, h, i], h + 1) for i, h in codes.T],
-            pd.MultiIndex(
-                [self._names, range(1, steps + 1)], codes, names=["variable", "horizon"]
-            ),
+            pd.MultiIndex(levels, codes, names=["variable", "horizon"]),
             ["nobs", *_SCORES, "clark_west", "pvalue"],
         )
         self._notes = []
         if model.external:
-            names = dict.fromkeys(
-                Term(name, "external").group for name in model.external
-            )
+            names = dict.fromkeys(Term(x, "external").group for x in model.external)
             self._notes.append(
                 f"The forecasts use the realised values of {', '.join(names)} after "
                 "each origin, which a forecaster may not have known."
@@ -176,10 +164,11 @@ class Backtest:
         return frame.assign(converged=converged[codes[0]])
 
     def __repr__(self) -> str:
+        _, origins, steps, _ = self._values.shape
         return (
-            f"<Backtest of {', '.join(self._names)}: {len(self._origins)} origins from "
-            f"{label(self._origins[0])}, {self._values.shape[2]} steps, "
-            f"{self.failures} failed refits>"
+            f"<Backtest of {', '.join(self._names)}: {counted(origins, 'origin')} from "
+            f"{label(self._origins[0])}, {counted(steps, 'step')}, "
+            f"{counted(self.failures, 'failed refit')}>"
         )
 
     def summary(self, variables: Any = None) -> Summary:
@@ -204,20 +193,9 @@ class Backtest:
         rows: list[list[Any]] = []
         for i in options.positions(variables, self._names):
             rows.append([self._names[i]])
-            for h, count, *errors, own, var, z, p in self.table.loc[
-                self._names[i]
-            ].itertuples():
-                rows.append(
-                    [
-                        h,
-                        count,
-                        *errors,
-                        fixed(own, 2),
-                        fixed(var, 2),
-                        fixed(z, 2),
-                        fixed(p),
-                    ]
-                )
+            scores = self.table.loc[self._names[i]]
+            for *cells, own, var, t, p in scores.itertuples():
+                rows.append([*cells, *(fixed(x, 2) for x in (own, var, t)), fixed(p)])
         header = ["h", "N", "RMSE", "VAR", "MAE", "VAR", "cover", "VAR", "CW", "P>CW"]
         span = [("First origin", self._origins[0]), ("Last origin", self._origins[-1])]
         notes = [
@@ -276,13 +254,13 @@ class Backtest:
         for i, panel in zip(chosen, axes, strict=True):
             x = plotting.time_axis(panel, dates)
             actual, mean, lower, upper, var = self._values[:5, : len(dates), h, i]
-            panel.plot(x, actual, color="black", linewidth=0.9, label="actual")
+            panel.plot(x, actual, "k.-", linewidth=0.7, markersize=4, label="actual")
             panel.plot(x, mean, **line)
             panel.fill_between(
                 x, lower, upper, color=line["color"], alpha=0.15, lw=0, label=level
             )
             panel.plot(x, var, **plotting.style(1), label="linear VAR")
-            ahead = f"{horizon} step{'s' * (horizon > 1)} ahead"
+            ahead = f"{counted(horizon, 'step')} ahead"
             panel.set(title=f"{plotting.plain(self._names[i])}, {ahead}", xmargin=0)
         plotting.shared_legend(fig, axes)
         return fig

@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from vlstar.common import options, plotting
 from vlstar.common.types import Seed
+from vlstar.dynamics.divergence import report
 from vlstar.dynamics.histories import eligible, leading_regime
 from vlstar.dynamics.response_plots import Curve, plot_responses
-from vlstar.dynamics.response_results import ImpulseResponses
-from vlstar.dynamics.responses import Experiment, shock_kind, trace
+from vlstar.dynamics.responses import (
+    Experiment,
+    band_draws,
+    band_ends,
+    shock_kind,
+    trace,
+)
+from vlstar.dynamics.traced import heading, holding
 from vlstar.estimation.fit import Fit
 
 if TYPE_CHECKING:
@@ -34,38 +42,53 @@ def _look(plan: Experiment, regime: int, number: int, several: bool) -> dict[str
 def plot_by_regime(
     fit: Fit,
     setup: dict[str, Any],
-    size: Any,
-    seed: Seed,
-    orth: Any,
     shown: tuple[Any, Any],
-    cumulative: bool,
-    bands: dict[str, Any],
     where: dict[str, Any],
     given: dict[str, Any],
+    *,
+    size: Any,
+    orth: Any,
+    cumulative: Any,
+    bands: Any,
+    alpha: Any,
+    n_jobs: Any,
+    seed: Seed,
+    progress: Any,
 ) -> Figure:
     """Draw a curve for each size of shock, and each regime that has histories.
 
-    ``setup`` holds arguments of `Experiment.read`, and ``bands`` those of ``conf_int``.
+    ``setup`` holds arguments of `Experiment.read`, ``shown`` the impulses and the
+    responses, ``where`` arguments of `plotting.panels`, and ``given`` line keywords.
     """
     names, shock, sizes = fit.structure.names, shock_kind(orth), np.ravel(size).tolist()
     for keys, what in zip(shown, ("impulse", "response"), strict=True):
         options.positions(keys, names, what)  # before any time is spent
     if not sizes:
         raise ValueError("size must be a number, or a list of at least one.")
+    cumulative = options.check_bool(cumulative, "cumulative")
+    alpha = options.check_level(alpha, "alpha")
+    if not options.is_int(bands) or bands < 0 or bands == 1:
+        raise ValueError(
+            f"bands is the number of refits, such as 199, or 0 for none; not {bands!r}."
+        )
+
     leaders, curves = leading_regime(fit)[eligible(fit.sample, setup["histories"])], []
-    for regime in np.unique(leaders).tolist():
-        for number, each in enumerate(sizes):
-            rng = options.check_rng(seed)
-            plan = Experiment.read(fit, size=each, regime=regime, rng=rng, **setup)
-            traces = trace(fit, plan, (shock,), rng, None)
-            irf = ImpulseResponses(fit, plan, traces, (shock,))
-            if bands["repetitions"]:
-                irf.conf_int(orth=shock, rng=seed, **bands)
-            look = _look(plan, regime, number, len(sizes) > 1)
-            band = irf._band(shock, None, cumulative)
-            curves.append(Curve(irf._values(shock, cumulative), band, look))
-    title = irf._title(shock, cumulative) + f" of size {sizes[0]:g}" * (len(sizes) == 1)
-    if bands["repetitions"]:
-        title += f", {100 * (1 - bands['alpha']):g}% bands"
-    title += plotting.plain(irf._holding())
+    for regime, (number, each) in product(
+        np.unique(leaders).tolist(), enumerate(sizes)
+    ):
+        rng = options.check_rng(seed)
+        plan = Experiment.read(fit, size=each, regime=regime, rng=rng, **setup)
+        traces = trace(fit, plan, (shock,), rng, progress)
+        report(traces.diverged, traces.total)
+        mean, band = traces.mean, None
+        if bands:
+            how = bands, "residual", n_jobs, seed, progress
+            draws = band_draws(fit, plan, shock, mean, *how)
+            band = band_ends(draws, alpha, cumulative)
+        look = _look(plan, regime, number, len(sizes) > 1)
+        curves.append(Curve(mean.cumsum(0) if cumulative else mean, band, look))
+    title = heading(shock, cumulative) + f" of size {sizes[0]:g}" * (len(sizes) == 1)
+    if bands:
+        title += f", {100 * (1 - alpha):g}% bands"
+    title += plotting.plain(holding(fit, plan))
     return plot_responses(curves, names, *shown, title, where, given)

@@ -10,13 +10,10 @@ import pandas as pd
 from vlstar.common import options
 from vlstar.common.summary import Summary, Table
 from vlstar.dynamics.response_plots import plot_shares
-from vlstar.dynamics.responses import (
-    Experiment,
-    Traces,
-    variance_shares,
-)
-from vlstar.dynamics.traced import Traced
+from vlstar.dynamics.responses import Experiment, Traces, variance_shares
+from vlstar.dynamics.traced import Traced, holding, origin
 from vlstar.estimation.fit import Fit
+from vlstar.specification.rows import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,8 +51,9 @@ class VarianceDecomposition(Traced):
 
     def __repr__(self) -> str:
         return (
-            f"<VarianceDecomposition of {', '.join(self.names)}: {self.periods} "
-            f"periods, {self._origin()}{self._holding()}>"
+            f"<VarianceDecomposition of {', '.join(self.names)}: "
+            f"{counted(self.periods, 'period')}, {origin(self._plan)}"
+            f"{holding(self._fit, self._plan)}>"
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -76,9 +74,8 @@ class VarianceDecomposition(Traced):
         codes = np.indices(self.decomp.shape[:2]).reshape(2, -1)
         levels = [self.names, np.arange(1, self.periods + 1)]
         index = pd.MultiIndex(levels, codes, names=["variable", "steps"])
-        return pd.DataFrame(
-            self.decomp.reshape(len(index), -1), index, self.names, copy=True
-        )
+        shares = self.decomp.reshape(len(index), -1)
+        return pd.DataFrame(shares, index, self.names, copy=True)
 
     def summary(self, variables: Any = None) -> Summary:
         """Tabulate the shares for each series, and say how they were computed.

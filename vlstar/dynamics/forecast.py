@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy import special
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from vlstar.common import options
 from vlstar.common.types import FloatArray, Seed
@@ -119,6 +120,32 @@ def known_ahead(
     return known_terms(fit.structure, external, np.arange(first, stop)[:, None])
 
 
+def _warn_if_unused(fit: Fit, stop: int, exog: Any, transition: Any) -> None:
+    """Keep a scenario for rows of the sample from being passed over in silence."""
+    if stop <= len(fit.sample.index) and not (exog is None and transition is None):
+        options.warn(
+            "exog and transition are for rows after the sample, and were ignored: all "
+            "these rows lie within it. For other values there, use apply().",
+            ValueWarning,
+        )
+
+
+def _check_scheme(fit: Fit, scheme: Scheme) -> None:
+    """Refuse to take residuals or bounds from the few rows that `apply` accepts."""
+    if scheme.parameter_uncertainty:
+        fit.require_estimated("parameter_uncertainty")
+    elif scheme.method != "bootstrap":
+        return
+    needed = fit.structure.regimes * (fit.structure.k + 1)
+    if fit.sample.nobs < needed:
+        raise ValueError(
+            "method='bootstrap' and parameter_uncertainty take the residuals and the "
+            "bounds of gamma and c from the data in hand, which need at least "
+            f"{needed} usable rows and have {fit.sample.nobs}. Pass more rows to "
+            "apply(), or use append()."
+        )
+
+
 def _linearised_variance(
     kernel: Kernel, rows: FloatArray, known: FloatArray, sigma: FloatArray
 ) -> FloatArray:
@@ -166,18 +193,16 @@ def look_ahead(
         shocks = draws.resampled_shocks(resid, steps, count, rng)
         shock_variance = resid.var(axis=0)
     if drawn:
-        kernel = Kernel(
-            model, fit.layout.unpack(draws.draw_parameters(fit, count, rng))
-        )
+        params = draws.draw_parameters(fit, count, rng)
+        kernel = Kernel(model, fit.layout.unpack(params))
     paths = kernel.run(history, known, shocks, keep_weights=not exact)
     diverged = limits.censor(paths.values)
     # Averaging conditional means leaves out the noise of each step's own shock.
     means = np.subtract(paths.values, shocks, out=shocks)
     spread = np.array([surviving("var", step) for step in means])
     if naive:
-        return Outlook(
-            mean, variance + spread, weights, None, diverged + lost, count + 1
-        )
+        variance += spread
+        return Outlook(mean, variance, weights, None, diverged + lost, count + 1)
     if not exact:
         if diverged:
             np.add(paths.weights, 0 * means[:, None], out=paths.weights)
@@ -194,9 +219,8 @@ def one_step(fit: Fit, first: int, stop: int, scheme: Scheme) -> Outlook:
     rows = slice(max(first - sample.start, 0), max(stop - sample.start, 0))
     mean = (sample.y - fit.resid)[rows]
     resampled = scheme.method == "bootstrap"
-    variance: Any = 0 * mean + (
-        fit.resid.var(axis=0) if resampled else np.diag(fit.sigma_u)
-    )
+    shock_variance = fit.resid.var(axis=0) if resampled else np.diag(fit.sigma_u)
+    variance: Any = np.tile(shock_variance, (len(mean), 1))
     if scheme.parameter_uncertainty:
         for i, places in enumerate(fit.layout.by_equation):
             slope = jacobian(sample, fit.parameters, i, rows)
@@ -229,8 +253,8 @@ def predict(
     """Predict rows (first, dynamic, stop): one step ahead until ``dynamic``."""
     first, dynamic, stop = rows
     generator = options.check_rng(rng)
-    if scheme.parameter_uncertainty:
-        fit.require_estimated("parameter_uncertainty")
+    _check_scheme(fit, scheme)
+    _warn_if_unused(fit, stop, exog, transition)
     if dynamic >= stop:
         return one_step(fit, first, stop, scheme)
     simulated = scheme.method != "naive" or scheme.parameter_uncertainty
@@ -257,6 +281,7 @@ def simulate(
     generator, origin = options.check_rng(rng), min(first, len(fit.sample.index))
     stop = first + steps
     check_size(fit.sample, stop - origin, count)
+    _warn_if_unused(fit, stop, exog, transition)
     known = known_ahead(fit, origin, stop, exog, transition)
     kernel = Kernel(fit.structure, fit.parameters)
     history = kernel.history(fit.sample.endog, np.array([origin]))

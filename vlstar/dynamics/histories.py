@@ -13,7 +13,7 @@ from vlstar.dynamics.kernel import all_terms, known_terms
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.logistic import regime_shares
 from vlstar.specification.future import transition_columns
-from vlstar.specification.rows import locate
+from vlstar.specification.rows import locate, reads_as_year
 from vlstar.specification.sample import Sample
 from vlstar.specification.variables import lagged
 
@@ -31,10 +31,22 @@ def leading_regime(fit: Fit) -> IntArray:
     return regime_shares(fit.weights[:, switching]).mean(axis=1).argmax(axis=1)
 
 
+def _are_flags(histories: Any) -> bool:
+    """Whether a sequence holds booleans, or is a dummy: positions would not repeat."""
+    if pd.api.types.infer_dtype(histories) == "boolean":
+        return True
+    values = pd.Series(list(histories)).dropna()
+    return len(values) > 2 and bool(values.isin([0, 1]).all())
+
+
 def _named(sample: Sample, histories: Any) -> BoolArray:
     """Read a mask, a slice or labels as one flag for each usable row."""
     size = len(sample.index)
     chosen = np.zeros(size, dtype=bool)
+    if isinstance(histories, pd.DataFrame):
+        raise TypeError(
+            "histories takes one column of flags or dates, not a DataFrame."
+        )
     if isinstance(histories, slice):
         start, stop = histories.start, histories.stop
         first = 0 if start is None else locate(sample, start, "histories")
@@ -43,23 +55,20 @@ def _named(sample: Sample, histories: Any) -> BoolArray:
         years = is_dated(sample.index) and stop in sample.index
         by_position = options.is_int(stop) and not years
         chosen[first : last + (not by_position) : histories.step] = True
-    elif np.ndim(histories) == 1 and pd.api.types.infer_dtype(histories) == "boolean":
+    elif np.ndim(histories) == 1 and _are_flags(histories):
+        flags = pd.Series(list(histories)).isin([1, True]).to_numpy()
         if isinstance(histories, pd.Series) and sample.labelled:
-            labels = parse_index(histories.index)[
-                histories.to_numpy(bool, na_value=False)
-            ]
-            return sample.dates.isin(labels)
+            return sample.dates.isin(parse_index(histories.index)[flags])
         if len(histories) not in (size, sample.nobs):
             raise ValueError(
                 f"histories has {len(histories)} flags, and the sample has "
                 f"{sample.nobs} usable rows of {size}. Pass one flag a row."
             )
-        chosen[-len(histories) :] = histories
+        chosen[-len(flags) :] = flags
     else:
         for key in histories if np.ndim(histories) else [histories]:
-            first, last = (
-                locate(sample, key, "histories", end) for end in (False, True)
-            )
+            first = locate(sample, key, "histories")
+            last = locate(sample, key, "histories", last=True)
             if last < sample.start or first >= size:
                 raise ValueError(
                     f"The history {key!r} lies outside the usable sample, "
@@ -71,6 +80,11 @@ def _named(sample: Sample, histories: Any) -> BoolArray:
 
 def eligible(sample: Sample, histories: Any) -> BoolArray:
     """Flag the usable rows that ``histories`` allows: all, if it is None or a count."""
+    if options.is_int(histories) and reads_as_year(sample, histories):
+        raise ValueError(
+            f"histories={histories} would be a number of dates to draw. For the year, "
+            f"write histories='{histories}'."
+        )
     if histories is None or options.is_int(histories):
         return np.ones(sample.nobs, dtype=bool)
     chosen = _named(sample, histories)
@@ -104,9 +118,9 @@ def choose_histories(
     if histories is not None and not counted:
         return rows
     count = options.check_int(histories, "histories", 1) if counted else MOST_HISTORIES
-    return (
-        np.sort(rng.choice(rows, count, replace=False)) if count < len(rows) else rows
-    )
+    if count >= len(rows):
+        return rows
+    return np.sort(rng.choice(rows, count, replace=False))
 
 
 def known_after(
@@ -129,10 +143,8 @@ def known_after(
             known[:, j] += np.arange(periods + 1)[:, None] / term.scale
         elif term.source == "external" and term.column in paths:
             name, path = model.external[term.column], paths[term.column]
-            if not (
-                periods - term.delay <= len(path) <= periods + 1
-                and np.isfinite(path).all()
-            ):
+            fits = periods - term.delay <= len(path) <= periods + 1
+            if not (fits and np.isfinite(path).all()):
                 raise ValueError(
                     f"transition must hold {periods} finite values of {name!r}, for "
                     f"the horizons from 1, or {periods + 1} from horizon 0, or one "
@@ -142,8 +154,7 @@ def known_after(
             observed, unused = int(len(path) <= periods), np.zeros(term.delay)
             for b, row in enumerate(rows):
                 past = sample.external[row - term.reach : row + observed, term.column]
-                values = lagged(
-                    np.concatenate([past, path, unused]), term.delay, term.window
-                )
+                whole = np.concatenate([past, path, unused])
+                values = lagged(whole, term.delay, term.window)
                 known[:, j, b] = values[term.reach :][: periods + 1]
     return known, [model.external[j] for j in paths]

@@ -17,7 +17,7 @@ from vlstar.dynamics.forecast import Outlook, Scheme, interval_ends, used_terms
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.logistic import regime_shares
 from vlstar.reporting.labels import by_equation_and, labelled
-from vlstar.specification.rows import row_labels
+from vlstar.specification.rows import counted, row_labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,7 +74,8 @@ class Prediction:
     def __repr__(self) -> str:
         index = self.row_labels
         return (
-            f"<Prediction of {', '.join(self._names)}: {len(index)} periods, "
+            f"<Prediction of {', '.join(self._names)}: "
+            f"{counted(len(index), 'period')}, "
             f"{label(index[0])} to {label(index[-1])}, {self.method}>"
         )
 
@@ -141,9 +142,8 @@ class Prediction:
         >>> list(forecast.conf_int(0.1).columns)
         ['lower realgdp', 'upper realgdp']
         """
-        columns = [
-            f"{end} {name}" for end in ("lower", "upper") for name in self._names
-        ]
+        ends = "lower", "upper"
+        columns = [f"{end} {name}" for end in ends for name in self._names]
         values = np.hstack(list(self._bounds(alpha)))
         return labelled(self._sample, values, self.row_labels, columns)
 
@@ -154,9 +154,8 @@ class Prediction:
             "mean_ci_lower": bounds[0, :, i],
             "mean_ci_upper": bounds[1, :, i],
         }
-        return pd.DataFrame(columns, self.row_labels).rename_axis(
-            columns=self._names[i]
-        )
+        frame = pd.DataFrame(columns, self.row_labels)
+        return frame.rename_axis(columns=self._names[i])
 
     def summary_frame(self, endog: Any = 0, alpha: float = 0.05) -> pd.DataFrame:
         """Tabulate the forecast of one series.
@@ -193,9 +192,7 @@ class Prediction:
         ]
         if self._first < self._dynamic:
             count = min(self._dynamic, self._stop) - self._first
-            notes.append(
-                f"The first {count} rows are one-step predictions in the sample."
-            )
+            notes.append(f"One step ahead in the sample: {counted(count, 'row')}.")
         if self._dynamic < self._stop:
             notes.append(_METHODS[self.method])
             model = self._fit.structure
@@ -280,11 +277,11 @@ class Prediction:
         >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
         >>> figure = res.get_forecast(12).plot("realgdp", levels=[0.68, 0.9])
         """
+        from matplotlib.colors import to_rgb
+
         chosen, count = options.positions(variables, self._names), len(self.row_labels)
         levels = [options.check_level(x, "Each of levels") for x in np.ravel(levels)]
-        bands = {
-            level: self._bounds(1 - level) for level in sorted(levels, reverse=True)
-        }
+        bands = {x: self._bounds(1 - x) for x in sorted(levels, reverse=True)}
         history = max(4 * count, 40) if history is None else history
         size = len(self._sample.index)
         begin = max(min(self._first, size) - options.check_int(history, "history"), 0)
@@ -293,24 +290,21 @@ class Prediction:
         # A forecast fans out from the last observation, which it knows.
         joined = int(begin < self._first == self._dynamic)
         origin = self._sample.endog[self._first - joined : self._first]
-        line = plotting.line_options(kwargs, color=plotting.COLORS[0], label="forecast")
+        look = {"color": plotting.COLORS[0], "linestyle": "--", "label": "forecast"}
+        line = plotting.line_options(kwargs, **look)
+        # Opaque tints, since bands that showed through would not match the legend.
+        strengths = np.linspace(0.15, 0.45, len(bands))
+        tints = 1 - np.outer(strengths, 1 - np.array(to_rgb(line["color"])))
         fig, axes = plotting.panels(len(chosen), fig, ax, figsize)
         for i, panel in zip(chosen, axes, strict=True):
             x = plotting.time_axis(panel, index)
             ahead, start = x[-count - joined :], origin[:joined, i]
             panel.plot(x[: len(data)], data[:, i], color="black", lw=0.9, label="data")
             panel.plot(ahead, np.append(start, self._outlook.mean[:, i]), **line)
-            for rank, (level, bounds) in enumerate(bands.items()):
+            for tint, (level, bounds) in zip(tints, bands.items(), strict=True):
                 lower, upper = (np.append(start, end[:, i]) for end in bounds)
-                panel.fill_between(
-                    ahead,
-                    lower,
-                    upper,
-                    color=line["color"],
-                    alpha=0.12 + 0.25 * rank / len(bands),
-                    linewidth=0,
-                    label=f"{100 * level:g}%",
-                )
+                name = f"{100 * level:g}%"
+                panel.fill_between(ahead, lower, upper, color=tint, lw=0, label=name)
             panel.set(title=plotting.plain(self._names[i]), xmargin=0)
         plotting.shared_legend(fig, axes)
         return fig

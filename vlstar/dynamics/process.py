@@ -133,24 +133,14 @@ class VLSTARProcess:
             )
         self._sigma, matrices = read_sigma(sigma_u, self.names), _lag_matrices(coefs, n)
         regimes, lags = matrices.shape[:2]
-        constants = _table(
-            0.0 if intercept is None else intercept,
-            "intercept",
-            (regimes, n),
-            "regimes by series",
-        )
-        own = np.dstack(
-            [constants, matrices.swapaxes(1, 2).reshape(regimes, n, lags * n)]
-        )
-        gamma, c = (
-            _table(
-                value if regimes > 1 else 1.0,
-                name,
-                (n, regimes - 1),
-                "equations by transitions",
-            )
-            for name, value in (("gamma", gamma), ("c", c))
-        )
+        intercept = 0.0 if intercept is None else intercept
+        constants = _table(intercept, "intercept", (regimes, n), "regimes by series")
+        slopes = matrices.swapaxes(1, 2).reshape(regimes, n, lags * n)
+        own = np.dstack([constants, slopes])
+        if regimes == 1:
+            gamma = c = 1.0  # there is no transition, and None will do
+        gamma = _table(gamma, "gamma", (n, regimes - 1), "equations by transitions")
+        c = _table(c, "c", (n, regimes - 1), "equations by transitions")
         if (gamma <= 0).any():
             raise ValueError(
                 "gamma must be positive. To reverse the switch, swap the regimes."
@@ -159,17 +149,21 @@ class VLSTARProcess:
         self._parameters = Parameters(increments, gamma, c)
         self._index = _given_rows(transition)
         self._structure, self._external = self._specify(transition, regimes, lags)
+        shared = np.diff(self._structure.variable_of, axis=1) == 0
+        if (np.diff(c, axis=1)[shared] < 0).any():
+            raise ValueError(
+                "c must rise from one transition to the next on the same variable, or "
+                "the regime between them would have a negative weight."
+            )
 
     def _specify(
         self, transition: Any, regimes: int, lags: int
     ) -> tuple[Structure, FloatArray]:
         index = pd.RangeIndex(1) if self._index is None else self._index
         terms = TermReader(pd.DataFrame(np.nan, index, self.names))
-        table = (
-            terms.transitions(transition, regimes - 1, self.names)
-            if regimes > 1
-            else []
-        )
+        table = []
+        if regimes > 1:
+            table = terms.transitions(transition, regimes - 1, self.names)
         variables = list(dict.fromkeys(term for row in table for term in row))
         regressors = [Term("const", "const")] + [
             Term(f"L{lag}.{name}", "endog", column, lag)
@@ -252,9 +246,8 @@ class VLSTARProcess:
                 f"variable, not {nobs}."
             )
         clock: dict[str, Any] = {"origin": model.reach - 1.0, "scale": float(nobs)}
-        model = replace(
-            model, variables=tuple(replace(t, **clock) for t in model.variables)
-        )
+        variables = tuple(replace(term, **clock) for term in model.variables)
+        model = replace(model, variables=variables)
         external = np.vstack([self._external[[0] * model.reach], self._external])
         rows = model.reach + np.arange(-burn, nobs).clip(min=0)
         known = known_terms(model, external, rows[:, None])
@@ -262,10 +255,8 @@ class VLSTARProcess:
         shocks = gaussian_shocks(self._sigma, steps, 1, options.check_rng(rng))
         values = kernel.run(np.zeros((kernel.depth, model.n, 1)), known, shocks).values
         # No random walk, with or without drift, gets further than this.
-        push = np.sqrt(np.diag(self._sigma)) + np.abs(
-            self._parameters.coefs[..., 0]
-        ).sum(1)
-        links = np.abs(self._parameters.coefs[..., 1:]).sum(axis=1)
-        push += links @ np.tile(push, len(model.lags))
+        sizes = np.abs(self._parameters.coefs).sum(axis=1)
+        push = np.sqrt(np.diag(self._sigma)) + sizes[:, 0]
+        push += sizes[:, 1:] @ np.tile(push, len(model.lags))
         report(Limits(0 * push, steps * push).censor(values), 1)
         return pd.DataFrame(values[burn:, :, 0], self._index, self.names)

@@ -1,5 +1,6 @@
 """Refits: to samples that the model itself generates, and to new data."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from vlstar.dynamics.forecast import known_ahead
 from vlstar.dynamics.kernel import Kernel
 from vlstar.estimation.fit import Fit
 from vlstar.exceptions import RefitWarning
+from vlstar.specification.validity import check_sample
 
 KINDS = ("residual", "wild")
 NOT_CONVERGED = "the search did not converge"
@@ -20,8 +22,19 @@ NOT_CONVERGED = "the search did not converge"
 Refit = tuple[Fit | None, str]  # the fit if there is one, and why it failed, or ""
 
 
-def portable(fit: Fit) -> Fit:
-    """Leave out what a worker does not need, and may not be able to unpickle."""
+def portable(fit: Fit, what: str) -> Fit:
+    """Check that a fit can be replicated, and make it fit to send to a worker.
+
+    A worker needs no formula, and may not be able to unpickle its functions.
+    """
+    fit.require_estimated(what)
+    if fit.given_sigma is not None:  # apply() takes data that could not be fitted
+        try:
+            check_sample(fit.sample)
+        except ValueError as error:
+            raise ValueError(
+                f"{what} refits the model to these data. {error}"
+            ) from None
     return replace(fit, sample=replace(fit.sample, formula=None), given_cov=None)
 
 
@@ -30,10 +43,13 @@ def batch_size(fit: Fit) -> int:
     return int(np.clip(2_000_000 // fit.sample.endog.size, 1, 25))
 
 
-def replicate(fit: Fit, kind: str, count: int, rng: np.random.Generator) -> list[Refit]:
-    """Generate samples by the model's recursion, and refit each from the estimates.
+def replicate(
+    fit: Fit, kind: str, count: int, rng: np.random.Generator, search: bool = False
+) -> list[Refit]:
+    """Generate samples by the model's recursion, and refit each.
 
-    The samples share the presample and the external variables of the data.
+    The samples share the presample and the external variables of the data. A refit
+    starts from the estimates, unless ``search`` makes it global.
     """
     sample, resid = fit.sample, draws.centred_residuals(fit)
     # Residuals are smaller than errors, by the share that the fit has used up.
@@ -54,7 +70,7 @@ def replicate(fit: Fit, kind: str, count: int, rng: np.random.Generator) -> list
             continue
         endog = np.vstack([sample.endog[: sample.start], y])
         try:
-            new = fit.refit(replace(sample, endog=endog))
+            new = fit.refit(replace(sample, endog=endog), search=search)
         except ValueError as error:  # which includes LinAlgError
             refits.append((None, str(error).rstrip(".")))
         else:
@@ -78,9 +94,7 @@ def failure_note(reasons: Sequence[str]) -> str:
     failed = [reason for reason in reasons if reason]
     if not failed:
         return ""
-    causes = "; ".join(
-        f"{r} ({failed.count(r)})" for r in list(dict.fromkeys(failed))[:3]
-    )
+    causes = "; ".join(f"{why} ({n})" for why, n in Counter(failed).most_common(3))
     return (
         f"{len(failed)} of {len(reasons)} refits failed: {causes}. One that did not "
         "converge is used as it ended; one without estimates is kept as NaN."

@@ -14,7 +14,8 @@ from vlstar.common.types import FloatArray
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_HATCHES = ("", "//", "..", "xx", "\\\\")
+# Eleven hatches and six colours: no two of 66 shocks look alike.
+_HATCHES = ("", "//", "..", "\\\\", "xx", "||", "--", "oo", "++", "**", "////")
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,16 +86,14 @@ def plot_shares(
         for j, name in enumerate(names):
             look: dict[str, Any] = {
                 "color": colors[j % len(colors)],
-                "hatch": _HATCHES[j // len(colors) % len(_HATCHES)],
+                "hatch": _HATCHES[j % len(_HATCHES)],
                 "edgecolor": "white",
                 "label": plotting.plain(name),
             }
             share = shares[i, :, j]
             ax.bar(x, share, bottom=tops[:, j] - share, **look | given)
         ax.xaxis.set_major_locator(MaxNLocator(nbins="auto", integer=True))
-        ax.set(
-            title=plotting.plain(names[i]), ylim=(0, 1), ylabel="share", xmargin=0.01
-        )
-    axes[-1].set_xlabel("steps ahead")
+        ax.set(title=plotting.plain(names[i]), xlabel="steps ahead", ylabel="share")
+        ax.set(ylim=(0, 1), xmargin=0.01)
     plotting.shared_legend(fig, axes)
     return fig

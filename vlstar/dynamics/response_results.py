@@ -11,17 +11,18 @@ from vlstar.common import options, plotting
 from vlstar.common.summary import Summary, Table
 from vlstar.common.types import FloatArray, Seed
 from vlstar.dynamics import refits
-from vlstar.dynamics.divergence import surviving
 from vlstar.dynamics.response_plots import Curve, plot_responses
 from vlstar.dynamics.responses import (
     SHOCKS,
     Experiment,
     Traces,
     band_draws,
+    band_ends,
     shock_kind,
 )
-from vlstar.dynamics.traced import Traced
+from vlstar.dynamics.traced import Traced, heading, holding, origin
 from vlstar.estimation.fit import Fit
+from vlstar.specification.rows import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,32 +56,24 @@ class ImpulseResponses(Traced):
     <ImpulseResponses of realgdp, realcons, realinv: 8 periods, size 1, 20 histories>
     """
 
-    def __init__(
-        self,
-        fit: Fit,
-        plan: Experiment,
-        traces: Traces,
-        kinds: tuple[str, ...] = SHOCKS,
-    ) -> None:
+    def __init__(self, fit: Fit, plan: Experiment, traces: Traces) -> None:
         super().__init__(fit, plan, traces)
-        means = np.split(surviving("mean", traces.values), len(kinds), axis=2)
-        self._means = dict(zip(kinds, means, strict=True))
+        means = np.split(traces.mean, len(SHOCKS), axis=2)
+        self._means = dict(zip(SHOCKS, means, strict=True))
         self._draws: dict[str, tuple[Any, FloatArray]] = {}
         self._alpha, self.periods = 0.05, len(plan.known) - 1
 
     def __repr__(self) -> str:
         return (
-            f"<ImpulseResponses of {', '.join(self.names)}: {self.periods} periods, "
-            f"size {self.size:g}, {self._origin()}{self._holding()}>"
+            f"<ImpulseResponses of {', '.join(self.names)}: "
+            f"{counted(self.periods, 'period')}, size {self.size:g}, "
+            f"{origin(self._plan)}{holding(self._fit, self._plan)}>"
         )
 
     def _values(self, shock: str, cumulative: Any = False) -> FloatArray:
-        values = self._means[shock]
-        return (
-            values.cumsum(0)
-            if options.check_bool(cumulative, "cumulative")
-            else values.copy()
-        )
+        if options.check_bool(cumulative, "cumulative"):
+            return self._means[shock].cumsum(0)
+        return self._means[shock].copy()
 
     @property
     def irfs(self) -> FloatArray:
@@ -115,8 +108,7 @@ class ImpulseResponses(Traced):
         alpha = self._alpha if alpha is None else options.check_level(alpha, "alpha")
         if shock not in self._draws:
             return None
-        draws = self._draws[shock][1]
-        return refits.percentiles(draws.cumsum(1) if cumulative else draws, alpha / 2)
+        return band_ends(self._draws[shock][1], alpha, cumulative)
 
     def conf_int(
         self,
@@ -170,9 +162,8 @@ class ImpulseResponses(Traced):
         kind = options.check_choice(kind, "kind", refits.KINDS)
         key = (count, kind, rng if options.is_int(rng) else object())
         if shock not in self._draws or self._draws[shock][0] != key:
-            draws = band_draws(
-                self._fit, self._plan, shock, count, kind, n_jobs, rng, progress
-            )
+            traced = self._fit, self._plan, shock, self._means[shock]
+            draws = band_draws(*traced, count, kind, n_jobs, rng, progress)
             self._draws[shock] = key, draws
         self._alpha = alpha
         lower, upper = np.asarray(self._band(shock, alpha, cumulative))
@@ -230,11 +221,6 @@ class ImpulseResponses(Traced):
         cells = {k: v.T[np.ix_(causes, effects)].ravel() for k, v in columns.items()}
         return pd.DataFrame(cells, index)
 
-    def _title(self, shock: str, cumulative: bool) -> str:
-        return (
-            f"{'Cumulative responses' if cumulative else 'Responses'} to {shock} shocks"
-        )
-
     def summary(
         self,
         orth: bool | str = False,
@@ -260,18 +246,14 @@ class ImpulseResponses(Traced):
         >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
         >>> latex = res.irf(4, histories=20).summary(orth=True).as_latex()
         """
-        frame, shock = (
-            self.to_frame(orth, impulse, response, cumulative=cumulative),
-            shock_kind(orth),
-        )
-        tables, notes = [], self._notes()
+        frame = self.to_frame(orth, impulse, response, cumulative=cumulative)
+        shock, tables, notes = shock_kind(orth), [], self._notes()
         for cause, rows in frame.groupby("impulse", sort=False):
             table = rows.droplevel("impulse")
             if shock not in self._draws:
-                table = table["effect"].unstack("response")[
-                    table.index.unique("response")
-                ]
-            title = f"{self._title(shock, cumulative)}: {cause}, size {self.size:g}"
+                order = table.index.unique("response")
+                table = table["effect"].unstack("response")[order]
+            title = f"{heading(shock, cumulative)}: {cause}, size {self.size:g}"
             tables.append(Table.from_frame(table, title))
         if shock in self._draws:
             notes.append(
@@ -320,13 +302,11 @@ class ImpulseResponses(Traced):
         shock = shock_kind(orth)
         band = self._band(shock, alpha, cumulative)
         curve = Curve(self._values(shock, cumulative), band, plotting.style(0))
-        title = (
-            f"{self._title(shock, cumulative)} of size {self.size:g}\n{self._origin()}"
-        )
+        title = f"{heading(shock, cumulative)} of size {self.size:g}"
+        title += f"\n{origin(self._plan)}"
         if band is not None:
             title += f", {100 * (1 - (alpha or self._alpha)):g}% band"
-        title += plotting.plain(self._holding())
+        title += plotting.plain(holding(self._fit, self._plan))
         where = {"fig": fig, "ax": ax, "figsize": figsize}
-        return plot_responses(
-            [curve], self.names, impulse, response, title, where, kwargs
-        )
+        shown = impulse, response
+        return plot_responses([curve], self.names, *shown, title, where, kwargs)

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from joblib import parallel_config
 
 from vlstar.common import options
 from vlstar.common.parallel import run_jobs, seeded_batches
@@ -21,7 +22,7 @@ SHOCKS = ("unit", "orthogonal", "generalized")
 
 # Paths that are advanced together: enough to hide Python, and few enough for the cache.
 _BLOCK = 4096
-# Paths for each bootstrap replication: their noise is small beside the estimates'.
+# Paths for each bootstrap replication. Few will do, since all share their shocks.
 _BAND_PATHS = 2000
 
 
@@ -93,9 +94,8 @@ class Experiment:
         history = Kernel(model, fit.parameters).history(fit.sample.endog, rows)
         # Where the series do not move the weights, other shocks cancel exactly.
         pairs = repetitions if is_self_exciting(fit) else 1
-        return cls(
-            rows, history, known, Limits.of(fit, known), size, pairs, regime, steered
-        )
+        limits = Limits.of(fit, known)
+        return cls(rows, history, known, limits, size, pairs, regime, steered)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +105,11 @@ class Traces:
     values: FloatArray
     diverged: int
     total: int
+
+    @property
+    def mean(self) -> FloatArray:
+        """The mean over the histories, (H, n, shocks)."""
+        return surviving("mean", self.values)
 
 
 def _trace_block(
@@ -118,9 +123,8 @@ def _trace_block(
     block, seed = task
     history, known = plan.history[..., block, None], plan.known[..., block, None]
     steps, n, count = len(known), len(sigma), known.shape[2]
-    noise = gaussian_shocks(
-        sigma, steps, count * plan.repetitions, np.random.default_rng(seed)
-    )
+    rng = np.random.default_rng(seed)
+    noise = gaussian_shocks(sigma, steps, count * plan.repetitions, rng)
     noise = noise.reshape(steps, n, count, plan.repetitions)
     base, first = kernel.run(history, known, noise).values, noise[0].copy()
     lost = plan.limits.censor(base)
@@ -151,14 +155,13 @@ def trace(
     shocks = asked[:, distinct]
     paths = min(_BLOCK, 4_000_000 // ((steps + len(plan.history)) * len(sigma)))
     width = max(paths // plan.repetitions, 1)
-    batches = seeded_batches(count, width, rng)
-    tasks = [
-        (slice(j * width, (j + 1) * width), seed) for j, (_, seed) in enumerate(batches)
-    ]
-    job = partial(
-        _trace_block, Kernel(fit.structure, fit.parameters), sigma, shocks, plan
-    )
-    blocks = run_jobs(job, tasks, 1, progress, "Histories", [n for n, _ in batches])
+    sizes, seeds = zip(*seeded_batches(count, width, rng), strict=True)
+    tasks = [(slice(j * width, (j + 1) * width), seed) for j, seed in enumerate(seeds)]
+    kernel = Kernel(fit.structure, fit.parameters)
+    job = partial(_trace_block, kernel, sigma, shocks, plan)
+    # dask ignores n_jobs=1, and would make each band's job wait for jobs of its own.
+    with parallel_config(backend="sequential"):
+        blocks = run_jobs(job, tasks, 1, progress, "Histories", sizes)
     values, diverged = zip(*blocks, strict=True)
     total = count * plan.repetitions * shocks.shape[1]
     return Traces(np.concatenate(values, axis=-1)[:, :, which], sum(diverged), total)
@@ -172,16 +175,15 @@ def variance_shares(responses: FloatArray) -> FloatArray:
 
 
 def _band_batch(
-    fit: Fit, plan: Experiment, shock: str, kind: str, task: tuple[int, int]
+    fit: Fit, plan: Experiment, shock: str, kind: str, seed: int, task: tuple[int, int]
 ) -> list[tuple[FloatArray, str, int, int]]:
     rng, n, outcomes = np.random.default_rng(task[1]), fit.structure.n, []
     for new, reason in refits.replicate(fit, kind, task[0], rng):
         if new is None:
             outcomes.append((np.full((len(plan.known), n, n), np.nan), reason, 0, 0))
         else:
-            traces = trace(new, plan, (shock,), rng)
-            mean = surviving("mean", traces.values)
-            outcomes.append((mean, reason, traces.diverged, traces.total))
+            traces = trace(new, plan, (shock,), seed)
+            outcomes.append((traces.mean, reason, traces.diverged, traces.total))
     return outcomes
 
 
@@ -189,23 +191,32 @@ def band_draws(
     fit: Fit,
     plan: Experiment,
     shock: str,
+    estimate: FloatArray,
     repetitions: int,
     kind: str,
     n_jobs: Any,
     rng: Seed,
     progress: Any,
 ) -> FloatArray:
-    """Trace the same histories under each bootstrap refit: (repetitions, H, n, n)."""
-    fit.require_estimated("A bootstrap band")
+    """Trace the same histories under each bootstrap refit: (repetitions, H, n, n).
+
+    Simulation noise would widen the band. So every refit, and the fit itself, is traced
+    on the same random numbers, and the differences are added to ``estimate``.
+    """
+    sent, rng = refits.portable(fit, "A bootstrap band"), options.check_rng(rng)
     size = repetitions * len(plan.known) * fit.structure.n**2
     options.check_storage(size, "Use fewer repetitions.")
     pairs = min(plan.repetitions, -(-_BAND_PATHS // len(plan.rows)))
-    job = partial(
-        _band_batch, refits.portable(fit), replace(plan, repetitions=pairs), shock, kind
-    )
+    plan, seed = replace(plan, repetitions=pairs), int(rng.integers(2**62))
+    job = partial(_band_batch, sent, plan, shock, kind, seed)
     tasks = seeded_batches(repetitions, refits.batch_size(fit), rng)
     batches = run_jobs(job, tasks, n_jobs, progress, "Bands", [n for n, _ in tasks])
     draws, reasons, diverged, total = zip(*(x for b in batches for x in b), strict=True)
     refits.report_failures(reasons)
     report(sum(diverged), sum(total))
-    return np.array(draws)
+    return np.array(draws) + (estimate - trace(fit, plan, (shock,), seed).mean)
+
+
+def band_ends(draws: FloatArray, alpha: float, cumulative: bool) -> FloatArray:
+    """Return the lower and upper ends, (2, H, n, n), from what `band_draws` gives."""
+    return refits.percentiles(draws.cumsum(1) if cumulative else draws, alpha / 2)

@@ -68,10 +68,8 @@ def _iterate(fit: Fit, known: FloatArray) -> Fates:
     sample, n = fit.sample, fit.structure.n
     kernel, limits = Kernel(fit.structure, fit.parameters), Limits.of(fit, known[None])
     state = kernel.history(sample.endog, np.arange(sample.start, len(sample.index)))
-    ends, (settled, diverged) = (
-        np.empty((sample.nobs, n)),
-        np.zeros((2, sample.nobs), bool),
-    )
+    ends = np.empty((sample.nobs, n))
+    settled, diverged = np.zeros((2, sample.nobs), bool)
     steps, spread = max(_STEPS, 2 * kernel.depth), limits.spread[:, None]
     width = max(2_000_000 // (steps * n), 1)
     for first in range(0, sample.nobs, width):
@@ -111,10 +109,8 @@ def stability(fit: Fit) -> tuple[bool, str]:
         return not fates.diverged.any(), fates.describe()
     # With the weights held the model is linear, and its roots decide exactly.
     kernel, model = Kernel(fit.structure, fit.parameters), fit.structure
-    past, variables = (
-        np.zeros((kernel.depth, model.n)),
-        model.k + model.variable_of[fit.active],
-    )
+    past = np.zeros((kernel.depth, model.n))
+    variables = model.k + model.variable_of[fit.active]
     _, rows, counts = np.unique(
         known[variables].T, axis=0, return_index=True, return_counts=True
     )
@@ -133,9 +129,8 @@ def _rest_point(
     n, still = len(y), np.zeros((1, len(y), 1))
     for _ in range(20):
         past = np.tile(y, (kernel.depth, 1))
-        gap = (
-            kernel.run(past[..., None], known[None, :, None], still).values[0, :, 0] - y
-        )
+        after = kernel.run(past[..., None], known[None, :, None], still).values
+        gap = after[0, :, 0] - y
         if not np.isfinite(gap).all():
             return None
         slope = kernel.derivative(past, known).reshape(n, kernel.depth, n).sum(axis=1)
@@ -160,9 +155,8 @@ def steady_states(fit: Fit, transition: float | None, details: bool) -> pd.DataF
             )
         columns = {t.column for t in outside if t.source == "external"}
         for j, term in enumerate(all_terms(model)):
-            if term in outside or (
-                term.source == "external" and term.column in columns
-            ):
+            same_variable = term.source == "external" and term.column in columns
+            if term in outside or same_variable:
                 known[j] = transition
     fates = _iterate(fit, np.broadcast_to(known[:, None], observed.shape))
     report(int(fates.diverged.sum()), len(fates.ends))
@@ -175,10 +169,10 @@ def steady_states(fit: Fit, transition: float | None, details: bool) -> pd.DataF
     shares: list[float] = []
     for end, count in zip(ends[firsts], counts, strict=True):
         state = _rest_point(kernel, end, known, spread)
+        if state is None:
+            continue
         # A cycle may circle a stable point that it never reaches.
-        if state is None or (
-            is_self_exciting(fit) and np.abs((state - end) / spread).max() > 0.01
-        ):
+        if is_self_exciting(fit) and np.abs((state - end) / spread).max() > 0.01:
             continue
         same = [np.abs((state - other) / spread).max() < _SAME for other in states]
         if not any(same):

@@ -15,12 +15,11 @@ _NOTE = "The parameters, their standard errors and sigma_u come from another sam
 
 def carried_over(fit: Fit, sample: Sample, refit: bool) -> Fit:
     """Keep the estimates on a new sample, or estimate again on it."""
-    notes = tuple(note for note in fit.notes if not note.startswith(_NOTE))
     if not refit:
-        if len(notes) == len(fit.notes):
-            notes += ("{}: {} to {}.".format(_NOTE, *fit.digest.span),)
-        else:
-            notes = fit.notes
+        notes = fit.notes
+        if not any(note.startswith(_NOTE) for note in notes):
+            first, last = fit.digest.span
+            notes += (f"{_NOTE}: {first} to {last}.",)
         return replace(
             fit,
             sample=sample,
@@ -36,4 +35,5 @@ def carried_over(fit: Fit, sample: Sample, refit: bool) -> Fit:
             f"The search did not converge within maxiter={fit.settings.maxiter} steps.",
             ConvergenceWarning,
         )
+    notes = tuple(note for note in fit.notes if not note.startswith(_NOTE))
     return replace(new, notes=notes)

@@ -42,7 +42,9 @@ class ForecastingMethods(ResultsFace):
         transition : array_like, optional
             An external transition variable from the first forecast date on. For
             ``Lag(x, d)`` these are values of x itself, and the last d are not needed.
-            Give several in a DataFrame or a dict, by name.
+            For a formula's term, such as ``x.shift(1)``, they are values of the whole
+            term; its raw variables go in ``exog``. Give several in a DataFrame or a
+            dict, by name.
         method : {"montecarlo", "bootstrap", "naive"}
             Simulate paths with Gaussian shocks, or with resampled rows of residuals;
             or iterate without shocks, which is biased for a self-exciting model.
@@ -70,10 +72,8 @@ class ForecastingMethods(ResultsFace):
         >>> forecast.conf_int(alpha=0.1).shape
         (8, 6)
         """
-        fit, scheme = (
-            self._fit,
-            forecast.Scheme.read(method, repetitions, parameter_uncertainty),
-        )
+        fit = self._fit
+        scheme = forecast.Scheme.read(method, repetitions, parameter_uncertainty)
         rows = forecast_rows(fit.sample, steps)
         outlook = forecast.predict(fit, rows, exog, transition, scheme, rng)
         return Prediction(fit, rows, scheme, outlook)
@@ -103,8 +103,9 @@ class ForecastingMethods(ResultsFace):
         Returns
         -------
         DataFrame or ndarray
-            One row a period and one column a series. The first row has no simulation
-            error, and nor has any row of a model that is not self-exciting.
+            One row a period and one column a series. Unless parameters are drawn, the
+            first row has no simulation error, and nor has any row of a model that is
+            not self-exciting.
 
         Examples
         --------
@@ -164,10 +165,8 @@ class ForecastingMethods(ResultsFace):
         >>> crisis.se_mean.shape
         (16, 3)
         """
-        fit, scheme = (
-            self._fit,
-            forecast.Scheme.read(method, repetitions, parameter_uncertainty),
-        )
+        fit = self._fit
+        scheme = forecast.Scheme.read(method, repetitions, parameter_uncertainty)
         rows = prediction_rows(fit.sample, start, end, dynamic)
         outlook = forecast.predict(fit, rows, exog, transition, scheme, rng)
         return Prediction(fit, rows, scheme, outlook)

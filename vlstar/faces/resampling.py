@@ -20,12 +20,13 @@ class ResamplingMethods(ResultsFace):
         n_jobs: int | None = 1,
         rng: Seed = 0,
         *,
+        search: bool = False,
         progress: bool | None = None,
     ) -> Bootstrap:
         """Refit the model to samples that it generates from its own residuals.
 
         Each sample is built by the model's recursion, from the observed presample and
-        external variables. Its refit starts from the estimates.
+        external variables.
 
         Parameters
         ----------
@@ -38,6 +39,10 @@ class ResamplingMethods(ResultsFace):
             The number of joblib workers; -1 for all. It does not change the result.
         rng : int or Generator, default 0
             The seed.
+        search : bool, default False
+            Repeat the global search in each refit, in place of starting from the
+            estimates. It is slower, and the intervals cover far better where the
+            transition is weakly identified.
         progress : bool, optional
             Show a progress bar. By default it appears after two seconds.
 
@@ -58,7 +63,7 @@ class ResamplingMethods(ResultsFace):
         >>> res.bootstrap(19, kind="wild").params.shape
         (19, 30)
         """
-        return bootstrap(self._fit, repetitions, kind, n_jobs, rng, progress)
+        return bootstrap(self._fit, repetitions, kind, search, n_jobs, rng, progress)
 
     def append(
         self,
@@ -74,7 +79,8 @@ class ResamplingMethods(ResultsFace):
         ----------
         data : array_like
             The new rows: of the raw variables for a model made from a formula, and
-            otherwise of the series. A DataFrame may hold the external variables too.
+            otherwise of the series. A DataFrame may hold the external variables too,
+            and so may one of its rows.
         refit : bool, default False
             Estimate again, both from these estimates and by the global search.
             Otherwise the parameters, their covariance and ``sigma_u`` are kept.

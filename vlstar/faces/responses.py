@@ -50,8 +50,8 @@ class ResponseMethods(ResultsFace):
             Use the histories in which this regime has the largest weight, on average
             over the equations that switch. Paths may leave it.
         histories : int, labels, slice or array of bool, optional
-            How many dates to draw at random, or which to use. By default all, or 500
-            if there are more.
+            How many dates to draw at random, or which to use; a dummy of 0 and 1 will
+            do as flags. By default all, or 500 if there are more.
         repetitions : int, default 250
             The number of pairs of paths for each history.
         transition : float or array_like, optional
@@ -84,9 +84,8 @@ class ResponseMethods(ResultsFace):
         plan = Experiment.read(
             fit, periods, size, regime, histories, repetitions, transition, generator
         )
-        return ImpulseResponses(
-            fit, plan, trace(fit, plan, SHOCKS, generator, progress)
-        )
+        traces = trace(fit, plan, SHOCKS, generator, progress)
+        return ImpulseResponses(fit, plan, traces)
 
     def plot_irf_by_regime(
         self,
@@ -104,6 +103,7 @@ class ResponseMethods(ResultsFace):
         repetitions: int = 250,
         transition: Any = None,
         rng: Seed = 0,
+        progress: bool | None = None,
         fig: Figure | None = None,
         ax: Any = None,
         figsize: tuple[float, float] | None = None,
@@ -127,7 +127,7 @@ class ResponseMethods(ResultsFace):
             The number of bootstrap refits for bands; none by default.
         alpha, n_jobs
             For the bands, as in `ImpulseResponses.conf_int`.
-        histories, repetitions, transition, rng
+        histories, repetitions, transition, rng, progress
             As in `irf`.
         fig, ax, figsize : optional
             Where to draw: a figure, one axes a panel, or the size of a new figure.
@@ -150,23 +150,20 @@ class ResponseMethods(ResultsFace):
             "repetitions": repetitions,
             "transition": transition,
         }
-        refits = {
-            "alpha": alpha,
-            "repetitions": options.check_int(bands, "bands"),
-            "n_jobs": n_jobs,
-        }
-        where = {"fig": fig, "ax": ax, "figsize": figsize}
         return plot_by_regime(
             self._fit,
             setup,
-            size,
-            rng,
-            orth,
-            (impulse, response),
-            cumulative,
-            refits,
-            where,
-            kwargs,
+            shown=(impulse, response),
+            where={"fig": fig, "ax": ax, "figsize": figsize},
+            given=kwargs,
+            size=size,
+            orth=orth,
+            cumulative=cumulative,
+            bands=bands,
+            alpha=alpha,
+            n_jobs=n_jobs,
+            seed=rng,
+            progress=progress,
         )
 
     def fevd(

@@ -22,31 +22,36 @@ if TYPE_CHECKING:
 __all__ = ["Bootstrap"]
 
 
-def _batch(fit: Fit, kind: str, task: tuple[int, int]) -> list[tuple[FloatArray, str]]:
+def _batch(
+    fit: Fit, kind: str, search: bool, task: tuple[int, int]
+) -> list[tuple[FloatArray, str]]:
     count, seed = task
     missing = np.full(fit.layout.size, np.nan)
-    return [
-        (new.estimates.params if new else missing, reason)
-        for new, reason in refits.replicate(
-            fit, kind, count, np.random.default_rng(seed)
-        )
-    ]
+    fits = refits.replicate(fit, kind, count, np.random.default_rng(seed), search)
+    return [(new.estimates.params if new else missing, reason) for new, reason in fits]
 
 
 def bootstrap(
-    fit: Fit, repetitions: Any, kind: Any, n_jobs: Any, rng: Seed, progress: Any
+    fit: Fit,
+    repetitions: Any,
+    kind: Any,
+    search: Any,
+    n_jobs: Any,
+    rng: Seed,
+    progress: Any,
 ) -> Bootstrap:
     """Refit the model to samples that it generates."""
-    fit.require_estimated("The bootstrap")
+    sent = refits.portable(fit, "The bootstrap")
+    search = options.check_bool(search, "search")
     repetitions = options.check_int(repetitions, "repetitions", 2)
     kind = options.check_choice(kind, "kind", refits.KINDS)
     options.check_storage(repetitions * fit.layout.size, "Use fewer repetitions.")
     tasks = seeded_batches(repetitions, refits.batch_size(fit), rng)
-    job, sizes = partial(_batch, refits.portable(fit), kind), [n for n, _ in tasks]
+    job, sizes = partial(_batch, sent, kind, search), [n for n, _ in tasks]
     batches = run_jobs(job, tasks, n_jobs, progress, "Bootstrap", sizes)
     draws, reasons = zip(*(draw for batch in batches for draw in batch), strict=True)
     refits.report_failures(reasons)
-    return Bootstrap(fit, kind, np.array(draws), reasons)
+    return Bootstrap(fit, kind, search, np.array(draws), reasons)
 
 
 class Bootstrap:
@@ -56,6 +61,8 @@ class Bootstrap:
     ----------
     kind : str
         "residual" or "wild".
+    search : bool
+        Whether each refit repeated the global search.
     repetitions : int
         The number of samples.
     failures : int
@@ -72,11 +79,17 @@ class Bootstrap:
     """
 
     def __init__(
-        self, fit: Fit, kind: str, draws: FloatArray, reasons: tuple[str, ...]
+        self,
+        fit: Fit,
+        kind: str,
+        search: bool,
+        draws: FloatArray,
+        reasons: tuple[str, ...],
     ) -> None:
         self._sample, self._names = fit.sample.without_data(), list(fit.layout.names)
         self._estimates, self._draws = fit.estimates, draws
-        self._note = refits.failure_note(reasons)
+        self._failure_note = refits.failure_note(reasons)
+        self.search = search
         self.kind, self.repetitions = kind, len(draws)
         self.failed = np.array([bool(reason) for reason in reasons])
         self.failures = int(self.failed.sum())
@@ -130,6 +143,25 @@ class Bootstrap:
         """
         return labelled(self._sample, self._bounds(alpha), self._names, [0, 1])
 
+    def _notes(self) -> list[str]:
+        notes = ["The intervals are percentiles of the refits."]
+        if self._sample.structure.transitions:
+            notes.append(
+                "Each refit repeats the global search."
+                if self.search
+                else "Each refit starts from the estimates. Where the transition is "
+                "weakly identified, that makes the intervals too narrow, most of all "
+                "for gamma and c: use search=True, or profile()."
+            )
+        if self._estimates.at_bound.any():
+            notes.append(
+                "Some estimates are on a bound. Each sample has its own bounds, so "
+                "such an estimate may lie outside its interval."
+            )
+        if self._failure_note:
+            notes.append(self._failure_note)
+        return notes
+
     def summary(self, alpha: float = 0.05) -> Summary:
         """Tabulate the estimates with their bootstrap errors and intervals.
 
@@ -157,25 +189,10 @@ class Bootstrap:
                 self._names, columns, self._estimates.fixed, strict=True
             )
         ]
-        header = [
-            "",
-            "coef",
-            "bias",
-            "std err",
-            f"[{alpha / 2:g}",
-            f"{1 - alpha / 2:g}]",
-        ]
+        ends = f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"
+        header = ["", "coef", "bias", "std err", *ends]
         title = f"Recursive {self.kind} bootstrap, {self.repetitions} replications"
-        notes = [
-            "The intervals are percentiles of the refits, which start from the "
-            "estimates and do not repeat the global search."
-        ]
-        if self._sample.structure.transitions:
-            notes.append(
-                "They are too narrow where the transition is weakly identified; "
-                "profile() gives the intervals for gamma and c."
-            )
-        return Summary([Table(rows, header, title)], filter(None, [*notes, self._note]))
+        return Summary([Table(rows, header, title)], self._notes())
 
     def plot(
         self,
@@ -215,17 +232,13 @@ class Bootstrap:
         chosen = options.positions(params, self._names, "parameter")
         columns = min(len(chosen), 2 if len(chosen) <= 8 else 4)
         fig, axes = plotting.panels(len(chosen), fig, ax, figsize, columns, (3.8, 2.2))
-        look: dict[str, Any] = {
-            "bins": 30,
-            "color": plotting.COLORS[0],
-            "label": "replications",
-        } | kwargs
+        look: dict[str, Any] = {"bins": 30, "color": plotting.COLORS[0]}
+        look |= {"label": "replications"} | kwargs
+        mark: dict[str, Any] = plotting.style(1) | {"label": "estimate"}
         for j, panel in zip(chosen, axes, strict=True):
             draws = self._draws[np.isfinite(self._draws[:, j]), j]
             panel.hist(draws, **look)
-            panel.axvline(
-                self._estimates.params[j], **plotting.style(1), label="estimate"
-            )
+            panel.axvline(self._estimates.params[j], **mark)
             panel.set_title(plotting.plain(self._names[j]))
         plotting.shared_legend(fig, axes)
         return fig

@@ -26,7 +26,7 @@ from vlstar.specification.future import (
 )
 from vlstar.specification.rawdata import plain_columns, read_table
 from vlstar.specification.reevaluate import check_history, continued, evaluate_external
-from vlstar.specification.rows import check_follows, following, is_later
+from vlstar.specification.rows import as_rows, check_follows, following, is_later
 from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Structure
 
@@ -46,9 +46,8 @@ def _table(sample: Sample, data: Any) -> pd.DataFrame:
         _require(sample.formula.table.columns, table)
         return table
     table = in_time_order(as_table(data, "data", "y"))
-    if not isinstance(data, pd.DataFrame | Mapping) or not (
-        sample.labelled or names[0] in table
-    ):
+    by_label = sample.labelled or names[0] in table
+    if not (by_label and isinstance(data, pd.DataFrame | Mapping)):
         if table.shape[1] != len(names):
             raise ValueError(
                 f"data must have a column for each of {listing(names)}, but it has "
@@ -149,19 +148,20 @@ def _next_labels(sample: Sample, table: pd.DataFrame, labelled: bool) -> pd.Inde
 
 def appended(sample: Sample, data: Any, exog: Any, transition: Any) -> Sample:
     """Add rows to a sample. Time runs on, at the same scale."""
+    data = as_rows(sample, data)
     table, formula = _table(sample, data), sample.formula
     if len(table) == 0:
         raise ValueError("data has no rows.")
-    labels = _next_labels(sample, table, is_pandas(data))
+    parts = data.values() if isinstance(data, Mapping) else [data]
+    labels = _next_labels(sample, table, any(map(is_pandas, parts)))
     if formula:
         raw = {name: continued(x, table[name]) for name, x in formula.table.items()}
         whole = pd.DataFrame(raw).set_axis(formula.table.index.append(labels))
         formula = replace(formula, table=whole)
     new = _read(sample, formula, table, _given(sample, data, table, exog, transition))
     if np.isnan(new).any(axis=1).all():
-        name = (sample.structure.names + sample.structure.external)[
-            np.isnan(new[0]).argmax()
-        ]
+        names = sample.structure.names + sample.structure.external
+        name = names[np.isnan(new[0]).argmax()]
         raise ValueError(
             f"No new row is complete: {name!r} is missing in row {label(labels[0])}."
         )
@@ -171,10 +171,8 @@ def appended(sample: Sample, data: Any, exog: Any, transition: Any) -> Sample:
 
 def _offset(old: Sample, new: Sample) -> int:
     """Count the rows from the old sample's first to the new one's, if they meet."""
-    if (
-        not (old.labelled and new.labelled)
-        or old.index.dtype.kind != new.index.dtype.kind
-    ):
+    alike = old.index.dtype.kind == new.index.dtype.kind
+    if not (old.labelled and new.labelled and alike):
         return 0
     later = following(old, 1)
     labels = list(old.index if later is None else old.index.append(later))
@@ -197,12 +195,10 @@ def applied(sample: Sample, data: Any, exog: Any, transition: Any) -> Sample:
     table, formula = _table(sample, data), sample.formula
     if formula:
         formula = replace(formula, table=plain_columns(table, formula.all_codes()))
-    values = _read(
-        sample, formula, table, _given(sample, data, table, exog, transition)
-    )
-    new = _filled(
-        replace(sample, labelled=is_pandas(data)), values, table.index, formula
-    )
+    given = _given(sample, data, table, exog, transition)
+    values = _read(sample, formula, table, given)
+    new = _filled(sample, values, table.index, formula)
+    new = replace(new, labelled=is_pandas(data))
     if new.nobs < 1:
         raise ValueError(
             f"Too few observations: the model needs {sample.start + 1} rows, one after "

@@ -1,5 +1,6 @@
 """New values of a model's external columns, from ``exog=`` and ``transition=``."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
@@ -20,7 +21,7 @@ from vlstar.specification.reevaluate import (
     raw_delays,
     raw_endog,
 )
-from vlstar.specification.rows import following, later_rows
+from vlstar.specification.rows import as_rows, counted, following, later_rows
 from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Structure, Term
 
@@ -43,6 +44,19 @@ def by_name(model: Structure, frame: pd.DataFrame) -> Columns:
     }
 
 
+def _check_name(model: Structure, name: str, data: Any, what: str) -> None:
+    """Refuse a Series that is named as another variable, or as a part of this one."""
+    given = data.name if isinstance(data, pd.Series) else None
+    if not isinstance(given, str) or given in (name, ""):
+        return
+    if given in model.external or re.search(rf"(?<!\w){re.escape(given)}(?!\w)", name):
+        raise ValueError(
+            f"{what} takes the values of {name!r}, but the Series is named {given!r}. "
+            f"If it does hold them, pass {what}={{{name!r}: values}}. A formula's raw "
+            "variables go in a DataFrame, as exog or among the new data."
+        )
+
+
 def _read(
     model: Structure, wanted: list[int], data: Any, what: str, rows: Rows
 ) -> Columns:
@@ -50,8 +64,7 @@ def _read(
     names = [model.external[j] for j in wanted]
     named = isinstance(data, pd.DataFrame | Mapping)
     if not named and len(wanted) > 1 and np.shape(data) == (len(wanted),):
-        one_row = isinstance(data, pd.Series) and set(data.index) == set(names)
-        data = np.array([data[names] if one_row else data])
+        data = np.array([data])  # one row
     frame = rows(data, what)
     if named and (found := by_name(model, frame)):
         return found
@@ -72,6 +85,8 @@ def exog_columns(model: Structure, exog: Any, rows: Rows) -> Columns:
     wanted = np.flatnonzero(model.from_exog).tolist()
     if not wanted and not (model.external and isinstance(exog, pd.DataFrame)):
         raise ValueError("exog was given, but the model has no exogenous variable.")
+    if len(wanted) == 1:
+        _check_name(model, model.external[wanted[0]], exog, "exog")
     return _read(model, wanted or list(range(len(model.external))), exog, "exog", rows)
 
 
@@ -99,6 +114,8 @@ def transition_columns(model: Structure, transition: Any, rows: Rows) -> Columns
                 )
             parts = [read(item, places[:, [r]]) for r, item in enumerate(data)]
         else:
+            if len(wanted) == 1:
+                _check_name(model, model.external[wanted[0]], data, "transition")
             return _read(model, wanted, data, "transition", rows)
         return {j: values for part in parts for j, values in part.items()}
 
@@ -106,14 +123,12 @@ def transition_columns(model: Structure, transition: Any, rows: Rows) -> Columns
         if key in model.external:
             return _read(model, [model.external.index(key)], data, "transition", rows)
         if key not in model.names or len(places) < model.n:
-            raise ValueError(
-                unknown("key of transition", key, model.external + model.names)
-            )
+            valid = model.external + model.names
+            raise ValueError(unknown("key of transition", key, valid))
         return read(data, places[[model.names.index(key)]])
 
-    return read(
-        transition, np.array(model.assignment, dtype=np.intp).reshape(model.n, -1)
-    )
+    places = np.array(model.assignment, dtype=np.intp).reshape(model.n, -1)
+    return read(transition, places)
 
 
 def _leading(known: Any) -> int:
@@ -126,9 +141,7 @@ class _FormulaFuture:
 
     def __init__(self, sample: Sample, formula: Formula, steps: int, exog: Any) -> None:
         self.sample, self.formula = sample, formula
-        lead = max(
-            [0, *(-d for d in raw_delays(formula, formula.all_codes()).values())]
-        )
+        lead = -min([0, *raw_delays(formula, formula.all_codes()).values()])
         named = isinstance(exog, pd.DataFrame | Mapping | None)
         if not named and getattr(exog, "name", None) is None:
             raise TypeError(
@@ -171,7 +184,7 @@ def _missing(
     """Word the error for future values that were not given."""
 
     def rows(counts: dict[str, int]) -> str:
-        return ", ".join(f"{n} row{'s' * (n > 1)} of {k!r}" for k, n in counts.items())
+        return ", ".join(f"{counted(n, 'row')} of {k!r}" for k, n in counts.items())
 
     later = following(sample, 1)
     start = "the first period after the sample" if later is None else label(later[0])
@@ -180,9 +193,7 @@ def _missing(
         frame = ", a DataFrame of the raw variables," * (sample.formula is not None)
         parts.append(f"exog{frame or '='} must hold {rows(regressors)}.")
     if instead:
-        parts.append(
-            f"For the transition, {rows(instead)} as transition= will also do."
-        )
+        parts.append(f"For the transition, transition= may hold {rows(instead)}.")
     if variables:
         parts.append(
             f"transition= must hold {rows(variables)}, because an external transition "
@@ -204,6 +215,7 @@ def future_external(
         if term.source == "external" and steps > term.delay:
             needed[term.column] = max(needed.get(term.column, 0), steps - term.delay)
     rows = partial(later_rows, sample, steps)
+    exog, transition = as_rows(sample, exog), as_rows(sample, transition)
     given, future = transition_columns(model, transition, rows), None
     if formula is None or not model.external:
         others = exog_columns(model, exog, rows)

@@ -94,9 +94,8 @@ def continued(past: pd.Series, new: pd.Series) -> pd.Series:
         values = as_numbers(new, name)
         fits = np.isfinite(values).all() and (values.astype(past.dtype) == values).all()
         dtype = past.dtype if fits else float
-        return pd.Series(
-            np.append(past.to_numpy(dtype), values.astype(dtype)), name=name
-        )
+        numbers = np.append(past.to_numpy(dtype), values.astype(dtype))
+        return pd.Series(numbers, name=name)
     cells = new.astype(object).where(new.notna(), np.nan)
     if isinstance(past.dtype, pd.CategoricalDtype):
         unseen = cells.notna() & ~cells.isin(past.dtype.categories)

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from datetime import date
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.errors import InvalidIndexError, OutOfBoundsDatetime
 
 from vlstar.common.data import as_table
 from vlstar.common.options import is_int
@@ -19,10 +21,28 @@ from vlstar.common.timeindex import (
 from vlstar.common.types import IntArray
 from vlstar.specification.sample import Sample
 
+# What pandas raises for a key that an index does not hold.
+_NO_SUCH_LABEL = KeyError, TypeError, ValueError, OverflowError, InvalidIndexError
+# Markets close for days, but not for longer than this.
+_LONGEST_HOLIDAY = pd.Timedelta(days=14)
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a number of rows, steps or the like: "1 row", "2 rows"."""
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def _future(sample: Sample, steps: int) -> pd.Index:
+    """Label the next rows, by horizon if their dates lie beyond pandas' calendar."""
+    try:
+        return future_index(sample.index, steps, sample.freq)
+    except (OutOfBoundsDatetime, OverflowError):
+        return pd.RangeIndex(1, steps + 1, name="horizon")
+
 
 def following(sample: Sample, steps: int) -> pd.Index | None:
     """Return the labels of the next rows, or None if their step is not evident."""
-    index = future_index(sample.index, steps, sample.freq)
+    index = _future(sample, steps)
     return None if index.name == "horizon" != sample.index.name else index
 
 
@@ -32,7 +52,7 @@ def row_labels(sample: Sample, first: int, stop: int) -> pd.Index:
     if stop <= size:
         return sample.index[first:stop]
     if first >= size:
-        return future_index(sample.index, stop - size, sample.freq)[first - size :]
+        return _future(sample, stop - size)[first - size :]
     later = following(sample, stop - size)
     if later is None:
         return pd.RangeIndex(first, stop)
@@ -55,6 +75,14 @@ def _matches(labels: pd.Index, key: Any) -> IntArray:
     return np.atleast_1d(np.arange(len(labels))[found])
 
 
+def reads_as_year(sample: Sample, number: int) -> bool:
+    """Whether a number is near the years of the data, and far beyond their length."""
+    if number <= 2 * len(sample.index) or not is_dated(sample.index):
+        return False
+    years = getattr(sample.index, "year", sample.index)
+    return bool(years[0] - 100 <= number <= years[-1] + 100)
+
+
 def locate(sample: Sample, key: Any, what: str, last: bool = False) -> int:
     """Find a row by label or, failing that, by position; it may follow the sample.
 
@@ -66,6 +94,12 @@ def locate(sample: Sample, key: Any, what: str, last: bool = False) -> int:
         if counts and key >= index[0]:
             if index[-1] - index[0] == len(index) - 1:
                 return int(key - index[0])
+        elif reads_as_year(sample, key):
+            if not counts:
+                raise ValueError(
+                    f"{what}={key} would be a position, far beyond the {len(index)} "
+                    f"rows of the data. For the year, write {what}='{key}'."
+                )
         elif key >= -len(index):
             return int(key + len(index) * (key < 0))
     for ahead in (40, 200, 900, 20_000):
@@ -73,13 +107,7 @@ def locate(sample: Sample, key: Any, what: str, last: bool = False) -> int:
             later = following(sample, ahead)
             labels = index if later is None else index.append(later)
             rows = _matches(labels, key)
-        except (
-            KeyError,
-            TypeError,
-            ValueError,
-            OverflowError,
-            pd.errors.InvalidIndexError,
-        ):
+        except _NO_SUCH_LABEL:
             continue
         if len(rows) and (later is None or rows[-1] < len(labels) - 1):
             return int(rows[-1 if last else 0])
@@ -90,10 +118,25 @@ def locate(sample: Sample, key: Any, what: str, last: bool = False) -> int:
     )
 
 
+def _check_no_leap(sample: Sample, index: pd.Index, what: str) -> None:
+    """Refuse irregular dates that leave a gap which no holiday would explain."""
+    own = sample.index
+    if len(own) < 2 or not all(isinstance(x, pd.DatetimeIndex) for x in (own, index)):
+        return
+    longest = max(2 * (own[1:] - own[:-1]).max(), _LONGEST_HOLIDAY)
+    for before, after in pairwise([own[-1], *index]):
+        if after - before > longest:
+            raise ValueError(
+                f"{what} must continue the sample, but it leaps from {label(before)} "
+                f"to {label(after)}. Add the rows between them, or correct its index."
+            )
+
+
 def check_follows(sample: Sample, index: pd.Index, what: str) -> None:
     """Refuse labels that are not the next ones. Trading days may skip a holiday."""
     expected = following(sample, max(len(index), 1))
     if expected is None or getattr(expected, "freqstr", None) == "B":
+        _check_no_leap(sample, index, what)
         return
     wrong = np.flatnonzero(expected[: len(index)] != index)
     if len(wrong):
@@ -115,6 +158,18 @@ def is_later(sample: Sample, index: pd.Index, what: str) -> Any:
         ) from None
 
 
+def as_rows(sample: Sample, data: Any) -> Any:
+    """Turn one row of a frame, a Series labelled by variable, back into a frame."""
+    if not isinstance(data, pd.Series):
+        return data
+    names = {*sample.structure.names, *sample.structure.external}
+    if sample.formula:
+        names |= set(sample.formula.table.columns)
+    if not any(isinstance(key, str) and key in names for key in data.index):
+        return data
+    return pd.DataFrame([data.to_dict()], None if data.name is None else [data.name])
+
+
 def later_rows(sample: Sample, steps: int, data: Any, what: str) -> pd.DataFrame:
     """Return up to ``steps`` rows of data for the periods after the sample.
 
@@ -122,12 +177,14 @@ def later_rows(sample: Sample, steps: int, data: Any, what: str) -> pd.DataFrame
     rows count from the first period on, and a single number holds for all of them.
     """
     if isinstance(data, Mapping):
-        columns = {
-            str(name): later_rows(sample, steps, item, what)
-            .iloc[:, 0]
-            .reset_index(drop=True)
-            for name, item in data.items()
-        }
+        columns = {}
+        for name, item in data.items():
+            rows = later_rows(sample, steps, item, what).reset_index(drop=True)
+            if rows.shape[1] != 1:
+                raise ValueError(
+                    f"{what}[{name!r}] must be one column, but it has {rows.shape[1]}."
+                )
+            columns[str(name)] = rows.iloc[:, 0]
         return pd.DataFrame(columns)
     table = as_table(np.full(steps, data) if np.isscalar(data) else data, what)
     if not isinstance(data, pd.Series | pd.DataFrame) or table.empty:
