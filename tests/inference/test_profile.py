@@ -9,6 +9,7 @@ from tests.inference.data import NOISE, PAIR, Z, pair_fit
 from vlstar import VLSTAR, Lag
 
 CRITICAL = stats.chi2.isf(0.05, 1)
+STEP = 2 * (NOISE.to_numpy() > 0.2) + np.random.default_rng(2).normal(0, 0.3, 201)
 
 
 def brute_force(y, gammas, locations):
@@ -51,8 +52,7 @@ def test_a_common_nls_fit_is_profiled_by_ml():
 
 def test_gamma_on_its_bound():
     s = NOISE.to_numpy()
-    y = 2.0 * (s > 0.2) + 0.3 * np.random.default_rng(2).standard_normal(201)
-    res = VLSTAR(y, transition=s, lags=0).fit()
+    res = VLSTAR(STEP, transition=s, lags=0).fit()
     assert res.at_bound[2]
     assert np.isnan(res.conf_int()[2]).all()
     slope = res.profile("gamma1", points=6, progress=False)
@@ -61,6 +61,26 @@ def test_gamma_on_its_bound():
     assert "upper end is a bound" in slope.summary().as_html()
     low, high = res.profile(3, points=6, progress=False).conf_int()
     assert 0.15 < low < res.params[3] < high < 0.25
+
+
+@pytest.mark.parametrize(
+    ("bounds", "held", "threshold"),
+    [
+        ((0.5, 100), {}, True),
+        ((0.5, 20), {}, True),
+        ((0.5, 100), {"gamma1.y": 150}, True),
+        ((0.5, 20), {"gamma1.y": 30}, False),
+    ],
+)
+def test_the_c_of_a_step_has_the_critical_value_of_a_threshold(bounds, held, threshold):
+    model = VLSTAR(STEP, transition=NOISE.to_numpy(), lags=0, gamma_bounds=bounds)
+    res = model.fit_constrained(held)
+    found = res.profile("c1", points=6, progress=False)
+    for end in found.conf_int(0.1):
+        ratio = 2 * (res.llf - model.fit_constrained(held | {"c1.y": end}).llf)
+        level = (1 - np.exp(-ratio / 2)) ** 2 if threshold else stats.chi2.cdf(ratio, 1)
+        assert level == pytest.approx(0.9, abs=0.002)
+    assert ("at most 7.35" in found.summary().as_html()) == threshold
 
 
 def test_intervals_are_nested_and_labelled():

@@ -81,7 +81,12 @@ class Profile:
         return [fixed(value, decimals) for value in figures]
 
     def _critical(self, alpha: float) -> float:
-        return float(stats.chi2.isf(check_level(alpha, "alpha"), 1))
+        alpha = check_level(alpha, "alpha")
+        if self._profiler.is_threshold:
+            # The likelihood of a step's location is no parabola but a random walk on
+            # each side, and the ratio's limit law is P(LR <= x) = (1 - exp(-x/2))^2.
+            return float(-2 * np.log(alpha / (1 + np.sqrt(1 - alpha))))
+        return float(stats.chi2.isf(alpha, 1))
 
     def _end(self, inside: int, outside: int, critical: float) -> _End:
         """Find where the interval ends, between two neighbouring values."""
@@ -118,7 +123,9 @@ class Profile:
         """The least and the greatest value that a likelihood ratio does not reject.
 
         The interval need not be symmetric. It ends at a bound of the search if the data
-        do not rule out the values beyond; `summary` says so.
+        do not rule out the values beyond; `summary` says so. The critical value is
+        chi-squared's, but for the c of an abrupt switch it is that of a threshold:
+        7.35 in place of 3.84, at 95%.
 
         Parameters
         ----------
@@ -146,6 +153,11 @@ class Profile:
             f"The interval spans the values whose likelihood ratio is at most "
             f"{critical:.2f}. It takes the errors' variance to be constant."
         ]
+        if profiler.is_threshold:
+            notes.append(
+                "The switch is abrupt, so that critical value is the one for a "
+                "threshold. Chi-squared would give too short an interval."
+            )
         for end, side in zip(self._ends(alpha), ("lower", "upper"), strict=True):
             if end.at_bound:
                 notes.append(

@@ -15,6 +15,8 @@ from vlstar.estimation.problem import Problem
 
 # Finer points go where the likelihood ratio is below this, past any usual level.
 _NEAR = 12.0
+# gamma times sd(s) from which a transition is a step, whatever the bounds.
+_STEP = 100.0
 
 
 def estimated_shapes(fit: Fit) -> list[int]:
@@ -84,6 +86,17 @@ class Profiler:
         """The parameter's transition variable, (T,)."""
         column = self.fit.structure.variable_of[self.equation, self.transition]
         return self.fit.sample.s[:, column]
+
+    @property
+    def is_threshold(self) -> bool:
+        """Whether the parameter is the c of a switch that may be a step."""
+        if self.is_gamma:
+            return False
+        place = self.fit.layout.gamma[self.equation, self.transition]
+        steepness = self.fit.estimates.params[place] * self.s.std()
+        high = self.fit.structure.gamma_bounds[1]
+        searched = place in estimated_shapes(self.fit)
+        return bool(steepness >= (1 - 1e-6) * (min(high, _STEP) if searched else _STEP))
 
     def bounds(self) -> tuple[float, float]:
         """Return the range that the fit searched."""
