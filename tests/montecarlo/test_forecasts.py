@@ -97,7 +97,7 @@ def test_bands(design):
 def test_clark_west():
     rng, rates = np.random.default_rng(2), {}
     linear = VLSTARProcess([0.5], None, None, 1.0, None)
-    for name, process, samples in (("linear", linear, 300), ("VLSTAR", ONE, 50)):
+    for name, process, samples in (("linear", linear, 1500), ("VLSTAR", ONE, 200)):
         rejected = 0
         for _ in range(samples):
             model = VLSTAR(process.simulate(260, rng=rng), transition=Lag("y"))

@@ -72,10 +72,9 @@ def plot_by_regime(
             f"bands is the number of refits, such as 199, or 0 for none; not {bands!r}."
         )
 
-    leaders, curves = leading_regime(fit)[eligible(fit.sample, setup["histories"])], []
-    for regime, (number, each) in product(
-        np.unique(leaders).tolist(), enumerate(sizes)
-    ):
+    leaders = leading_regime(fit)[eligible(fit.sample, setup["histories"])]
+    regimes, curves = np.unique(leaders).tolist(), []
+    for regime, (number, each) in product(regimes, enumerate(sizes)):
         rng = options.check_rng(seed)
         plan = Experiment.read(fit, size=each, regime=regime, rng=rng, **setup)
         traces = trace(fit, plan, (shock,), rng, progress)

@@ -79,9 +79,6 @@ class BacktestMethods(ModelFace):
         Clark, T. E. and West, K. D. (2007). Approximately normal tests for equal
         predictive accuracy in nested models.
 
-        Harvey, D., Leybourne, S. and Newbold, P. (1997). Testing the equality of
-        prediction mean squared errors.
-
         Examples
         --------
         >>> from vlstar import VLSTAR, Lag, datasets
