@@ -109,3 +109,14 @@ def test_the_grid_has_a_panel_for_each_transition():
     found = model("three regimes").grid_search(4, 10)
     assert len(found.plot("y1").axes) == 2 * 2  # with their colour bars
     assert "Best grid points" in repr(found)
+
+
+def test_one_row_of_new_data_has_a_summary_without_a_likelihood():
+    res = fitted("separate").apply(DATA[-2:])
+    assert np.isnan([res.llf, res.hqic, *res.equation_stats["rsquared"]]).all()
+    assert "gamma1" in str(res.summary())
+
+
+def test_an_unknown_plot_keyword_is_named():
+    with pytest.raises(TypeError, match="Unknown keyword 'signif'"):
+        fitted("separate").plot(signif=0.1)

@@ -37,6 +37,12 @@ def line_options(given: dict[str, Any], **defaults: Any) -> dict[str, Any]:
     from matplotlib.cbook import normalize_kwargs
     from matplotlib.lines import Line2D
 
+    for name in given:
+        if not hasattr(Line2D, f"set_{name}"):
+            raise TypeError(
+                f"Unknown keyword {name!r}: it is neither an argument of this plot "
+                "nor a property of a matplotlib line, such as color or linewidth."
+            )
     return normalize_kwargs(defaults, Line2D) | normalize_kwargs(given, Line2D)
 
 

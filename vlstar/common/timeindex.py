@@ -1,5 +1,6 @@
 """The row labels of a time series: their order, their step and their future."""
 
+import contextlib
 import re
 import warnings
 from typing import Any
@@ -347,7 +348,17 @@ def check_freq(index: pd.Index, freq: Any) -> str | None:
 
 
 def future_index(index: pd.Index, steps: int, freq: str | None = None) -> pd.Index:
-    """Continue an index where its step is evident, or else number the horizons."""
+    """Continue an index where its step is evident, or else number the horizons.
+
+    Horizons are also numbered where the dates would lie beyond pandas' calendar.
+    """
+    with contextlib.suppress(pd.errors.OutOfBoundsDatetime, OverflowError):
+        if (continued := _continue(index, steps, freq)) is not None:
+            return continued
+    return pd.RangeIndex(1, steps + 1, name="horizon")
+
+
+def _continue(index: pd.Index, steps: int, freq: str | None) -> pd.Index | None:
     ahead = np.arange(1, steps + 1)
     if isinstance(index, pd.DatetimeIndex):
         offset = freq or index.freq or pd.DatetimeIndex(index, freq="infer").freq
@@ -369,4 +380,4 @@ def future_index(index: pd.Index, steps: int, freq: str | None = None) -> pd.Ind
                 periods = pd.arrays.PeriodArray(following, dtype=index.dtype)
                 return pd.PeriodIndex(periods, name=index.name)
             return pd.Index(following, name=index.name)
-    return pd.RangeIndex(1, steps + 1, name="horizon")
+    return None

@@ -144,7 +144,9 @@ class Fit:
 
     @property
     def log_det(self) -> float:
-        """ln|E'E/T|."""
+        """ln|E'E/T|; NaN where carried-over estimates have too few rows to fill it."""
+        if self.nobs < self.structure.n:
+            return np.nan
         return float(np.linalg.slogdet(self.digest.squares / self.nobs)[1])
 
     @property
@@ -155,8 +157,8 @@ class Fit:
     def penalty(self, criterion: str) -> float:
         """Return what "aic", "bic" or "hqic" charges for one parameter."""
         log_nobs = float(np.log(self.nobs))
-        charges = {"aic": 2.0, "bic": log_nobs, "hqic": 2 * float(np.log(log_nobs))}
-        return charges[criterion]
+        hqic = 2 * float(np.log(log_nobs)) if self.nobs > 1 else np.nan
+        return {"aic": 2.0, "bic": log_nobs, "hqic": hqic}[criterion]
 
     def criterion(self, name: str) -> float:
         """Return "aic", "bic", "hqic" or "fpe", on the scale of statsmodels' VAR."""

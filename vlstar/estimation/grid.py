@@ -13,6 +13,7 @@ from vlstar.estimation.space import Space
 
 _BINS = 768
 _GAMMA_STEP = 0.7  # in ln gamma
+_GRADUAL = np.log(2.0)  # below this ln gamma, the step is halved
 _LOCATION_STEP = 1.5  # in units of 1 / gamma
 _MOST_LOCATIONS = 300
 
@@ -51,6 +52,8 @@ class Grid:
         """
         (low, left), (high, right) = space.lower[slot], space.upper[slot]
         gammas = np.linspace(low, high, int(np.ceil((high - low) / _GAMMA_STEP)) + 1)
+        between = (gammas[1:] + gammas[:-1]) / 2  # gradual rows cost next to nothing
+        gammas = np.union1d(gammas, between[between < _GRADUAL])
         ordered, rows = space.axes[slot].ordered, []
         for count in np.ceil((right - left) * np.exp(gammas) / _LOCATION_STEP) + 1:
             if count <= _MOST_LOCATIONS:

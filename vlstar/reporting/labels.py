@@ -52,10 +52,6 @@ def equation_stats(fit: Fit) -> pd.DataFrame:
     llf = concentrated(np.log(ssr / fit.nobs), fit.nobs, 1)
     count = (~fit.estimates.fixed)[fit.layout.by_equation].sum(axis=1)
     criteria = {name: -2 * llf + fit.penalty(name) * count for name in ("aic", "bic")}
-    columns = {
-        "llf": llf,
-        **criteria,
-        "ssr": ssr,
-        "rsquared": 1 - ssr / fit.digest.totals,
-    }
+    totals = np.where(fit.digest.totals > 0, fit.digest.totals, np.nan)
+    columns = {"llf": llf, **criteria, "ssr": ssr, "rsquared": 1 - ssr / totals}
     return pd.DataFrame(columns, list(fit.structure.names))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.errors import InvalidIndexError, OutOfBoundsDatetime
+from pandas.errors import InvalidIndexError
 
 from vlstar.common.data import as_table
 from vlstar.common.options import is_int
@@ -32,17 +32,9 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
-def _future(sample: Sample, steps: int) -> pd.Index:
-    """Label the next rows, by horizon if their dates lie beyond pandas' calendar."""
-    try:
-        return future_index(sample.index, steps, sample.freq)
-    except (OutOfBoundsDatetime, OverflowError):
-        return pd.RangeIndex(1, steps + 1, name="horizon")
-
-
 def following(sample: Sample, steps: int) -> pd.Index | None:
     """Return the labels of the next rows, or None if their step is not evident."""
-    index = _future(sample, steps)
+    index = future_index(sample.index, steps, sample.freq)
     return None if index.name == "horizon" != sample.index.name else index
 
 
@@ -52,7 +44,7 @@ def row_labels(sample: Sample, first: int, stop: int) -> pd.Index:
     if stop <= size:
         return sample.index[first:stop]
     if first >= size:
-        return _future(sample, stop - size)[first - size :]
+        return future_index(sample.index, stop - size, sample.freq)[first - size :]
     later = following(sample, stop - size)
     if later is None:
         return pd.RangeIndex(first, stop)
