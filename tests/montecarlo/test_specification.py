@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
@@ -92,6 +93,40 @@ def test_size_of_the_evaluation_tests(shape, method):
     assert all(0.03 <= size <= 0.075 for size in sizes)
 
 
+@cache
+def abrupt_fits():
+    """NLS fits to a process that switches by a step, so that gamma ends on a bound."""
+    errors = shocks(np.random.default_rng(6), 1000, NOBS, 2)
+    samples = processes.two_regimes(errors, 1e6, SEPARATE["c"])
+    return [VLSTAR(y, transition=Lag(0)).fit(method="nls") for y in samples]
+
+
+@pytest.mark.parametrize("name", THREE)
+def test_size_with_gamma_on_its_bound(name):
+    pvalues = [getattr(res, f"test_{name}")().pvalue for res in abrupt_fits()]
+    assert 0.03 <= rejections(f"abrupt, {name}", pvalues) <= 0.075
+
+
+def test_size_of_the_evaluation_tests_under_garch():
+    samples = volatile(shocks(np.random.default_rng(7), REPLICATIONS, NOBS, 2))
+    pvalues = defaultdict(list)
+    for j, y in enumerate(samples):
+        res = VLSTAR(y, transition=Lag(0)).fit(method="nls")
+        for name, kind in product(THREE, ("rao", "wild")):
+            test = getattr(res, f"test_{name}")(kind=kind, repetitions=199, rng=j)
+            pvalues[f"{name}, {kind}"].append(test.pvalue)
+    sizes = {key: rejections(f"GARCH, {key}", each) for key, each in pvalues.items()}
+    assert all(0.03 <= sizes[f"{name}, wild"] <= 0.08 for name in THREE)
+
+
+def test_ten_series_are_not_rejected_too_often():
+    samples = linear(shocks(np.random.default_rng(8), FOR_OTHERS, 333, 10))
+    fits = [VLSTAR(y, regimes=1).fit() for y in samples]
+    for name in ("serial_correlation", "arch", "whiteness"):
+        pvalues = [getattr(res, f"test_{name}")().pvalue for res in fits]
+        assert rejections(f"linear, n = 10, T = 333, {name}", pvalues) <= 0.075
+
+
 def test_size_of_the_other_tests():
     fits = [pair["ml"] for pair in true_fits("separate")[:1000]]
     sizes = [
@@ -129,6 +164,13 @@ def test_common_transition():
     pvalues = [res.test_common_transition().pvalue for res in fits]
     assert rejections("common transition, false", pvalues) > 0.5
     assert 0.03 <= size <= 0.075
+
+
+def test_a_common_step_is_not_rejected_too_often():
+    errors = shocks(np.random.default_rng(9), FOR_POWER, NOBS, 2)
+    samples = processes.two_regimes(errors, 1e6, COMMON["c"])
+    pvalues = [fit_both(y)["ml"].test_common_transition().pvalue for y in samples]
+    assert rejections("common transition, true and abrupt", pvalues) <= 0.075
 
 
 def autocorrelated(errors):

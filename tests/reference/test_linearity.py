@@ -1,4 +1,4 @@
-"""The linearity test against the figures in ../shared/reference/linearity.json."""
+"""The linearity test against the reference figures in linearity.json."""
 
 import numpy as np
 import pytest
