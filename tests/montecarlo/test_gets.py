@@ -76,9 +76,7 @@ def test_steps_and_the_coverage_of_their_path(signif):
         covered.append(((path["lower"] < level) & (level < path["upper"])).mean())
     report(f"steps kept under the null, {signif}", spurious)
     assert report("a step of 4 dated within one row", dated) > 0.95
-    coverage = report("95% band of the path covers", covered)
-    # The band takes the dates as known, so it holds only where few are spurious.
-    assert coverage > 0.92 if signif == 0.001 else coverage < 0.95
+    assert report("95% band of the path covers", covered) > 0.92
 
 
 def test_sizes_of_the_diagnostics():
@@ -102,10 +100,8 @@ def test_coverage_of_forecast_intervals():
         lower, upper = made.conf_int(0.05).T
         covered.append((lower < y[-4:]) & (y[-4:] < upper))
     for step in (1, 4):
-        rate = report(
-            f"95% interval covers, step {step}", np.array(covered)[:, step - 1]
-        )
-        assert 0.925 < rate < 0.975
+        hits = np.array(covered)[:, step - 1]
+        assert 0.925 < report(f"95% interval covers, step {step}", hits) < 0.975
 
 
 def test_no_square_matrix_at_5000_rows():
@@ -134,13 +130,13 @@ def test_pruning_a_sparse_vlstar(nobs):
         for signif, rows in figures.items():
             pruned = full.prune(signif)
             kept, ratio = set(pruned.retained), error(pruned.results) / baseline
+            linear = pruned.table["transitions"]["c"] == 0
             rows.append(
                 {
                     "exact recovery": kept == true,
                     "true kept": len(kept & true) / len(true),
                     "zero kept": len(kept - true) / (24 - len(true)),
-                    "linear equation made linear": pruned.table["transitions"]["c"]
-                    == 0,
+                    "linear equation made linear": linear,
                     "MSE, pruned over full": ratio,
                     "pruned forecasts better": ratio < 1,
                 }

@@ -4,15 +4,19 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 from scipy.special import expit
+from scipy.stats import norm
 
 from vlstar import VLSTAR
 from vlstar.nonparametric import (
     SmoothCoefficients,
     conditional_dependence,
     tail_dependence,
+    threshold,
     threshold_location,
+    unitroot,
     wavelet_unit_root,
 )
+from vlstar.nonparametric.kernel import rule_of_thumb
 
 
 def rate(name, outcomes):
@@ -73,11 +77,21 @@ def test_size_of_the_shape_test(self_exciting):
     assert 0.01 <= rate(f"shape, logistic, {self_exciting=}", rejected) <= 0.08
 
 
-@pytest.mark.parametrize(("self_exciting", "least"), [(False, 0.8), (True, 0.05)])
-def test_power_of_the_shape_test(self_exciting, least):
+def test_power_of_the_shape_test():
+    rejected = list(shape_rejections(v_shaped, 100, np.random.default_rng(9)))
+    assert rate("shape, V", rejected) >= 0.8
+
+
+def test_a_logistic_mimics_a_self_exciting_v():
     rng = np.random.default_rng(9)
-    rejected = list(shape_rejections(v_shaped, 100, rng, self_exciting=self_exciting))
-    assert rate(f"shape, V, {self_exciting=}", rejected) >= least
+    rejected = list(shape_rejections(v_shaped, 100, rng, self_exciting=True))
+    y, s = autoregression(v_shaped, rng, self_exciting=True, nobs=50_000)
+    fitted = np.ravel(VLSTAR(y, transition=s).fit().fittedvalues)
+    gap = np.mean((fitted - v_shaped(s[1:]) * y[:-1]) ** 2)
+    # The one-sided test of a coefficient on that very gap, with unit error variance.
+    bound = norm.cdf(np.sqrt(300 * gap) - norm.isf(0.05))
+    print(f"\nmean squared gap {gap:.4f}, power if it were known {bound:.0%}")
+    assert 0.05 < rate("shape, self-exciting V", rejected) < bound < 0.8
 
 
 def test_size_of_the_shape_test_in_a_system():
@@ -130,6 +144,17 @@ def test_threshold_errors_in_the_published_design(method):
     assert np.max(errors) < 0.005
 
 
+def test_the_far_misses_of_profile_come_from_its_bandwidth(monkeypatch):
+    errors = []
+    for factor in (0.5, 1.0, 2.0):
+        bandwidth = factor * rule_of_thumb(300)
+        monkeypatch.setattr(threshold, "rule_of_thumb", lambda *_, h=bandwidth: h)
+        print(f"\nbandwidth times {factor}", end="")
+        rng = np.random.default_rng(11)
+        errors.append(threshold_errors("profile", "x", True, 500, rng).mean())
+    assert errors[0] > errors[1] > errors[2]
+
+
 @pytest.mark.parametrize("method", ["profile", "difference", "integrated"])
 def test_threshold_errors_with_an_independent_q(method):
     errors = threshold_errors(method, "sin x", False, 200, np.random.default_rng(3))
@@ -149,6 +174,14 @@ def test_unit_root_sizes(nobs, ma, trend, wavelet):
     sizes = [*np.mean(rejected, axis=0), np.mean(small)]
     print(f"\n{nobs=}, {ma=}, {trend}, {wavelet}:", *(f"{s:.1%}" for s in sizes))
     assert 0 < min(sizes) <= max(sizes) <= (0.08 if nobs == 1000 else 0.15)
+
+
+@pytest.mark.parametrize("trend", ["c", "ct"])
+def test_tabulated_critical_values_against_the_limit_law(trend):
+    draws, critical = unitroot._limit_draws(trend), unitroot._CRITICAL[trend]
+    sizes = (draws < critical).mean(axis=0)[:3]
+    print(f"\nlimit, {trend}:", *(f"{size:.1%}" for size in sizes))
+    assert 0.03 < min(sizes) <= max(sizes) < 0.07
 
 
 def test_unit_root_power():
