@@ -7,6 +7,7 @@ import pandas as pd
 
 from vlstar.common.summary import Summary, Table, number
 from vlstar.common.testresult import tabulate_tests
+from vlstar.inference.printing import PrintsSummary
 
 NLS_NOTE = (
     "NLS ignores the correlation between the equations, so its likelihood and "
@@ -15,7 +16,7 @@ NLS_NOTE = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class _Selection:
+class _Selection(PrintsSummary):
     """A table with one row a candidate, whose column ``note`` says what went wrong."""
 
     table: pd.DataFrame
@@ -43,12 +44,6 @@ class _Selection:
         what = str(self.table.index.name).capitalize()
         reasons = [f"{what} {k}: {v}" for k, v in self.table["note"].items() if v]
         return Summary([self._tabulate()], [*self._notes, *reasons])
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -19,6 +19,7 @@ from vlstar.estimation.fit import Fit
 from vlstar.inference.choices import NLS_NOTE
 from vlstar.inference.forms import Form
 from vlstar.inference.misspecification import linearity
+from vlstar.inference.printing import PrintsSummary
 from vlstar.specification.sample import Sample
 
 _CRITERIA = ("aic", "bic", "hqic", "fpe")
@@ -27,7 +28,7 @@ _LABELS = _COUNTS | {"llf": "Log-likelihood"} | {ic: ic.upper() for ic in _CRITE
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class VARComparison:
+class VARComparison(PrintsSummary):
     """A fit and the linear VAR, side by side.
 
     Attributes
@@ -75,12 +76,6 @@ class VARComparison:
         if self.linearity:
             tables.append(self.linearity.summary().tables[0])
         return Summary(tables, self._notes)
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
 
 
 def fit_linear(sample: Sample) -> Any:

@@ -12,11 +12,12 @@ from vlstar.common.testresult import HypothesisTest, tabulate_tests
 from vlstar.estimation.fit import Fit
 from vlstar.inference import misspecification, residuals, restrictions
 from vlstar.inference.forms import KINDS, Form
+from vlstar.inference.printing import PrintsSummary
 
 _COLUMNS = ["test_statistic", "distribution", "df", "pvalue", "conclusion", "note"]
 
 
-class Diagnostics(pd.DataFrame):
+class Diagnostics(PrintsSummary, pd.DataFrame):
     """A DataFrame of tests that prints as its `summary`.
 
     Whatever is computed from it is a plain DataFrame.
@@ -51,12 +52,6 @@ class Diagnostics(pd.DataFrame):
             f"{test}: {why}" for test, why in self.get("note", {}).items() if why
         ]
         return Summary([tabulate_tests(shown, "Diagnostics")], [*self._notes, *reasons])
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
 
 
 def _row(run: Callable[[], HypothesisTest]) -> list[Any]:
