@@ -255,3 +255,12 @@ def test_the_fan_chart(res):
 def test_bad_options(res, call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call(res)
+
+
+def test_exog_without_columns_is_absent_and_ragged_rows_are_named():
+    data = datasets.load_macro()
+    res = VLSTAR(data, data[[]], transition=Lag(0)).fit(method="nls")
+    assert res.forecast(2, data[[]][:2]).equals(res.forecast(2))
+    res = VLSTAR(data.realgdp, data.iloc[:, 1:], transition=Lag(0)).fit()
+    with pytest.raises(ValueError, match="rows of exog differ in length"):
+        res.forecast(2, [[1, 2], [3]])

@@ -10,7 +10,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from tests.cases import case_model, simulate
 from tests.models import DATA, fitted, model
 from vlstar import VLSTAR, Lag, datasets
-from vlstar.estimation import grid, products, shared
+from vlstar.estimation import grid, products, shared, strategy
 from vlstar.estimation.newton import Settings
 from vlstar.estimation.problem import Problem
 from vlstar.estimation.search import Search
@@ -282,3 +282,20 @@ def test_more_starts_never_lose():
         for count in (1, 8)
     )
     assert all(b.value[0] <= a.value[0] + 1e-8 for a, b in zip(few, many, strict=True))
+
+
+def test_equal_bounds_fix_gamma():
+    res = VLSTAR(DATA.y1, transition=Lag(0), gamma_bounds=(5, 5)).fit()
+    gamma = 5 / DATA.y1[:-1].std(ddof=0)
+    held = VLSTAR(DATA.y1, transition=Lag(0))
+    held = held.fit_constrained({"gamma1.y1": gamma})
+    assert_allclose([res.aic, *res.bse], [held.aic, *held.bse], rtol=1e-5)
+    assert "Held fixed by gamma_bounds: gamma1.y1" in str(res.summary())
+
+
+def test_closely_correlated_equations_form_clusters():
+    a, b, *noise = np.random.default_rng(0).normal(size=(7, 2000))
+    errors = np.array([a, b, -a, a, b]) + np.array(noise) * np.c_[[0, 0, 0.1, 1, 9]]
+    errors /= np.linalg.norm(errors, axis=1, keepdims=True)
+    found = [labels.tolist() for labels in strategy._clusterings(errors)]
+    assert found == [[0, 1, 0, 0, 2], [0, 1, 0, 2, 3]]

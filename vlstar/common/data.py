@@ -44,6 +44,19 @@ def is_pandas(data: Any) -> bool:
     return isinstance(data, pd.Series | pd.DataFrame | Mapping)
 
 
+def shape_of(data: Any) -> tuple[int, ...]:
+    """Return the shape, or () for ragged rows, which `as_table` goes on to refuse."""
+    try:
+        return np.shape(data)
+    except ValueError:
+        return ()
+
+
+def has_no_columns(data: Any) -> bool:
+    """Whether optional variables are absent: None, or a table without columns."""
+    return data is None or shape_of(data)[1:] == (0,)
+
+
 def as_table(data: Any, what: str, prefix: str = "x") -> pd.DataFrame:
     """Put data in a frame with text column names, leaving its values as they are.
 

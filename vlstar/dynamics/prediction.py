@@ -75,8 +75,8 @@ class Prediction:
         index = self.row_labels
         return (
             f"<Prediction of {', '.join(self._names)}: "
-            f"{counted(len(index), 'period')}, "
-            f"{label(index[0])} to {label(index[-1])}, {self.method}>"
+            f"{counted(len(index), 'period')}, {label(index[0])} to "
+            f"{label(index[-1])}, {self.method}>"
         )
 
     def _label(self, values: FloatArray) -> Any:

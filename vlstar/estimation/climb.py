@@ -172,7 +172,7 @@ class Climber:
             peaks += self.climb(leaders[[j]])
         self._report("Re-gridding one transition at a time", peaks, first)
         one_peak = np.ptp(peaks.value) < _GAIN
-        for _ in range(effort // 8 if one_peak else effort // 2):
+        for _ in range(effort // 16 if one_peak else (effort + 1) // 4):
             pool = peaks.best(_KICKS).theta
             kicks = np.array([self._kick(pool) for _ in range(_KICKS)])
             found = self.polish(self.space.repair(kicks)).best(_KICKS)

@@ -82,6 +82,8 @@ def estimate(
         held = np.where(lost, 0.0, held)
     params, settled = coefficients(problem, theta, parts, ml)
     fixed, at_bound = ~np.isnan(problem.held), np.zeros(len(params), dtype=bool)
+    low, high = sample.structure.gamma_bounds
+    fixed[problem.places[:, 0]] |= low == high
     at_bound[problem.places] = problem.space.on_bound(theta)
     converged, iterations = bool(optimum.converged[0]), int(optimum.iterations[0])
     return Estimates(

@@ -3,13 +3,17 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
-from vlstar.common.types import FloatArray
+from vlstar.common.types import FloatArray, IntArray
 from vlstar.estimation.climb import Climber
 from vlstar.estimation.newton import Optima, Settings
 from vlstar.estimation.problem import Design, Problem
 from vlstar.estimation.search import Search
 from vlstar.estimation.system import System
+
+_CORRELATIONS = (0.6, 0.8, 0.9)
+_EFFORTS = ((1e7, 16), (5e7, 8), (1e9, 3), (np.inf, 1))  # starts, up to each cost
 
 
 def _at(theta: FloatArray, converged: bool = True, iterations: int = 0) -> Optima:
@@ -47,12 +51,29 @@ def find_transitions(
         return climber.polish(starts, final=True)
     # A step costs about K^2 T. Large samples have fewer peaks, and get fewer starts.
     cost = len(climber.system.owner) ** 2 * problem.sample.nobs
-    effort = settings.n_starts or (8 if cost < 5e7 else 3 if cost < 1e9 else 1)
+    effort = settings.n_starts or next(n for most, n in _EFFORTS if cost < most)
     starts = _common_starts(problem, ml, settings, effort)
     if not model.common:
         separate = _by_equation(problem, replace(settings, n_starts=None), None)
-        starts = np.concatenate([separate.theta, starts])
+        by_cluster = [
+            _common_starts(problem, ml, settings, max(effort // 8, 1), clusters)
+            for clusters in _clusterings(climber.system.y)
+        ]
+        starts = np.concatenate([separate.theta, starts, *by_cluster])
     return climber.run(starts, effort)
+
+
+def _clusterings(errors: FloatArray) -> list[IntArray]:
+    """Number the equations by cluster, where errors of unit length are correlated.
+
+    Closely correlated equations can only change their transitions together.
+    """
+    found = {}
+    for least in _CORRELATIONS:
+        count, labels = connected_components(np.abs(errors @ errors.T) > least)
+        if 1 < count < len(errors):
+            found[count] = labels
+    return list(found.values())
 
 
 def _by_equation(
@@ -80,15 +101,20 @@ def _by_equation(
 
 
 def _common_starts(
-    problem: Problem, ml: bool, settings: Settings, count: int
+    problem: Problem,
+    ml: bool,
+    settings: Settings,
+    count: int,
+    clusters: IntArray | None = None,
 ) -> FloatArray:
-    """Start the equations that have the same variables at their best common optima."""
+    """Start equations of one cluster and variable at their best common optima."""
     space = problem.space
     starts = np.full((count, len(space), 2), np.nan)
     families: dict[tuple, list[int]] = {}
     for i, design in enumerate(problem.designs):
         if design.switches:
             key = (
+                None if clusters is None else clusters[i],
                 design.space.axes,
                 design.space.lower.tobytes(),
                 design.space.upper.tobytes(),

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy import signal
 
 from vlstar.common import options
-from vlstar.common.data import as_table, is_pandas
+from vlstar.common.data import as_table, has_no_columns, is_pandas
 from vlstar.common.types import FloatArray, Seed
 from vlstar.gets.estimates import Estimates
-from vlstar.gets.sample import Equation, Sample, has_columns
+from vlstar.gets.sample import Equation, Sample
 from vlstar.gets.terms import ar_polynomial, columns, reach
 from vlstar.specification import sample as vector
 from vlstar.specification.future import future_external
@@ -60,7 +60,7 @@ def check_wanted(sample: Sample, exog: Any, vexog: Any) -> None:
     takes_exog = in_mean or (in_variance and sample.variance.formula is not None)
     cases = ("exog", exog, takes_exog), ("vexog", vexog, in_variance)
     for what, given, wanted in cases:
-        if has_columns(given) and not wanted:
+        if not (wanted or has_no_columns(given)):
             raise ValueError(
                 f"{what} was given, but the model was made without it. Leave it out: "
                 "lags, trends, impulses and steps continue by themselves."

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import LikelihoodModelResults
 
-from vlstar.common import options
+from vlstar.common import compat, options
 from vlstar.common.types import FloatArray
-from vlstar.faces import compat
 from vlstar.gets import report
 from vlstar.gets.estimates import Estimates
 from vlstar.gets.search import CRITERIA

@@ -15,6 +15,7 @@ from vlstar.common.data import (
     check_independent,
     check_varies,
     complete_span,
+    has_no_columns,
     is_constant,
     is_pandas,
     read_aligned,
@@ -121,16 +122,11 @@ class Sample:
         return pd.Series(values, names, copy=True) if self.labelled else values.copy()
 
 
-def has_columns(data: Any) -> bool:
-    """Whether data were given. A search that retains nothing gives an empty frame."""
-    return data is not None and getattr(data, "shape", ())[1:] != (0,)
-
-
 def read_series(
     endog: Any, **others: Any
 ) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
     """Read one series and its tables, which have no columns where they are absent."""
-    given = {what: data for what, data in others.items() if has_columns(data)}
+    given = {what: data for what, data in others.items() if not has_no_columns(data)}
     for what, data in given.items():
         items = data.values() if isinstance(data, Mapping) else data
         items = items if isinstance(data, Mapping | list | tuple) else [data]

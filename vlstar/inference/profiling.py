@@ -21,8 +21,7 @@ _STEP = 100.0
 
 def estimated_shapes(fit: Fit) -> list[int]:
     """Return the positions of the gammas and cs that the search could move."""
-    low, high = fit.structure.gamma_bounds
-    places = np.unique([fit.layout.gamma, fit.layout.c] if low < high else fit.layout.c)
+    places = np.unique([fit.layout.gamma, fit.layout.c])
     return places[~fit.estimates.fixed[places]].tolist()
 
 

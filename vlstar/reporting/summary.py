@@ -177,6 +177,9 @@ def _notes(fit: Fit) -> Iterator[str]:
             f"Not identified, and held at zero: {names(mask)}. The regressor hardly "
             "varies within a regime, or the transition does not on its dates."
         )
+    if np.ptp(model.gamma_bounds) == 0 and (mask := unasked & is_gamma).any():
+        yield f"Held fixed by gamma_bounds: {names(mask)}."
+        unasked = unasked & ~mask
     if (mask := unasked & (is_gamma | is_c)).any():
         yield (
             "Held fixed, because the transition variable has one value a regime: "

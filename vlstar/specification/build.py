@@ -8,7 +8,13 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common import options
-from vlstar.common.data import as_frame, complete_span, is_pandas, read_beside
+from vlstar.common.data import (
+    as_frame,
+    complete_span,
+    has_no_columns,
+    is_pandas,
+    read_beside,
+)
 from vlstar.common.timeindex import check_freq
 from vlstar.common.types import FloatArray
 from vlstar.specification.design import display_name
@@ -97,8 +103,7 @@ class TermReader:
                 for j, item in enumerate(exog, start=1)
             }
         if not isinstance(exog, Mapping):
-            absent = exog is None or np.shape(exog)[1:] == (0,)
-            items = [] if absent else self.read(exog, "exog").items()
+            items = [] if has_no_columns(exog) else self.read(exog, "exog").items()
             return [self.regressor(name, item.to_numpy()) for name, item in items]
         plain = {
             name: self.regressor(str(name), self.read(item, str(name)).to_numpy()[:, 0])

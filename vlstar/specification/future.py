@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vlstar.common.data import as_numbers
+from vlstar.common.data import as_numbers, has_no_columns, shape_of
 from vlstar.common.options import listing, unknown
 from vlstar.common.timeindex import label
 from vlstar.common.types import FloatArray
@@ -63,7 +63,7 @@ def _read(
     """Read some external columns: by name from a frame, or else in their order."""
     names = [model.external[j] for j in wanted]
     named = isinstance(data, pd.DataFrame | Mapping)
-    if not named and len(wanted) > 1 and np.shape(data) == (len(wanted),):
+    if not named and len(wanted) > 1 and shape_of(data) == (len(wanted),):
         data = np.array([data])  # one row
     frame = rows(data, what)
     if named and (found := by_name(model, frame)):
@@ -80,7 +80,7 @@ def _read(
 
 def exog_columns(model: Structure, exog: Any, rows: Rows) -> Columns:
     """Read ``exog=`` for a model that was not made from a formula."""
-    if exog is None:
+    if has_no_columns(exog):
         return {}
     wanted = np.flatnonzero(model.from_exog).tolist()
     if not wanted and not (model.external and isinstance(exog, pd.DataFrame)):

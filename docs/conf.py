@@ -1,0 +1,30 @@
+import vlstar
+
+project = "vlstar"
+author = "The vlstar developers"
+copyright = author
+release = vlstar.__version__
+
+extensions = ["sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc"]
+templates_path = ["_templates"]
+exclude_patterns = ["_build", "_templates"]
+default_role = "py:obj"
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+toc_object_entries_show_parents = "hide"
+
+html_theme = "pydata_sphinx_theme"
+html_title = f"vlstar {release}"
+html_show_sourcelink = False
+html_theme_options = {"navigation_with_keys": False}
+
+
+def _skip_foreign(app, what, name, member, skip, options):
+    """Leave out what a class inherits from statsmodels, or from the built-ins."""
+    defined = getattr(member, "fget", None) or getattr(member, "func", member)
+    module = getattr(defined, "__module__", None) or ""
+    return skip or not module.startswith("vlstar")
+
+
+def setup(app):
+    app.connect("autodoc-skip-member", _skip_foreign)
