@@ -104,6 +104,7 @@ def test_public_docstrings_have_examples(item):
             name: member
             for name, member in inspect.getmembers(item, inspect.isroutine)
             if not name.startswith("_")
+            and callable(member)
             and (getattr(member, "__module__", None) or "").startswith("vlstar")
         }
     assert [

@@ -150,7 +150,7 @@ class Climber:
         chosen = np.array(self._slots)[rng.random(len(self._slots)) < 0.5]
         kind = rng.integers(3)
         if kind == 0:
-            point[chosen] = rng.choice(pool)[chosen]
+            point[chosen] = pool[rng.integers(len(pool)), chosen]
         elif kind == 1:
             point[chosen] = point[rng.choice(self._slots)]
         else:

@@ -50,7 +50,7 @@ def curvature(sample: Sample, parameters: Parameters, u: FloatArray) -> FloatArr
         first, second = (slope * u[:, i] for slope in slopes(weights[:, i, r]))
         increment = sample.z @ parameters.coefs[i, r + 1]
         mixed = -(gamma * distance * second + first) @ increment
-        pair = [layout.gamma[i, r], layout.c[i, r]]
+        pair = np.array([layout.gamma[i, r], layout.c[i, r]])
         out[np.ix_(pair, pair)] += [
             [(second * distance**2) @ increment, mixed],
             [mixed, gamma**2 * second @ increment],

@@ -26,7 +26,7 @@ Refit = Callable[[FloatArray], FloatArray]
 
 def wild_signs(count: int, nobs: int, rng: np.random.Generator) -> FloatArray:
     """Draw one sign a date, (count, nobs)."""
-    return rng.choice([-1.0, 1.0], size=(count, nobs))
+    return rng.choice(np.array([-1.0, 1.0]), size=(count, nobs))
 
 
 def judge(statistic: Any, draws: FloatArray, signif: float) -> tuple[Any, Any]:

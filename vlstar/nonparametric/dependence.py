@@ -228,7 +228,7 @@ def conditional_dependence(
             f"{x_name!r} has too few distinct values, or too many equal ones, to fill "
             f"{bands} bands. Use fewer bands."
         )
-    order, below = np.argsort(response), rankdata(response, "max")
+    order, below = np.argsort(response), rankdata(response, "max").astype(int)
 
     def measure(labels: Any) -> FloatArray:
         ordered = labels[order]

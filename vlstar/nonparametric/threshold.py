@@ -149,7 +149,7 @@ def _profile(
     Rows are in the order of q, x (T, d) is in bandwidths, and the upper regime starts
     at row ``split``.
     """
-    ab, aa, bb = np.zeros(len(splits)), np.zeros(len(splits)), 0.0
+    ab, aa, bb = np.zeros((3, len(splits)))
     for rows in blocks(len(y), len(y)):
         kernel = gaussian(x[rows], x)
         below = kernel.cumsum(axis=1)
@@ -173,7 +173,7 @@ def _local_jumps(
 
     def sides(weights: FloatArray) -> FloatArray:
         total = np.zeros((2, len(weights), len(cuts)))
-        for power, factor in enumerate((1 - cuts**2, 2 * cuts, -1.0)):
+        for power, factor in enumerate((1 - cuts**2, 2 * cuts, -np.ones_like(cuts))):
             running = np.pad((weights * q**power).cumsum(axis=1), ((0, 0), (1, 0)))
             total += factor * np.diff([running[:, edge] for edge in edges], axis=0)
         return total

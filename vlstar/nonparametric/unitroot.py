@@ -135,7 +135,7 @@ def _limit_draws(trend: str) -> FloatArray:
     """Draw the five statistics, (20000, 5), from their limit under a unit root."""
     rng, steps, draws = np.random.default_rng(0), 500, []
     for _ in range(20):
-        walks = rng.standard_normal((steps, 1000)).cumsum(axis=0)
+        walks: FloatArray = rng.standard_normal((steps, 1000)).cumsum(axis=0)
         # With a constant, the detrending vanishes in the limit, but only slowly.
         if trend == "ct":
             walks = _detrend(walks, trend, 1 - _CBAR[trend] / steps)
