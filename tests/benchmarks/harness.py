@@ -29,10 +29,10 @@ class Row:
         )
 
 
-def best_time(job, budget=1.0):
+def best_time(job, budget=1.0, runs=1):
     """The least time of repeated runs within the budget, and the job's outcome."""
     times, started = [], time.perf_counter()
-    while not times or time.perf_counter() - started < budget:
+    while len(times) < runs or time.perf_counter() - started < budget:
         before = time.perf_counter()
         outcome = job()
         times.append(time.perf_counter() - before)
@@ -52,6 +52,6 @@ def peak_mb(job):
 def compare(name, job, baseline, unit, target=None, reached=lambda outcome: ""):
     """Time a job in units of its baseline."""
     memory = peak_mb(job)  # also the warm-up
-    base, _ = best_time(baseline, 0.5)
+    base, _ = best_time(baseline, 0.5, runs=5)  # a slow baseline would flatter
     seconds, outcome = best_time(job, 2.0)
     return Row(name, seconds, seconds / base, unit, target, memory, reached(outcome))
