@@ -15,12 +15,17 @@ toc_object_entries_show_parents = "hide"
 
 html_theme = "pydata_sphinx_theme"
 html_title = f"vlstar {release}"
+html_sidebars = {"performance": [], "architecture": []}
 html_show_sourcelink = False
 html_theme_options = {"navigation_with_keys": False}
 
+_INHERITED = {"conf_int", "cov_params", "f_test", "pvalues", "tvalues"}
+
 
 def _skip_foreign(app, what, name, member, skip, options):
-    """Leave out what a class inherits from statsmodels, or from the built-ins."""
+    """Leave out most of what a class inherits from statsmodels or the built-ins."""
+    if name in _INHERITED:
+        return skip
     defined = getattr(member, "fget", None) or getattr(member, "func", member)
     module = getattr(defined, "__module__", None) or ""
     return skip or not module.startswith("vlstar")

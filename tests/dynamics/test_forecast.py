@@ -264,3 +264,11 @@ def test_exog_without_columns_is_absent_and_ragged_rows_are_named():
     res = VLSTAR(data.realgdp, data.iloc[:, 1:], transition=Lag(0)).fit()
     with pytest.raises(ValueError, match="rows of exog differ in length"):
         res.forecast(2, [[1, 2], [3]])
+
+
+def test_a_fan_chart_without_future_dates_counts_from_the_last_one():
+    days = pd.bdate_range("2020-01-01", periods=203).delete(100)
+    gdp = datasets.load_macro()["realgdp"].set_axis(days)
+    (ax,) = VLSTAR(gdp, transition=Lag(0)).fit().get_forecast(3).plot().axes
+    assert ax.get_xlabel() == f"periods after {days[-1].date()}"
+    assert ax.lines[1].get_xdata().tolist() == [0, 1, 2, 3]

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from statsmodels.stats import diagnostic
+from statsmodels.tools.numdiff import approx_fprime
 from statsmodels.tsa.api import VAR
 
 from tests.inference.data import MACRO, NOISE, PAIR, Z, pair_fit
@@ -154,9 +155,49 @@ def test_causality_with_held_coefficients_and_averages():
 def test_common_transition_is_the_same_likelihood_ratio_from_any_fit():
     wide, null = pair_fit("ml"), pair_fit("ml", common_transition=True)
     for res in (wide, null, pair_fit()):
-        test = res.test_common_transition()
+        test = res.test_common_transition("lr")
         assert test.test_statistic == pytest.approx(2 * (wide.llf - null.llf), abs=1e-5)
         assert test.df == 2
+
+
+@pytest.mark.parametrize("gamma_bounds", [(0.5, 100), (0.5, 1)])
+def test_the_score_test_of_a_common_transition_equals_dense_gls(gamma_bounds):
+    options = {"transition": Lag("a"), "gamma_bounds": gamma_bounds}
+    null, wide = (
+        VLSTAR(PAIR, common_transition=True, **options).fit(),
+        VLSTAR(PAIR, **options),
+    )
+    same = [
+        null.params.get(n, null.params.get(n.split(".")[0])) for n in wide.param_names
+    ]
+    whiten = np.kron(
+        np.linalg.cholesky(np.linalg.inv(null.sigma_u)).T, np.eye(null.nobs)
+    )
+
+    def explained(model, params):
+        def mean(values):
+            return model.fix(values).fittedvalues.to_numpy().T.ravel()
+
+        slopes = approx_fprime(np.array(params), mean, centered=True)
+        return (
+            sm.OLS(whiten @ null.resid.to_numpy().T.ravel(), whiten @ slopes).fit().ssr
+        )
+
+    expected = explained(null.model, null.params) - explained(wide, same)
+    for res in (null, wide.fit(method="nls")):
+        test = res.test_common_transition()
+        assert test.test_statistic == pytest.approx(expected, rel=1e-4)
+        assert test.df == 2
+
+
+def test_the_bootstrap_judges_the_same_ratio():
+    res = pair_fit("ml")
+    test = res.test_common_transition("wild", repetitions=19, progress=False)
+    assert test.test_statistic == res.test_common_transition("lr").test_statistic
+    assert (test.pvalue <= 0.05) == (test.test_statistic > test.crit_value)
+    assert test.distribution == "bootstrap (19 draws)"
+    with pytest.raises(ValueError, match="'lm', 'lr', 'wild'"):
+        res.test_common_transition("rao")
 
 
 def test_common_transition_keeps_constraints():
@@ -164,7 +205,8 @@ def test_common_transition_keeps_constraints():
     wide = constrained(held, "ml")
     model = VLSTAR(PAIR, transition=Lag("a"), common_transition=True)
     null = model.fit_constrained({"G1.L1.b.a": 0, "gamma1": 6.0})
-    test = wide.test_common_transition()
+    assert wide.test_common_transition().df == 1
+    test = wide.test_common_transition("lr")
     assert test.test_statistic == pytest.approx(2 * (wide.llf - null.llf))
     assert test.df == 1
     assert pair_fit(gamma_bounds=(5, 5)).test_common_transition().df == 1
@@ -177,7 +219,7 @@ def test_common_transition_keeps_constraints():
 def test_common_transition_needs_room_for_ml():
     res = VLSTAR(MACRO[:20], transition=Lag(0), common_transition=True).fit()
     with pytest.raises(ValueError, match="needs ML.*19 observations"):
-        res.test_common_transition()
+        res.test_common_transition("lr")
 
 
 def fitted(data=PAIR, exog=None, transition=Lag(0), **options):  # noqa: B008

@@ -1,7 +1,7 @@
 """Size and power of the linearity test and of the tests of a fit."""
 
 from collections import defaultdict
-from functools import cache
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from tests.inference import processes
 from tests.inference.processes import COMMON, SEPARATE, garch, linear, shocks
-from vlstar import VLSTAR, Lag
+from vlstar import VLSTAR, Lag, VLSTARProcess
 
 REPLICATIONS = 2000
 FOR_OTHERS = 500
@@ -154,23 +154,54 @@ def test_causality_within_a_regime():
     assert power > 0.5
 
 
-def test_common_transition():
-    def pvalue(y):
-        return fit_both(y)["ml"].test_common_transition().pvalue
+def three_series(count, c, gamma):
+    """Own lags that fall from 0.7 to -0.1, with the first series' last value."""
+    own, rng = np.eye(3), np.random.default_rng(9)
+    constants = [[0] * 3, [0.3] * 3]
+    process = VLSTARProcess([0.7 * own, -0.1 * own], gamma, c, own, Lag(0), constants)
+    return [process.simulate(200, rng=rng).to_numpy() for _ in range(count)]
 
-    samples = [pair["ml"].model.endog for pair in true_fits("common")[:FOR_OTHERS]]
-    size = rejections("common transition, true", [pvalue(y) for y in samples])
-    fits = [pair["ml"] for pair in true_fits("separate")[:FOR_POWER]]
-    pvalues = [res.test_common_transition().pvalue for res in fits]
-    assert rejections("common transition, false", pvalues) > 0.5
+
+def two_series(count, c, gamma):
+    errors = shocks(np.random.default_rng(9), count, NOBS, 2)
+    return processes.two_regimes(errors, gamma, c)
+
+
+def sharing(name, samples, kind):
+    fits = [VLSTAR(y, transition=Lag(0), common_transition=True).fit() for y in samples]
+    tests = [
+        res.test_common_transition(kind, repetitions=19, rng=j, progress=False)
+        for j, res in enumerate(fits)
+    ]
+    return rejections(f"common transition, {name}, {kind}", [t.pvalue for t in tests])
+
+
+SHARED = {
+    "common": partial(two_series, **COMMON),
+    "common step": partial(two_series, c=COMMON["c"], gamma=1e6),
+    "weak": partial(three_series, c=0, gamma=3),
+}
+NOT_SHARED = {
+    "separate": partial(two_series, **SEPARATE),
+    "abrupt": partial(two_series, c=SEPARATE["c"], gamma=1e6),
+    "weak, c apart": partial(three_series, c=[-1, 0, 1], gamma=5),
+}
+
+
+@pytest.mark.parametrize("name", SHARED)
+def test_size_of_the_common_transition_test(name):
+    samples = SHARED[name](REPLICATIONS)
+    size = sharing(name, samples, "lm")
+    sharing(name, samples[:FOR_POWER], "lr")
+    assert sharing(name, samples[:FOR_POWER], "wild") <= 0.1  # 3 standard errors
     assert 0.03 <= size <= 0.075
 
 
-def test_a_common_step_is_not_rejected_too_often():
-    errors = shocks(np.random.default_rng(9), FOR_POWER, NOBS, 2)
-    samples = processes.two_regimes(errors, 1e6, COMMON["c"])
-    pvalues = [fit_both(y)["ml"].test_common_transition().pvalue for y in samples]
-    assert rejections("common transition, true and abrupt", pvalues) <= 0.075
+@pytest.mark.parametrize("name", NOT_SHARED)
+def test_power_of_the_common_transition_test(name):
+    samples = NOT_SHARED[name](FOR_POWER)
+    assert sharing(name, samples, "lm") > 0.15
+    assert sharing(name, samples[:50], "wild") > 0.15
 
 
 def autocorrelated(errors):

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from vlstar.common.summary import Summary, Table, fixed, number
+from vlstar.common.types import FloatArray
 
 _HEADINGS = {
     "test_statistic": "Test statistic",
@@ -28,6 +29,18 @@ def upper_tail(statistic: Any, df: Any) -> Any:
     if isinstance(df, tuple):
         return special.fdtrc(*df, np.maximum(statistic, 0))
     return special.chdtrc(df, np.maximum(statistic, 0))
+
+
+def judge(statistic: Any, draws: FloatArray, signif: float) -> tuple[Any, Any]:
+    """Return critical values and p-values from draws (B, ...) under the null.
+
+    The p-value is at most ``signif`` exactly when the critical value is exceeded.
+    """
+    pvalue = (1 + (draws >= statistic).sum(axis=0)) / (len(draws) + 1)
+    allowed = int(signif * (len(draws) + 1) + 1e-9)
+    if allowed == 0:
+        return np.full_like(statistic, np.inf), pvalue
+    return np.sort(draws, axis=0)[-allowed], pvalue
 
 
 def tabulate_tests(frame: pd.DataFrame, title: str) -> Table:

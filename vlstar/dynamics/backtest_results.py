@@ -196,7 +196,8 @@ class Backtest:
             scores = self.table.loc[self._names[i]]
             for *cells, own, var, t, p in scores.itertuples():
                 rows.append([*cells, *(fixed(x, 2) for x in (own, var, t)), fixed(p)])
-        header = ["h", "N", "RMSE", "VAR", "MAE", "VAR", "cover", "VAR", "CW", "P>CW"]
+        pairs = [x for name in ("RMSE", "MAE", "cover") for x in (name, "(VAR)")]
+        header = ["h", "N", *pairs, "CW", "P>CW"]
         span = [("First origin", self._origins[0]), ("Last origin", self._origins[-1])]
         notes = [
             "Each measure is followed by that of the linear VAR with the same "

@@ -17,7 +17,7 @@ from vlstar.dynamics.forecast import Outlook, Scheme, interval_ends, used_terms
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.logistic import regime_shares
 from vlstar.reporting.labels import by_equation_and, labelled
-from vlstar.specification.rows import counted, row_labels
+from vlstar.specification.rows import counted, following, row_labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -286,6 +286,10 @@ class Prediction:
         size = len(self._sample.index)
         begin = max(min(self._first, size) - options.check_int(history, "history"), 0)
         index = row_labels(self._sample, begin, self._stop)
+        axis_label = ""
+        if self._stop > size and following(self._sample, 1) is None:
+            index = pd.RangeIndex(begin, self._stop) - (size - 1)
+            axis_label = f"periods after {label(self._sample.index[-1])}"
         data = self._sample.endog[begin : self._stop]
         # A forecast fans out from the last observation, which it knows.
         joined = int(begin < self._first == self._dynamic)
@@ -306,5 +310,6 @@ class Prediction:
                 name = f"{100 * level:g}%"
                 panel.fill_between(ahead, lower, upper, color=tint, lw=0, label=name)
             panel.set(title=plotting.plain(self._names[i]), xmargin=0)
+            panel.set_xlabel(plotting.plain(axis_label))
         plotting.shared_legend(fig, axes)
         return fig

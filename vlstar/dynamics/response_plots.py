@@ -43,10 +43,11 @@ def plot_responses(
     cells = [
         (i, j) for i in options.positions(response, names, "response") for j in columns
     ]
-    size = max(8.6 / len(columns), 3.2), 2.1
-    fig, axes = plotting.panels(
-        len(cells), **where, columns=len(columns), panel_size=size
-    )
+    # Many responses to one shock, or of one series, would make a long strip.
+    strip = len(cells) > 4 and len(columns) in (1, len(cells))
+    across = 3 if strip else len(columns)
+    size = max(8.6 / across, 3.2), 2.1
+    fig, axes = plotting.panels(len(cells), **where, columns=across, panel_size=size)
     for (i, j), ax in zip(cells, axes, strict=True):
         ax.axhline(0, color=plotting.GREY, linewidth=0.8)
         for curve in curves:
@@ -55,12 +56,22 @@ def plot_responses(
             ax.plot(x, curve.values[:, i, j], **line)
             if curve.band is not None:
                 low, high = curve.band[:, :, i, j]
-                ax.fill_between(x, low, high, color=line["color"], alpha=0.18, lw=0)
-        pair = " \N{RIGHTWARDS ARROW} ".join(plotting.plain(names[k]) for k in (j, i))
+                ax.fill_between(
+                    x,
+                    low,
+                    high,
+                    facecolor=(line["color"], 0.15),
+                    edgecolor=line["color"],  # tells overlapping bands apart
+                    linestyle=line.get("linestyle", "-"),
+                    linewidth=0.5 * (len(curves) > 1),
+                )
+        gap = "\n" if len(names[j] + names[i]) > 8 * size[0] else " "
+        arrow = gap + "\N{RIGHTWARDS ARROW} "
+        pair = arrow.join(plotting.plain(names[k]) for k in (j, i))
         ax.set_title(pair, fontsize="medium")
         ax.xaxis.set_major_locator(MaxNLocator(nbins="auto", integer=True))
         ax.margins(x=0)
-    for ax in axes[-len(columns) :]:
+    for ax in axes[-across:]:
         ax.set_xlabel("horizon")
     if where["ax"] is None:
         fig.suptitle(title, wrap=True)

@@ -10,7 +10,8 @@ from vlstar.common import options
 from vlstar.common.testresult import HypothesisTest
 from vlstar.common.types import Seed
 from vlstar.faces.base import ResultsFace
-from vlstar.inference import comparison, misspecification, residuals, restrictions
+from vlstar.inference import comparison, misspecification, residuals, sharing
+from vlstar.inference.causality import causality
 from vlstar.inference.diagnostics import Diagnostics, diagnostics
 from vlstar.inference.forms import Form
 from vlstar.inference.misspecification import check_order
@@ -256,7 +257,7 @@ class EvaluationMethods(ResultsFace):
         model = self._estimated.structure
         if regime is not None:
             regime = options.check_int(regime, "regime", 0, model.transitions)
-        return restrictions.causality(
+        return causality(
             self._estimated,
             options.positions(caused, model.names),
             None if causing is None else options.positions(causing, model.names),
@@ -265,17 +266,34 @@ class EvaluationMethods(ResultsFace):
             options.check_level(signif, "signif"),
         )
 
-    def test_common_transition(self, signif: float = 0.05) -> HypothesisTest:
+    def test_common_transition(
+        self,
+        kind: str = "lm",
+        signif: float = 0.05,
+        repetitions: int = 99,
+        rng: Seed = 0,
+        *,
+        n_jobs: int | None = 1,
+        progress: bool | None = None,
+    ) -> HypothesisTest:
         """Test whether all equations have the same gamma and c.
 
-        This is the likelihood ratio of the models with and without
-        ``common_transition``. Whichever of their ML fits these results are not is made
-        here. The test takes it as given that every equation is nonlinear.
+        It makes the ML fits that it needs, with and without ``common_transition``,
+        and takes it as given that every equation is nonlinear.
 
         Parameters
         ----------
+        kind : {"lm", "wild", "lr"}
+            "lm" is the score test at the common fit, and is quick. "wild" holds the
+            likelihood ratio against a wild bootstrap of the common fit: it has more
+            power, and takes two fits a draw. "lr" holds that ratio against chi-squared,
+            which rejects far too often unless the transition is strong.
         signif : float, default 0.05
             The level of ``crit_value`` and ``conclusion``.
+        repetitions : int, default 99
+            The number of draws for "wild".
+        rng, n_jobs, progress
+            For "wild", as in `bootstrap`.
 
         Returns
         -------
@@ -288,8 +306,8 @@ class EvaluationMethods(ResultsFace):
         >>> VLSTAR(data, transition=Lag(0)).fit().test_common_transition().df
         2
         """
-        signif = options.check_level(signif, "signif")
-        return restrictions.common_transition(self._fit, signif)
+        form = Form.read(kind, signif, repetitions, rng, sharing.KINDS)
+        return sharing.common_transition(self._fit, form, n_jobs, progress)
 
     def diagnostics(
         self,

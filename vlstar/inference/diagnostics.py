@@ -10,7 +10,8 @@ import pandas as pd
 from vlstar.common.summary import Summary
 from vlstar.common.testresult import HypothesisTest, tabulate_tests
 from vlstar.estimation.fit import Fit
-from vlstar.inference import misspecification, residuals, restrictions
+from vlstar.inference import misspecification, residuals, sharing
+from vlstar.inference.causality import causality
 from vlstar.inference.forms import KINDS, Form
 from vlstar.inference.printing import PrintsSummary
 
@@ -89,11 +90,11 @@ def diagnostics(fit: Fit, nlags: int, order: int, form: Form) -> Diagnostics:
     if model.n > 1:
         for i, name in enumerate(model.names):
             tests[f"causality to {name}"] = partial(
-                restrictions.causality, fit, [i], None, None, "f", signif
+                causality, fit, [i], None, None, "f", signif
             )
         if model.regimes > 1:
             tests["common transition"] = partial(
-                restrictions.common_transition, fit, signif
+                sharing.common_transition, fit, Form("lm", signif)
             )
     rows = [_row(run) for run in tests.values()]
     frame = pd.DataFrame(rows, pd.Index(list(tests), name="test"), _COLUMNS)

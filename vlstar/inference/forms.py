@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import integrate, stats
 
 from vlstar.common import options
-from vlstar.common.testresult import HypothesisTest, upper_tail
+from vlstar.common.testresult import HypothesisTest, judge, upper_tail
 from vlstar.common.types import FloatArray, Seed
 from vlstar.inference.auxiliary import AuxiliaryRegression, Columns
 
@@ -33,9 +33,16 @@ class Form:
     seed: int = 0
 
     @classmethod
-    def read(cls, kind: Any, signif: Any, repetitions: Any, rng: Seed) -> "Form":
+    def read(
+        cls,
+        kind: Any,
+        signif: Any,
+        repetitions: Any,
+        rng: Seed,
+        kinds: Sequence[str] = tuple(KINDS),
+    ) -> "Form":
         """Check the user's options."""
-        kind = options.check_choice(kind, "kind", list(KINDS))
+        kind = options.check_choice(kind, "kind", kinds)
         signif = options.check_level(signif, "signif")
         repetitions = options.check_int(repetitions, "repetitions", 1)
         generator = options.check_rng(rng)
@@ -154,10 +161,9 @@ def auxiliary_test(
     draws = np.vstack(
         [_shares(regression, each)[0] for each in regression.wild_moments(count, rng)]
     )
-    pvalues = (1 + (draws >= share).sum(axis=0)) / (count + 1)
-    critical = nobs * np.sort(draws[:, 0])[-int(form.signif * (count + 1) + 1e-9)]
+    critical, pvalues = judge(share, draws, form.signif)
     table = partial(equation_table, names, values * tested, dfs, pvalues[1:] * tested)
-    figures = float(value), float(pvalues[0]), float(critical)
+    figures = float(value), float(pvalues[0]), float(nobs * critical[0])
     source = f"bootstrap ({count} draws)"
     return HypothesisTest(title, h0, *figures, df, form.signif, source, table, notes)
 

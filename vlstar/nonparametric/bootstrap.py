@@ -3,14 +3,13 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import combinations_with_replacement
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vlstar.common.options import check_int, check_level, check_storage, warn
 from vlstar.common.parallel import run_jobs, seeded_batches
-from vlstar.common.testresult import HypothesisTest
+from vlstar.common.testresult import HypothesisTest, judge
 from vlstar.common.types import FloatArray, Seed
 from vlstar.exceptions import RefitWarning
 from vlstar.nonparametric.inputs import check_quadratic
@@ -27,18 +26,6 @@ Refit = Callable[[FloatArray], FloatArray]
 def wild_signs(count: int, nobs: int, rng: np.random.Generator) -> FloatArray:
     """Draw one sign a date, (count, nobs)."""
     return rng.choice(np.array([-1.0, 1.0]), size=(count, nobs))
-
-
-def judge(statistic: Any, draws: FloatArray, signif: float) -> tuple[Any, Any]:
-    """Return critical values and p-values from draws (B, ...) under the null.
-
-    The p-value is at most ``signif`` exactly when the critical value is exceeded.
-    """
-    pvalue = (1 + (draws >= statistic).sum(axis=0)) / (len(draws) + 1)
-    allowed = int(signif * (len(draws) + 1) + 1e-9)
-    if allowed == 0:
-        return np.full_like(statistic, np.inf), pvalue
-    return np.sort(draws, axis=0)[-allowed], pvalue
 
 
 def _whiten(x: FloatArray) -> FloatArray:

@@ -14,8 +14,8 @@ from vlstar.common import data
 from vlstar.common.options import check_float, check_int, check_level, check_rng
 from vlstar.common.plotting import line_options, panels, plain, shared_legend, style
 from vlstar.common.summary import Summary, Table
+from vlstar.common.testresult import judge
 from vlstar.common.types import FloatArray, Seed
-from vlstar.nonparametric.bootstrap import judge
 from vlstar.nonparametric.inputs import check_nobs, one_series
 
 if TYPE_CHECKING:

@@ -136,7 +136,8 @@ class ThresholdResults:
         panel.plot(self.criterion.index, self.criterion.to_numpy(), **options)
         label = f"Threshold {number(self.threshold)}"
         panel.axvline(self.threshold, label=label, **style(1))
-        panel.set_xlabel(plain(self.criterion.index.name))
+        name = plain(self.criterion.index.name)
+        panel.set(xlabel=name, ylabel="evidence of a jump (higher is more)")
         shared_legend(fig, [panel])
         return fig
 

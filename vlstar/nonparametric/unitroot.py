@@ -10,9 +10,8 @@ import pandas as pd
 from vlstar.common import data
 from vlstar.common.options import check_choice, check_int
 from vlstar.common.summary import Summary, Table, fixed
-from vlstar.common.testresult import HypothesisTest
+from vlstar.common.testresult import HypothesisTest, judge
 from vlstar.common.types import FloatArray
-from vlstar.nonparametric.bootstrap import judge
 from vlstar.nonparametric.inputs import check_nobs, one_series
 
 _FILTERS = {

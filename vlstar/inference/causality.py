@@ -1,6 +1,4 @@
-"""Tests of restrictions on a fit: Granger causality, and a common transition."""
-
-from dataclasses import replace
+"""Granger causality, in all regimes or in one."""
 
 import numpy as np
 from scipy import stats
@@ -8,12 +6,9 @@ from scipy import stats
 from vlstar.common.linalg import inverse
 from vlstar.common.options import listing
 from vlstar.common.testresult import HypothesisTest
-from vlstar.common.types import FloatArray, IntArray
-from vlstar.estimation.estimate import check_bounded, estimate
+from vlstar.common.types import IntArray
 from vlstar.estimation.fit import Fit
 from vlstar.inference.forms import equation_table
-from vlstar.inference.profiling import estimated_shapes
-from vlstar.specification.sample import Sample
 
 
 def _effects(
@@ -106,90 +101,4 @@ def causality(
         signif,
         by_equation=table,
         notes=(note,) * bool(drivers),
-    )
-
-
-def _carry(values: FloatArray, old: Sample, new: Sample) -> FloatArray:
-    """Move a parameter vector between the common and the separate layout."""
-    return new.layout.pack(old.layout.unpack(values))
-
-
-def _check_comparable(fit: Fit) -> None:
-    model = fit.structure
-    if model.regimes == 1 or fit.active.sum(axis=0).max() < 2:
-        raise ValueError(
-            "The test needs a transition in at least two equations, and this model has "
-            f"one in {int(fit.active.sum(axis=0).max(initial=0))}."
-        )
-    if len(set(model.assignment)) > 1:
-        raise ValueError(
-            "The equations have different transition variables, so they cannot share "
-            "gamma and c."
-        )
-
-
-def _shared_constraints(fit: Fit, common: Sample) -> FloatArray:
-    """Carry constraints to the common model, so that the other one nests it."""
-    held, layout = fit.estimates.constraints, fit.layout
-    carried = _carry(held, fit.sample, common)
-    pairs = (layout.gamma, common.layout.gamma), (layout.c, common.layout.c)
-    for own, shared in pairs:
-        for r in np.flatnonzero(fit.active.any(axis=0)).tolist():
-            places = own[fit.active[:, r], r]
-            values = np.unique(held[places][~np.isnan(held[places])])
-            if len(values) > 1:
-                raise ValueError(
-                    f"{listing(layout.names[p] for p in places)} are held at different "
-                    "values, so they cannot be common. Fit without those constraints."
-                )
-            carried[shared[0, r]] = values[0] if len(values) else np.nan
-    return carried
-
-
-def common_transition(fit: Fit, signif: float) -> HypothesisTest:
-    """Compare the likelihood's maxima with and without one gamma and c for all."""
-    fit.require_estimated("The test of a common transition")
-    _check_comparable(fit)
-    own, model = fit.estimates, fit.structure
-    common = replace(fit.sample, structure=replace(model, common=True))
-    separate = replace(fit.sample, structure=replace(model, common=False))
-
-    def maximum(sample: Sample, held: FloatArray, start: FloatArray | None) -> Fit:
-        return Fit(sample, estimate(sample, "ml", held, fit.settings, start))
-
-    tied = _shared_constraints(fit, common)
-    free = _carry(own.constraints, fit.sample, separate)
-    try:
-        check_bounded(separate, free)
-    except ValueError:
-        raise ValueError(
-            "The test needs ML with a transition for each equation, and "
-            f"{fit.nobs} observations are too few for that. Use fewer lags or series."
-        ) from None
-    known = {model.common: fit} if own.method == "ml" else {}
-    null = known.get(True) or maximum(common, tied, None)
-    wide = known.get(False) or maximum(separate, free, None)
-    if wide.llf < null.llf:  # a lower peak; the common maximum is a point in its space
-        wide = maximum(separate, free, _carry(null.estimates.params, common, separate))
-    df = len(estimated_shapes(wide)) - len(estimated_shapes(null))
-    if df <= 0:
-        raise ValueError("There is nothing to test: gamma and c are held at one value.")
-    notes = [
-        f"The log-likelihood is {wide.llf:.3f} with a transition for each equation, "
-        f"and {null.llf:.3f} with a common one."
-    ]
-    if own.method != "ml":
-        notes.append("Both models were fitted by ML for this test.")
-    if wide.estimates.at_bound.any() or null.estimates.at_bound.any():
-        notes.append("Some gamma or c is on a bound, so the p-value is a rough guide.")
-    if not (wide.estimates.converged and null.estimates.converged):
-        notes.append("One of the searches did not converge.")
-    return HypothesisTest.from_law(
-        "Common transition test (likelihood ratio)",
-        "all equations have the same gamma and c",
-        max(2 * (wide.llf - null.llf), 0.0),
-        stats.chi2,
-        df,
-        signif,
-        notes=tuple(notes),
     )
