@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.base.model import LikelihoodModel, LikelihoodModelResults
+from statsmodels.formula.api import ols
 from statsmodels.iolib.summary2 import summary_col
 
 from tests.models import DATA, KINDS, fitted, model
@@ -146,3 +147,73 @@ def test_pickle_and_copy():
     res = fitted("fixed exog")
     for twin in (pickle.loads(pickle.dumps(res)), copy.deepcopy(res)):
         assert str(twin.summary()) == str(res.summary())
+
+
+@pytest.mark.parametrize("formula", ["y1 ~ 0 + C(q)", "y1 ~ 0 + x", "y1 ~ C(q)"])
+def test_rsquared_is_that_of_ols_with_an_implicit_constant_too(formula):
+    data = DATA.assign(y1=DATA.y1 + 5, q=np.arange(len(DATA)) % 4)
+    res = VLSTAR.from_formula(formula, data, lags=0, regimes=1).fit()
+    assert_allclose(res.equation_stats.rsquared, ols(formula, data).fit().rsquared)
+
+
+def test_nearly_collinear_errors_converge():
+    data = DATA[["y1", "y2"]].assign(y2=DATA.y1 + 1e-4 * DATA.y2)
+    mod = VLSTAR(data, regimes=1)
+    res = mod.fit_constrained({"const.y1": 1})
+    assert res.converged
+
+    def log_det(params):  # by QR, since E'E would lose half the digits
+        factor = np.linalg.qr(data.to_numpy()[1:] - mod.predict(params), mode="r")
+        return np.log(np.abs(np.diag(factor))).sum()
+
+    steps = np.diag(1e-3 * np.nan_to_num(res.bse))
+    nearby = [log_det(res.params + step) for step in (*steps, *-steps)]
+    assert min(nearby) == log_det(res.params)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_location_on_a_floor_or_a_cap_gets_a_note(sign):
+    s = sign * (DATA.w - DATA.w.quantile(0.95)).clip(lower=0) + 0.3
+    res = VLSTAR(DATA.y1, transition=s).fit()
+    text = str(res.summary())
+    assert_allclose(res.c, 0.3)
+    assert f"Regime 1: {(s[1:] > 0.3).mean():.1%}" in text
+    assert text.count("At the lowest or highest value of s") == 1
+    res.remove_data()
+    res.remove_data()
+    assert str(res.summary()) == text
+    assert "data removed" in repr(res.model)
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "message"),
+    [
+        (lambda res: res.conf_int(95), ValueError, "alpha must be"),
+        (lambda res: res.t_test_pairwise("x"), NotImplementedError, "t_test instead"),
+        (lambda res: res.model.loglike(res.params + 1e-9j), TypeError, "real ones"),
+        (lambda res: res.model.fix(res.params, "a"), TypeError, "sigma_u must hold"),
+        (lambda res: res.model.fit({"const.y1": 1}), ValueError, "no gamma and no c"),
+        (lambda res: res.model.fit(cov_kwds=4), TypeError, "cov_kwds must be a dict"),
+    ],
+)
+def test_habits_that_do_not_apply_get_a_clear_error(call, error, message):
+    with pytest.raises(error, match=message):
+        call(fitted("separate"))
+
+
+def test_one_string_is_one_combined_term():
+    table = fitted("separate").wald_test_terms(combine_terms="L1").table
+    assert table.index[-2:].tolist() == ["G1.L1.y2", "L1"]
+    assert table.loc["L1", "df_constraint"] == 8
+
+
+def test_saving_to_a_folder_is_refused(tmp_path):
+    with pytest.raises(IsADirectoryError, match="Add a file name"):
+        fitted("separate").save(tmp_path)
+
+
+def test_the_summary_writes_two_level_labels_plainly():
+    index = pd.MultiIndex.from_arrays(np.divmod(np.arange(len(DATA)) + 7960, 4))
+    assert "(1990, 1)" in str(
+        VLSTAR(DATA.y1.set_axis(index), regimes=1).fit().summary()
+    )

@@ -109,3 +109,9 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
         fitted("separate").save(path)
     assert list(tmp_path.iterdir()) == [path]
     assert fitted("common").load(path).llf == fitted("common").llf
+
+
+def test_binned_categories_survive():
+    data = DATA.assign(band=pd.qcut(DATA.w, 3))
+    res = VLSTAR.from_formula("y1 ~ band", data[:-4], regimes=1).fit()
+    assert_allclose(reloaded(res).forecast(4, data[-4:]), res.forecast(4, data[-4:]))

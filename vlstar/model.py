@@ -216,9 +216,10 @@ class VLSTAR(LikelihoodMethods, ChoosingMethods, BacktestMethods, LikelihoodMode
         model = self._given.structure
         variables = ", ".join(term.name for term in model.variables) or "not chosen"
         transition = f", transition {variables}" if model.transitions else ""
+        size = f"{self.nobs} observations" if self.nobs else "data removed"
         return (
             f"<{model_name(model.regimes, model.lags)} of {', '.join(model.names)}: "
-            f"{model.regimes} regimes{transition}, {self.nobs} observations>"
+            f"{model.regimes} regimes{transition}, {size}>"
         )
 
     @property
@@ -391,11 +392,16 @@ class VLSTAR(LikelihoodMethods, ChoosingMethods, BacktestMethods, LikelihoodMode
                 f"Log-likelihood {fit.llf:.4f}; converged: {estimates.converged}."
             )
         if not estimates.converged:
-            options.warn(
+            message = (
                 f"The search did not converge within maxiter={settings.maxiter} steps. "
-                "Raise maxiter, or simplify the model.",
-                ConvergenceWarning,
+                "Raise maxiter, or simplify the model."
             )
+            if method == "ml" and self.neqs > 1:
+                message += (
+                    " With few observations or nearly collinear series, the likelihood "
+                    'may have no maximum: use method="nls".'
+                )
+            options.warn(message, ConvergenceWarning)
         return self._wrap(fit)
 
     def fix(self, params: Any, sigma_u: Any = None) -> VLSTARResultsWrapper:

@@ -103,6 +103,28 @@ class VLSTARResults(
         """The standard errors; NaN for a parameter that is fixed or on a bound."""
         return self._estimated.bse.copy()
 
+    def conf_int(self, alpha: float = 0.05) -> FloatArray:
+        """Confidence intervals for the parameters.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The intervals have confidence 1 - alpha.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            The lower and upper limits; NaN where there is no standard error.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> res.conf_int(alpha=0.1).shape
+        (30, 2)
+        """
+        return super().conf_int(options.check_level(alpha, "alpha"))
+
     @property
     def at_bound(self) -> BoolArray:
         """Whether each parameter ended on a bound."""

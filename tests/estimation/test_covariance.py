@@ -114,3 +114,23 @@ def test_refusals(options, message):
 def test_opg_needs_more_observations_than_parameters():
     with pytest.raises(ValueError, match="more observations than parameters"):
         VLSTAR(simulate(50, 5), transition=Lag(0)).fit(cov_type="opg")
+
+
+def test_a_location_between_distant_levels_is_flat():
+    levels = np.arange(len(DATA)) % 4
+    data = DATA.y1 + 5 * (levels > 1)
+    mod = VLSTAR(data, transition=levels)
+    res = mod.fit_constrained({"gamma1.y1": 80.0}, {"c1.y1": 1.5})
+    z = sm.add_constant(data.to_numpy()[:-1])
+    ols = sm.OLS(data[1:], np.hstack([z, z * (levels[1:, None] > 1)])).fit()
+    assert np.isnan(res.bse["c1.y1"])
+    assert "The fit is flat in c1.y1" in str(res.summary())
+    assert_allclose(res.bse[:4], ols.bse * np.sqrt(ols.df_resid / res.df_resid))
+
+
+@pytest.mark.parametrize("regimes", [1, 2])
+def test_opg_is_refused_where_a_score_is_always_zero(regimes):
+    event = np.arange(len(DATA)) == 100
+    mod = VLSTAR(DATA[["y1", "y2"]], event, transition=Lag(0), regimes=regimes)
+    with pytest.raises(ValueError, match=r"'opg' does not exist.*Use 'oim'"):
+        mod.fit(cov_type="opg").summary()

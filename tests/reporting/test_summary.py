@@ -120,3 +120,13 @@ def test_one_row_of_new_data_has_a_summary_without_a_likelihood():
 def test_an_unknown_plot_keyword_is_named():
     with pytest.raises(TypeError, match="Unknown keyword 'signif'"):
         fitted("separate").plot(signif=0.1)
+
+
+def test_transition_variables_in_other_units_get_an_axis_each():
+    res = VLSTAR(DATA.y1, transition=(Lag(0), DATA.w + 1e4), regimes=3).fit()
+    bottom, _, top = res.plot_transition().axes
+    assert bottom.get_xlabel() == "Lag(y1, 1): transition 1"
+    assert top.get_xlabel() == "w: transition 2"
+    assert bottom.get_xlim()[1] < 100
+    assert top.get_xlim()[0] > 9900
+    plt.close("all")

@@ -185,3 +185,69 @@ def test_a_sample_can_be_built_again_from_itself(kind):
 def test_bad_formulas(formula, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         sample(formula, **options)
+
+
+@pytest.mark.parametrize(
+    "term", ["center(x)", "standardize(x)", "bs(x, df=4)", "cr(x, df=3):w"]
+)
+def test_stateful_transforms_pass_over_missing_edges(term):
+    formula, ragged = f"y1 ~ {term} | center(w)", WIDE.copy()
+    ragged.loc[[0, 1, 239], ["x", "w"]] = np.nan
+    one, other = (VLSTAR.from_formula(formula, data) for data in (ragged, WIDE[2:-1]))
+    assert_same(one._sample, other._sample)
+
+
+def test_a_centred_lag_keeps_its_mean_in_forecasts():
+    past, future = WIDE[:230], WIDE[230:]
+    one, other = (
+        VLSTAR.from_formula(f"y1 ~ {term}", past, regimes=1).fit()
+        for term in ("center(x.shift(1))", "x.shift(1)")
+    )
+    assert_allclose(one.model._sample.z[:, -1], past.x[1:-1] - past.x[:-1].mean())
+    assert_allclose(
+        one.forecast(10, future, method="naive"),
+        other.forecast(10, future, method="naive"),
+    )
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "y1 + y2 ~ 1 | I(y1 > 0)",
+        "y1 + y2 ~ 1 | y2.diff()",
+        "y1 + y2 ~ 1 | I(y1 - y2)",
+        "y1 + y2 ~ 1 | w + abs(y1)",
+        "y1.diff() ~ 1 | y1",
+    ],
+)
+def test_a_function_of_a_current_series_is_no_transition(formula):
+    with pytest.raises(ValueError, match=r"at the same date.*Use its past: Lag\("):
+        sample(formula)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "y1 + y2 ~ 1 | I(y1.shift(1) > 0)",
+        "y1 + y2 ~ 1 | Lag(y2.diff(), 1)",
+        "y1 + y2 ~ 1 | I(y1.shift(1) - y1.mean())",
+        "y1 + y2 ~ 1 | I(y1.shift(1) > y1.median())",
+        "I(y1 - w) ~ 1 | w",
+        "y1.shift(-1) ~ 1 | abs(y1)",
+    ],
+)
+def test_a_function_of_the_past_is_a_transition(formula):
+    assert sample(formula).structure.variables[0].source == "external"
+
+
+def test_a_column_that_hides_a_function_is_named():
+    data = WIDE.assign(C=WIDE.y2)
+    with pytest.raises(ValueError, match=r"column 'C' hides the function C\(\)"):
+        VLSTAR.from_formula("y1 + C ~ C(q) | w", data)
+
+
+def test_a_series_of_constants_can_be_looked_up():
+    spread = DATA.std()  # noqa: F841
+    assert_allclose(
+        sample("y1 ~ I(x / spread['x']) | w").z[:, -1], (DATA.x / DATA.x.std())[1:]
+    )

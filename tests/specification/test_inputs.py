@@ -373,3 +373,87 @@ def test_too_many_parameters_are_refused_at_once():
 def test_fit_without_a_transition_says_how_to_choose_one():
     with pytest.raises(ValueError, match="select_transition"):
         VLSTAR(CLEAN[["y1", "y2"]]).fit()
+
+
+SERIES = CLEAN[["y1", "y2"]]
+
+
+@pytest.mark.parametrize(
+    ("exog", "names"),
+    [
+        ([CLEAN.x, CLEAN.s], ["x", "s"]),
+        ((CLEAN.x.rename(None), CLEAN.s.rename(None)), ["x1", "x2"]),
+        ([CLEAN[["x", "s"]]], ["x", "s"]),
+        ([CLEAN.x.rename(None), Lag(CLEAN.s, 0)], ["x1", "Lag(s, 0)"]),
+        (
+            [Lag(CLEAN.x.to_numpy(), 0), Lag(CLEAN.s.to_numpy(), 0)],
+            ["Lag(x1, 0)", "Lag(x2, 0)"],
+        ),
+    ],
+)
+def test_a_list_of_exogenous_variables_loses_none(exog, names):
+    model = VLSTAR(SERIES, exog, regimes=1)
+    assert model.exog_names[3:] == names
+    assert_allclose(model._sample.z[:, 3:], CLEAN[["x", "s"]][1:])
+
+
+@pytest.mark.parametrize(
+    ("exog", "message"),
+    [
+        ([CLEAN.x, CLEAN.s.rename("x"), Lag("y1", 2)], "Two terms would be called 'x'"),
+        ({"both": CLEAN[["x", "s"]]}, "'both' has 2 columns"),
+        (TimeIndex(), "trend='ct'"),
+        ([CLEAN.x, TimeIndex()], "trend='ct'"),
+    ],
+)
+def test_exogenous_entries_that_are_not_one_variable_are_refused(exog, message):
+    with pytest.raises(ValueError, match=message):
+        VLSTAR(SERIES, exog, regimes=1)
+
+
+@pytest.mark.parametrize("dates_in_column", [False, True])
+@pytest.mark.parametrize("form", [pd.Series.to_numpy, pd.Series.copy])
+@pytest.mark.parametrize("delay", [0, 1])
+def test_a_transition_keyword_is_sorted_with_the_data(dates_in_column, form, delay):
+    data = CLEAN[::-1].reset_index() if dates_in_column else CLEAN[::-1]
+    transition = Lag(form(data.s), 1) if delay else form(data.s)
+    with pytest.warns(SortedDatesWarning) as caught:
+        model = by_formula(data, "y1 + y2 ~ x", transition=transition)
+    assert len(caught) == 1
+    assert_allclose(model._sample.s[:, 0], CLEAN.s.shift(delay)[1:])
+
+
+def test_a_date_column_is_sorted_after_labels_are_matched():
+    data = CLEAN[::-1].reset_index()
+    data = data.set_axis(data.index.to_numpy() + 3)  # as dropna() may leave them
+    outside = data.s  # noqa: F841
+    with pytest.warns(SortedDatesWarning):
+        model = VLSTAR.from_formula("y1 ~ 1 | outside", data, subset=slice(3, 82))
+    assert_allclose(model._sample.y[:, 0], CLEAN.y1[41:])
+    assert_allclose(model._sample.s[:, 0], CLEAN.s[41:])
+
+
+def test_an_array_follows_the_subset_of_a_dict():
+    data = {name: CLEAN[name].to_numpy() for name in CLEAN}
+    chosen = np.arange(120) >= 20
+    model = by_formula(data, "y1 ~ x", subset=chosen, transition=Lag(data["s"]))
+    assert_allclose(model._sample.s[:, 0], data["s"][20:-1])
+
+
+@pytest.mark.parametrize("factor", [1e-200, 1e100])
+def test_units_that_would_overflow_are_refused(factor):
+    with pytest.raises(ValueError, match=r"'y2' reach .* Change its units"):
+        by_frames(CLEAN.assign(y2=CLEAN.y2 * factor))
+
+
+@pytest.mark.parametrize("cov_type", ["nonrobust", "HC0", "oim"])
+def test_the_most_extreme_units_allowed_change_nothing(cov_type):
+    scaled = CLEAN.assign(y1=CLEAN.y1 * 1e31, y2=CLEAN.y2 * 1e-36, x=CLEAN.x * 1e34)
+    one, other = (by_frames(data).fit(cov_type=cov_type) for data in (CLEAN, scaled))
+    assert_allclose(other.tvalues, one.tvalues, rtol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["lags", "regimes"])
+def test_an_absurd_order_is_refused_at_once(name):
+    with pytest.raises(ValueError, match=f"{name} must be at most 20000"):
+        by_frames(CLEAN, **{name: 10**6})

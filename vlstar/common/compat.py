@@ -51,7 +51,7 @@ def wald_test(
     matrix, values = restrictions(r_matrix, names)
     if invcov is None:
         cov = np.asarray(results.cov_params() if cov_p is None else cov_p)
-        scale = np.sqrt(((matrix @ cov) * matrix).sum(axis=1))
+        scale = np.sqrt(((matrix @ cov) * matrix).sum(axis=1).clip(min=0))
         if not scale.all():
             held = [names[j] for j in np.flatnonzero(matrix[scale == 0].any(axis=0))]
             raise ValueError(

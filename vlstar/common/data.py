@@ -168,6 +168,21 @@ def text_hint(cell: Any) -> str | None:
     return None
 
 
+def reindexed(frame: pd.DataFrame, index: pd.Index, what: str) -> pd.DataFrame:
+    """Put a frame on the rows of the series, refusing labels of another kind."""
+    if frame.index.equals(index):
+        return frame
+    check_not_empty(frame, what)
+    periods = {isinstance(labels, pd.PeriodIndex) for labels in (frame.index, index)}
+    if len(periods) > 1 or not index.isin(frame.index).any():
+        raise ValueError(
+            f"{what} shares no row label with the series: it starts at "
+            f"{frame.index[0]!r} and they start at {index[0]!r}. Give both the same "
+            "kind of index, or pass it as an array."
+        )
+    return frame.reindex(index)
+
+
 def align(data: Any, like: pd.DataFrame, what: str, by_label: bool) -> pd.DataFrame:
     """Put ``data`` on the rows of ``like``, by label if both have labels.
 
@@ -176,16 +191,7 @@ def align(data: Any, like: pd.DataFrame, what: str, by_label: bool) -> pd.DataFr
     """
     frame = as_frame(data, what)
     if by_label and is_pandas(data):
-        if frame.index.equals(like.index):
-            return frame
-        periods = {isinstance(x.index, pd.PeriodIndex) for x in (frame, like)}
-        if len(periods) > 1 or not like.index.isin(frame.index).any():
-            raise ValueError(
-                f"{what} shares no row label with the series: it starts at "
-                f"{frame.index[0]!r} and they start at {like.index[0]!r}. Give both "
-                f"the same kind of index, or pass {what} as an array."
-            )
-        return frame.reindex(like.index)
+        return reindexed(frame, like.index, what)
     if len(frame) != len(like):
         raise ValueError(
             f"{what} has the wrong length: {len(frame)} rows, where the series have "

@@ -1,5 +1,6 @@
 """Checks of options and names, and warnings that point at the caller's line."""
 
+import contextlib
 import difflib
 import inspect
 import os
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from vlstar.common.types import Seed
+from vlstar.common.types import FloatArray, Seed
 
 MAX_BYTES = 2 * 1024**3
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
@@ -85,6 +86,14 @@ def check_float(
         wanted = f"{name} must be a finite number {' and '.join(limits)}"
         raise ValueError(f"{wanted.strip()}, not {value}.")
     return float(value)
+
+
+def real_array(values: Any, name: str) -> FloatArray:
+    """Copy values into an array of floats."""
+    with contextlib.suppress(TypeError, ValueError):
+        if not np.iscomplexobj(values):
+            return np.array(values, dtype=float)
+    raise TypeError(f"{name} must hold numbers, and real ones.")
 
 
 def check_level(value: Any, name: str) -> float:

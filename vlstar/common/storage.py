@@ -35,6 +35,8 @@ def save_state(fname: Any, kind: str, state: dict[str, Any]) -> None:
         raise FileNotFoundError(
             f"Cannot save: the folder {path.parent} does not exist."
         )
+    if path.is_dir():
+        raise IsADirectoryError(f"Cannot save: {path} is a folder. Add a file name.")
     draft = path.with_name(f".vlstar-{secrets.token_hex(6)}.tmp")
     try:
         with open(draft, "xb") as handle:
@@ -112,6 +114,8 @@ def _index_parts(index: pd.Index) -> list[Any]:
         return ["dates", index.tz_convert(None).to_numpy(), zone, index.freqstr]
     if isinstance(index, pd.CategoricalIndex):
         return ["categories", index.codes, index.categories, bool(index.ordered)]
+    if isinstance(index, pd.IntervalIndex):
+        return ["intervals", index.left, index.right, index.closed]
     if index.dtype.kind in "fiubm" and index.to_numpy().dtype != object:
         return ["numbers", index.to_numpy()]
     return ["labels", list(index)]
@@ -146,6 +150,8 @@ def _build_index(kind: str, *parts: Any) -> pd.Index:
         return pd.PeriodIndex(pd.arrays.PeriodArray(parts[0], dtype=dtype))
     if kind == "categories":
         return pd.CategoricalIndex(pd.Categorical.from_codes(*parts))
+    if kind == "intervals":
+        return pd.IntervalIndex.from_arrays(*parts)
     if kind != "dates":
         return pd.Index(parts[0])
     values, zone, freq = parts

@@ -35,6 +35,8 @@ def label(value: Any) -> str:
     """Write a row label as a person would."""
     if isinstance(value, pd.Timestamp) and value == value.normalize():
         return str(value.date())
+    if isinstance(value, tuple):
+        return f"({', '.join(map(label, value))})"
     return str(value)
 
 

@@ -134,6 +134,7 @@ def _iterated_gls(
     # From here on, only moments of the OLS errors are needed.
     gram, moments, squares = x @ x.T, x @ errors.T, errors @ errors.T
     change, converged = np.zeros(len(x)), False
+    before = np.inf
     for _ in range(1000):
         moved = (change * mine).T
         left = moments - gram @ moved
@@ -141,8 +142,11 @@ def _iterated_gls(
         pull = ((left @ precision) * mine.T).sum(axis=1)
         step = np.linalg.solve(gls_matrix(gram, precision, owner), pull)
         change += step
-        if converged := bool(step @ pull < 1e-20):
+        # With all but collinear errors, rounding keeps the gain from vanishing.
+        gain = step @ pull
+        if converged := bool(gain < 1e-20 or before <= gain < 1e-15):
             break
+        before = gain
     cuts = np.cumsum([values.size for values in rotated])[:-1]
     pieces = np.split(ols + change * scale[owner], cuts)
     shaped = [piece.reshape(v.shape) for piece, v in zip(pieces, rotated, strict=True)]

@@ -5,7 +5,7 @@ at a time. The blocks are made orthonormal first: cross-products of raw regresso
 would square their condition number.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,6 +40,10 @@ class CovarianceType:
     ) -> "CovarianceType":
         """Check the user's choice, before any time goes into the fit."""
         name = options.check_choice(cov_type, "cov_type", COV_TYPES)
+        if not isinstance(cov_kwds, Mapping | None):
+            raise TypeError(
+                f"cov_kwds must be a dict, such as {{'maxlags': 4}}, not {cov_kwds!r}."
+            )
         given, model = dict(cov_kwds or {}), sample.structure
         valid = ("maxlags", "use_correction") if name == "HAC" else ()
         for key in given.keys() - set(valid):
@@ -51,8 +55,8 @@ class CovarianceType:
         if name in ("oim", "opg") and method == "nls" and not one_maximum:
             raise ValueError(
                 f"cov_type={name!r} needs the maximum of the likelihood, which NLS "
-                "does "
-                'not reach with several series. Use method="ml", or cov_type="HC0".'
+                'does not reach with several series. Use method="ml", or '
+                'cov_type="HC0".'
             )
         if name == "opg" and sample.nobs <= free:
             raise ValueError(
@@ -106,6 +110,11 @@ class Covariance:
         columns = jacobian(self.sample, self.parameters, i, rows)
         return columns.T[self.used[i]].T
 
+    def _sizes(self, i: int) -> FloatArray:
+        """Return a large change in each of gamma1, c1, gamma2, ... of an equation."""
+        s = self.sample.s[:, self.sample.structure.variable_of[i]]
+        return np.column_stack([self.parameters.gamma[i], s.std(axis=0)]).ravel()
+
     def _hold_unidentified(self) -> None:
         """Treat as constant a gamma or c in which the mean is flat at the estimates."""
         n = len(self.used)
@@ -119,7 +128,10 @@ class Covariance:
                 self.factors[i][:, -count:] / np.sqrt(self.sigma[i, i]) for i in members
             ]
             left = np.vstack([factor[-count:] for factor in scaled])
-            limits = 1e-6 * np.linalg.norm(np.vstack(scaled), axis=0) + 1e-100
+            # Flat means that the other parameters can make up for it, or that a change
+            # of its own size hardly shows, as when no s lies near an abrupt switch.
+            lengths = np.linalg.norm(np.vstack(scaled), axis=0)
+            limits = 1e-6 * (lengths + 1 / self._sizes(members[0])[shapes])
             kept: list[int] = []
             for j in np.argsort(shapes % 2 == 0, kind="stable").tolist():  # c first
                 if abs(triangular_factor(left[:, [*kept, j]])[-1, -1]) > limits[j]:
@@ -171,7 +183,7 @@ class Covariance:
         if name in ("oim", "opg"):
             precision = inverse(self.errors.T @ self.errors / nobs)
             if name == "opg":
-                return inverse(stack.score_products(precision))
+                return stack.inverse_score_products(precision)
             outer = likelihood_hessian(*stack.moments(), precision, stack.owner, nobs)
             second = curvature(self.sample, self.parameters, self.errors @ precision)
             second = stack.back.T @ second[np.ix_(stack.free, stack.free)] @ stack.back
@@ -235,6 +247,18 @@ class _Stack:
             gram += block @ block.T
             moments += block @ errors
         return gram, moments
+
+    def inverse_score_products(self, precision: FloatArray) -> FloatArray:
+        """Invert the outer product of the scores, unless it is singular."""
+        products = self.score_products(precision)
+        expected = self.total(gls_matrix(self.moments()[0], precision, self.owner))
+        if np.abs(np.linalg.eigvals(inverse(expected) @ products)).min() < 1e-10:
+            raise ValueError(
+                "cov_type='opg' does not exist for this fit: some parameter rests on "
+                "so few dates that its score is zero at each, as that of a dummy for "
+                "one event is. Use 'oim' or 'nonrobust'."
+            )
+        return inverse(products)
 
     def score_products(self, weights: FloatArray) -> FloatArray:
         """Return the outer product of the scores J'We, with their autocovariances."""

@@ -17,6 +17,8 @@ from vlstar.specification.layout import Layout, Parameters
 from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Structure
 
+_AT_LOCATION = 1e-9  # a weight this close to a half has s = c, but for rounding
+
 
 @dataclass(frozen=True, eq=False)
 class Digest:
@@ -111,8 +113,8 @@ class Fit:
         if self.given_digest:
             return self.given_digest
         sample, model = self.sample, self.structure
-        centred = sample.y - sample.y.mean(axis=0) * (model.k_trend > 0)
-        regime = (self.weights > 0.5).sum(axis=2)
+        centred = sample.y - sample.y.mean(axis=0) * sample.has_constant
+        regime = (self.weights > 0.5 + _AT_LOCATION).sum(axis=2)
         shares = (regime[:, :, None] == np.arange(model.regimes)).mean(axis=0)
         span = label(sample.index[sample.start]), label(sample.index[-1])
         squares, totals = self.resid.T @ self.resid, (centred**2).sum(axis=0)
@@ -195,6 +197,25 @@ class Fit:
         coefs = self.parameters.coefs[:, : regime + 1].sum(axis=1)
         return coefs, standard_errors(blocks.sum(axis=(1, 2)))
 
+    @property
+    def all_notes(self) -> tuple[str, ...]:
+        """The given notes, and one on each c that has no observation beyond it."""
+        if self.given_digest or not self.active.any():
+            return self.notes
+        ends = np.stack([self.weights.min(axis=0), self.weights.max(axis=0)])
+        stuck = (np.abs(ends - 0.5) <= _AT_LOCATION).any(axis=0) & self.active
+        stuck &= self.estimates.at_bound[self.layout.c]
+        if not stuck.any():
+            return self.notes
+        names = [self.layout.names[j] for j in np.unique(self.layout.c[stuck])]
+        note = (
+            "At the lowest or highest value of s, where many observations are tied: "
+            f"{', '.join(names)}. G is a half there, so the regime beyond is an "
+            "extrapolation. A 0/1 transition variable gives those dates a regime of "
+            "their own."
+        )
+        return (note, *self.notes)
+
     def require_estimated(self, what: str) -> None:
         """Refuse a job that needs estimates, for parameters that were only given."""
         if self.estimates.method == "fixed":
@@ -233,8 +254,13 @@ class Fit:
 
     def without_data(self) -> "Fit":
         """Keep what the summary and the Wald tests need, and nothing as long as T."""
-        kept = {"given_cov": self.cov, "given_digest": self.digest}
-        return replace(self, sample=self.sample.without_data(), **kept)  # type: ignore[arg-type]
+        return replace(
+            self,
+            sample=self.sample.without_data(),
+            given_cov=self.cov,
+            given_digest=self.digest,
+            notes=self.all_notes,
+        )
 
 
 def standard_errors(variances: FloatArray) -> FloatArray:

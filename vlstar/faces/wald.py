@@ -44,6 +44,23 @@ class WaldMethods(ResultsFace):
         """
         return compat.t_test(self, r_matrix, cov_p, use_t)
 
+    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> Any:
+        """Not available: a term has other coefficients in each equation and regime.
+
+        Examples
+        --------
+        Name the two levels to `t_test` instead:
+
+        >>> from vlstar import VLSTAR, datasets
+        >>> data = datasets.load_macro().assign(q=lambda frame: frame.index.quarter)
+        >>> res = VLSTAR.from_formula("realgdp ~ C(q)", data, regimes=1).fit()
+        >>> test = res.t_test("C(q)[T.2].realgdp = C(q)[T.3].realgdp")
+        """
+        raise NotImplementedError(
+            "A term has other coefficients in each equation and regime. Name the two "
+            "parameters to t_test instead, as in t_test('a = b')."
+        )
+
     def wald_test(
         self,
         r_matrix: Any,
@@ -138,6 +155,8 @@ class WaldMethods(ResultsFace):
         tests = [
             (name, free) for name, free in terms.items() if len(free) > skip_single
         ]
+        if isinstance(combine_terms, str):
+            combine_terms = [combine_terms]
         for part in combine_terms or ():
             tests.append(
                 (part, [p for name in terms if part in name for p in terms[name]])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from vlstar.estimation.fit import Fit
 from vlstar.estimation.logistic import logistic
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -53,6 +55,29 @@ def plot_fit(
     return fig
 
 
+def _variable_axes(fit: Fit, i: int, ax: Axes) -> dict[int, Axes]:
+    """Label the x axis of each of an equation's transition variables.
+
+    Their units may be far apart, so all but the first go on top of the panel.
+    """
+    model = fit.structure
+    numbers = defaultdict(list)
+    for r in np.flatnonzero(fit.active[i]).tolist():
+        numbers[int(model.variable_of[i, r])].append(str(r + 1))
+    first, *others = numbers
+    if not others:
+        ax.set_xlabel(plain(model.variables[first].name))
+        return {first: ax}
+    bottom, *top = (
+        f"{plain(model.variables[v].name)}: transition {', '.join(own)}"
+        for v, own in numbers.items()
+    )
+    twin = ax.twiny()
+    ax.set_xlabel(bottom)
+    twin.set_xlabel("; ".join(top))
+    return {first: ax} | dict.fromkeys(others, twin)
+
+
 def plot_transition(
     fit: Fit, chosen: list[int], where: dict[str, Any], options: dict[str, Any]
 ) -> Figure:
@@ -65,35 +90,32 @@ def plot_transition(
     chosen = chosen[:1] if common else chosen
     each = 1 if where["ax"] is not None and np.size(where["ax"]) == len(chosen) else 2
     fig, axes = panels(each * len(chosen), **where, columns=2, panel_size=(4.8, 2.1))
+    twins: list[Axes] = []
     for row, i in enumerate(chosen):
         left, *timed = axes[each * row : each * (row + 1)]
-        names = []
+        scales = _variable_axes(fit, i, left)
+        twins += set(scales.values()) - {left}
         for r in np.flatnonzero(fit.active[i]).tolist():
-            s = fit.sample.s[:, model.variable_of[i, r]]
+            variable = model.variable_of[i, r]
+            s, scale = fit.sample.s[:, variable], scales[variable]
             gamma, c = fit.parameters.gamma[i, r], fit.parameters.c[i, r]
             near = (c + np.linspace(-8, 8, 81) / gamma).clip(s.min(), s.max())
             curve = np.union1d(np.linspace(s.min(), s.max(), 200), near)
             label = f"transition {r + 1}" if model.transitions > 1 else None
             line = line_options(options, **style(r), linewidth=1.0)
-            left.plot(
+            scale.plot(
                 curve, logistic(curve, gamma, c), **line_options(line, label=label)
             )
-            left.plot(
+            scale.plot(
                 s, weights[:, i, r], ".", color=line["color"], alpha=0.4, markersize=5
             )
             for right in timed:
                 right.plot(time_axis(right, fit.sample.dates), weights[:, i, r], **line)
-            names.append(model.variables[model.variable_of[i, r]].name)
         title = "All equations" if common else plain(model.names[i])
-        left.set(
-            title=title,
-            xlabel=plain("; ".join(dict.fromkeys(names))),
-            ylabel="weight G",
-            ylim=(-0.05, 1.05),
-        )
+        left.set(title=title, ylabel="weight G", ylim=(-0.05, 1.05))
         for right in timed:
             right.set(title=f"{title}, over time", ylim=(-0.05, 1.05), xmargin=0)
-    shared_legend(fig, axes)
+    shared_legend(fig, axes + twins)
     return fig
 
 

@@ -194,7 +194,7 @@ def _notes(fit: Fit) -> Iterator[str]:
             f"HAC standard errors use Bartlett weights on {fit.cov_type.maxlags} lags."
         )
     yield "AIC, BIC and HQIC are on the scale of statsmodels' VAR."
-    yield from fit.notes
+    yield from fit.all_notes
 
 
 def summarize(

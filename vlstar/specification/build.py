@@ -1,6 +1,6 @@
 """From the arguments of the model to a checked sample, and back."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -21,8 +21,15 @@ from vlstar.specification.design import display_name
 from vlstar.specification.formula import is_by_transition
 from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Structure, Term
-from vlstar.specification.validity import check_sample
-from vlstar.specification.variables import Lag, TimeIndex, lag_label, lagged, match_lag
+from vlstar.specification.validity import MAX_PARAMETERS, check_distinct, check_sample
+from vlstar.specification.variables import (
+    TIME_AS_REGRESSOR,
+    Lag,
+    TimeIndex,
+    lag_label,
+    lagged,
+    match_lag,
+)
 
 
 class TermReader:
@@ -93,20 +100,15 @@ class TermReader:
 
     def exogenous(self, exog: Any) -> list[Term]:
         """Make the exogenous terms. A list or a dict may mix series and lags."""
-        if isinstance(exog, Lag):
+        if isinstance(exog, Lag | TimeIndex):
             exog = [exog]
-        if isinstance(exog, list | tuple) and any(isinstance(i, Lag) for i in exog):
-            exog = {
-                repr(item)
-                if isinstance(item, Lag)
-                else getattr(item, "name", f"x{j}"): item
-                for j, item in enumerate(exog, start=1)
-            }
+        if isinstance(exog, list | tuple) and self._lists_variables(exog):
+            exog = _by_name(exog)
         if not isinstance(exog, Mapping):
             items = [] if has_no_columns(exog) else self.read(exog, "exog").items()
             return [self.regressor(name, item.to_numpy()) for name, item in items]
         plain = {
-            name: self.regressor(str(name), self.read(item, str(name)).to_numpy()[:, 0])
+            name: self.regressor(str(name), self._column(item, str(name)))
             for name, item in exog.items()
             if not isinstance(item, Lag)
         }
@@ -114,6 +116,25 @@ class TermReader:
             plain.get(name) or replace(self.lag(item, "exog"), name=str(name))
             for name, item in exog.items()
         ]
+
+    def _lists_variables(self, items: Sequence[Any]) -> bool:
+        """Whether a list has one variable an entry, and not one row."""
+        if any(isinstance(item, Lag | TimeIndex | pd.DataFrame) for item in items):
+            return True
+        series = any(isinstance(item, pd.Series) for item in items)
+        return series and len(items) != len(self.endog)
+
+    def _column(self, data: Any, name: str) -> FloatArray:
+        """Read one entry of a list or a dict of exogenous variables."""
+        if isinstance(data, TimeIndex):
+            raise ValueError(TIME_AS_REGRESSOR)
+        frame = self.read(data, name)
+        if frame.shape[1] != 1:
+            raise ValueError(
+                f"exog's entry {name!r} has {frame.shape[1]} columns where one is "
+                "needed. Give each column an entry of its own."
+            )
+        return frame.to_numpy()[:, 0]
 
     def regressor(self, name: str, values: FloatArray) -> Term:
         """Make the term for one exogenous column."""
@@ -166,6 +187,23 @@ class TermReader:
             )
         columns = [self.transitions(item, 1, equations) for item in transition]
         return [[column[i][0] for column in columns] for i in range(len(equations))]
+
+
+def _by_name(exog: Sequence[Any]) -> dict[str, Any]:
+    """Name the entries of a list; one without a name is called x and its number."""
+    named: list[tuple[Any, Any]] = []
+    for j, item in enumerate(exog, start=1):
+        if isinstance(item, pd.DataFrame):
+            named += item.items()
+        elif not isinstance(item, Lag):
+            name = getattr(item, "name", None)
+            named.append((f"x{j}" if name is None else name, item))
+        elif item._is_named or getattr(item.name, "name", None) is not None:
+            named.append((repr(item), item))
+        else:
+            named.append((lag_label(f"x{j}", item.delay, item.window), item))
+    check_distinct([str(name) for name, _ in named])
+    return {str(name): item for name, item in named}
 
 
 def _switching(switching_exog: Any, exog: list[Term]) -> list[bool]:
@@ -221,8 +259,10 @@ def build_sample(
     freq: Any,
 ) -> Sample:
     """Check the arguments of `VLSTAR`, and make its sample from a copy of the data."""
+    if options.is_int(lags):  # before each lag gets a term
+        options.check_int(lags, "lags", 0, MAX_PARAMETERS)
     lags = options.check_lags(lags)
-    regimes = options.check_int(regimes, "regimes", 1)
+    regimes = options.check_int(regimes, "regimes", 1, MAX_PARAMETERS)
     trend = options.check_choice(trend, "trend", ("n", "c", "ct"))
     common = options.check_bool(common_transition, "common_transition")
     terms = TermReader(endog)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vlstar.common.options import check_float
+from vlstar.common.options import check_float, real_array
 from vlstar.common.types import BoolArray, FloatArray
 from vlstar.specification.layout import Layout
 from vlstar.specification.sample import Sample
@@ -80,6 +80,11 @@ def read_start(layout: Layout, start_params: Any) -> FloatArray | None:
     read = read_named if named else Layout.read
     start = read(layout, start_params, "start_params")
     check_gamma(layout, start)
+    if layout.gamma.size and np.isnan(start[[layout.gamma, layout.c]]).all():
+        raise ValueError(
+            "start_params names no gamma and no c, and the coefficients need no start. "
+            f"Give one, such as {layout.names[-1]!r}, or leave start_params out."
+        )
     return start
 
 
@@ -89,7 +94,7 @@ def read_sigma(sigma_u: Any, names: Sequence[str]) -> FloatArray:
         sigma_u = sigma_u.rename(index=str, columns=str)
         if set(sigma_u.index) == set(sigma_u.columns) == set(names):
             sigma_u = sigma_u.loc[list(names), list(names)]
-    sigma, n = np.array(sigma_u, dtype=float, ndmin=2), len(names)
+    sigma, n = np.atleast_2d(real_array(sigma_u, "sigma_u")), len(names)
     if sigma.shape != (n, n):
         raise ValueError(f"sigma_u must be {n} x {n}, but its shape is {sigma.shape}.")
     if np.isfinite(sigma).all() and (np.diag(sigma) > 0).all():

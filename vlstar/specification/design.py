@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import patsy
-import patsy.builtins
 
 from vlstar.common.data import as_numbers
 from vlstar.common.options import check_int, unknown
+from vlstar.specification.transforms import BUILTINS
 from vlstar.specification.variables import Lag, lagged
 
 Factors = tuple[str, ...]  # the code of a term's factors; () is the intercept
@@ -178,11 +178,8 @@ class Evaluator:
                     own = kind == "own"
                     found = self._fallback[name] if own else _restore(kind, *details)
                     self._names[name] = found
-        builtins = {
-            name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__
-        }
         return patsy.EvalEnvironment(
-            [{"Lag": _lag_values}, self._names, builtins, {"np": np, "pd": pd}]
+            [{"Lag": _lag_values}, self._names, BUILTINS, {"np": np, "pd": pd}]
         )
 
     @contextlib.contextmanager
@@ -193,6 +190,12 @@ class Evaluator:
         except patsy.PatsyError as error:
             self._learnt.clear()
             cause = error.__cause__
+            called = re.findall(r"(?<![\w.])(\w+)\(", what)
+            for name in filter(self.training.__contains__, called):
+                raise ValueError(
+                    f"Cannot evaluate {what!r}: the column {name!r} hides the function "
+                    f"{name}(). Rename the column."
+                ) from None
             if not isinstance(cause, NameError):
                 reason = str(cause or error.message).rstrip(".")
                 raise ValueError(f"Cannot evaluate {what!r}: {reason}.") from cause

@@ -19,8 +19,8 @@ from vlstar.specification.design import (
     parse_terms,
     split_formula,
 )
-from vlstar.specification.rawdata import prepare
-from vlstar.specification.variables import Lag, TimeIndex, match_lag
+from vlstar.specification.rawdata import is_column, prepare
+from vlstar.specification.variables import TIME_AS_REGRESSOR, Lag, TimeIndex, match_lag
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +80,7 @@ class _Reader:
             [evaluator.column(code, self.table) for code in endog_codes], axis=1
         )
         self.raw_endog = set(mentions(endog_codes)) & set(self.table.columns)
+        self.endog_codes = endog_codes
         self.codes: dict[str, str] = {}
 
     def series(self, code: str) -> pd.Series:
@@ -129,7 +130,7 @@ class _Reader:
             term: self.special(term[0]) for term in terms if len(term) == 1
         }
         if any(isinstance(item, TimeIndex) for item in lags.values()):
-            raise ValueError("For a time trend among the regressors, pass trend='ct'.")
+            raise ValueError(TIME_AS_REGRESSOR)
         expanded = [term for term in terms if lags.get(term) is None]
         blocks = self.evaluator.matrix(expanded, self.table)
         exog: dict[str, Any] = {}
@@ -146,9 +147,46 @@ class _Reader:
                     expanded.remove(term)
         return exog, expanded
 
+    def moves_with(self, code: str, raw: str) -> bool:
+        """Whether a variable reacts to a raw column at the same date, and not before.
+
+        One that also changes earlier rows uses a statistic of the whole sample, as
+        ``a.shift(1) - a.mean()`` does.
+        """
+        column = self.table[raw]
+        rows = np.flatnonzero(column.notna())
+        if column.dtype.kind not in "fiub" or len(rows) < 10:
+            return False
+        reactions = 0
+        for row in rows[-5:-1]:
+            here, outcomes = np.arange(len(column)) == row, []
+            for value in (column.min(), column.max()):
+                changed = self.table.assign(**{raw: column.mask(here, value)})
+                outcomes.append(self.evaluator.column(code, changed))
+            differs = ((outcomes[1] - outcomes[0]).abs() > 0).to_numpy()
+            reactions += bool(differs[row] and not differs[:row].any())
+        return reactions > 1
+
+    def predetermined(self, code: str) -> pd.Series:
+        """Evaluate a transition variable, unless it uses a series at the same date."""
+        series = self.series(code)
+        if match_lag(series.to_numpy(), self.endog):
+            return series  # the model reads it as that Lag, and checks its delay
+        for own in self.endog_codes:
+            # Of several columns in one series, as in I(r - rf), any may be exogenous.
+            columns = self.raw_endog.intersection(mentions([own]))
+            if len(columns) != 1 or (raw := columns.pop()) not in mentions([code]):
+                continue
+            if self.moves_with(code, raw) and self.moves_with(own, raw):
+                raise ValueError(
+                    f"The transition variable {series.name!r} uses {raw!r} at the same "
+                    "date, and that series is endogenous. Use its past: "
+                    f"Lag({code}, 1)."
+                )
+        return series
+
     def transition(self, part: str) -> Any:
-        items = [self.special(code) or code for code in parse_list(part)]
-        items = [self.series(i) if isinstance(i, str) else i for i in items]
+        items = [self.special(c) or self.predetermined(c) for c in parse_list(part)]
         if len(items) == 1:
             return items[0]
         if len(items) != self.endog.shape[1]:
@@ -195,24 +233,25 @@ def read_formula(
     # A transition given as a keyword follows the data's rows, sorted or subset.
     arrays: dict[str, Any] = {}
 
-    def note(item: Any) -> Any:
+    def note(item: Any) -> None:
         if isinstance(item, Lag) and isinstance(item.name, str):
             codes.append(f"Q({item.name!r})")
-        if isinstance(item, np.ndarray | list) and np.size(item) == len(data):
-            arrays[f"\0{len(arrays)}"] = np.ravel(item)
-            return f"\0{len(arrays) - 1}"
-        return item
+        values = item.name if isinstance(item, Lag) else item
+        if is_column(values, data):
+            arrays[f"\0{id(values)}"] = values
 
-    noted = map_transition(options.get("transition"), note)
+    map_transition(options.get("transition"), note)
     evaluator, table = prepare(codes, data, subset, namespace, arrays)
     reader = _Reader(evaluator, endog_codes)
 
     def place(item: Any) -> Any:
-        if isinstance(item, str) and item in arrays:
-            return table[item].rename(None)
-        return reader.resolve(item) if isinstance(item, Lag) else item
+        if isinstance(item, Lag):
+            return reader.resolve(replace(item, name=place(item.name)))
+        if (key := f"\0{id(item)}") in arrays:
+            return table[key].rename(getattr(item, "name", None))
+        return item
 
-    options["transition"] = map_transition(noted, place)
+    options["transition"] = map_transition(options.get("transition"), place)
     if switches:
         parts = tuple(reader.transition(part) for part in switches)
         options["transition"] = parts if len(parts) > 1 else parts[0]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vlstar.common.options import unknown
+from vlstar.common.options import real_array, unknown
 from vlstar.common.types import FloatArray, IntArray
 from vlstar.specification.structure import Structure
 
@@ -115,10 +115,7 @@ class Layout:
             for name in params.index.difference(self.names):
                 self.find(name)
             params = params.reindex(self.names)
-        try:
-            values = np.array(params, dtype=float)
-        except (TypeError, ValueError):
-            raise TypeError(f"{what} must hold numbers.") from None
+        values = real_array(params, what)
         if values.shape != (self.size,):
             raise ValueError(
                 f"{what} must hold {self.size} values, in the order of param_names, "

@@ -1,15 +1,24 @@
 """The raw variables behind a formula: in time order, subset, and of plain types."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from vlstar.common.data import as_numbers, as_table, check_not_empty, text_hint
+from vlstar.common.data import (
+    as_numbers,
+    as_table,
+    check_not_empty,
+    reindexed,
+    shape_of,
+    text_hint,
+)
 from vlstar.common.options import warn
 from vlstar.common.timeindex import (
     in_time_order,
+    is_dated,
     label,
     not_a_date,
     parse_index,
@@ -32,17 +41,18 @@ def read_table(
     table, extra = as_table(data, "data"), dict(extra or {})
     check_not_empty(table, "data")
     by_label = {k: v for k, v in extra.items() if isinstance(v, pd.Series)}
-    table = table.assign(**{k: v for k, v in extra.items() if k not in by_label})
-    by_row = subset is not None and not isinstance(subset, slice)
-    if by_row and pd.api.types.is_bool_dtype(np.asarray(subset)):
+    by_row = {k: np.ravel(v) for k, v in extra.items() if k not in by_label}
+    table = table.assign(**by_row)
+    listed = subset is not None and not isinstance(subset, slice)
+    if listed and pd.api.types.is_bool_dtype(np.asarray(subset)):
         table = table.assign(**{_CHOSEN: _mask(table, subset)})
         subset = None
-    table = _by_date_column(in_time_order(table))
+    given, table = table, in_time_order(table)
     for name, series in by_label.items():
-        values = in_time_order(series.to_frame()).iloc[:, 0]
-        table = table.assign(**{name: values.reindex(table.index)})
+        table = table.assign(**{name: _beside(series, given, table)})
     if subset is not None:
         table = table.assign(**{_CHOSEN: _mask(table, subset)})
+    table = _by_date_column(table)  # last, because it numbers the rows afresh
     if _CHOSEN not in table:
         return table
     rows = np.flatnonzero(table[_CHOSEN].notna())
@@ -55,6 +65,31 @@ def read_table(
             "lags: choose consecutive rows, or model the episode with a dummy."
         )
     return table.iloc[rows[0] : rows[-1] + 1].drop(columns=_CHOSEN)
+
+
+def _beside(series: pd.Series, given: pd.DataFrame, table: pd.DataFrame) -> pd.Series:
+    """Align a series with ``table``, which is ``given`` in time order."""
+    with warnings.catch_warnings():
+        if series.index.equals(given.index):  # reading the data has said it already
+            warnings.simplefilter("ignore", SortedDatesWarning)
+        frame = in_time_order(series.to_frame())
+    what = "A Series" if series.name is None else f"The Series {series.name!r}"
+    return reindexed(frame, table.index, what).iloc[:, 0]
+
+
+def is_column(item: Any, data: Any) -> bool:
+    """Whether something outside the data is a variable that goes with its rows."""
+    if not isinstance(item, pd.Series | np.ndarray | list):
+        return False
+    index = as_table(data, "data").index
+    if shape_of(item) in ((len(index),), (len(index), 1)):
+        return True
+    if not isinstance(item, pd.Series):
+        return False
+    # A Series labelled by other words is a table to look up, as in x / weights["x"].
+    words = item.index.inferred_type == "string"
+    foreign = words and not item.index.isin(index).any()
+    return not foreign or is_dated(parse_index(item.index))
 
 
 def _mask(table: pd.DataFrame, subset: Any) -> Any:
@@ -72,7 +107,7 @@ def _mask(table: pd.DataFrame, subset: Any) -> Any:
 
 def _by_date_column(table: pd.DataFrame) -> pd.DataFrame:
     """Reverse numbered rows if a column of dates runs backwards."""
-    if not isinstance(table.index, pd.RangeIndex) or len(table) < 3:
+    if table.index.dtype.kind not in "iu" or is_dated(table.index) or len(table) < 3:
         return table
     for name in table.columns[[dtype.kind in "OM" for dtype in table.dtypes]]:
         labels = pd.Index(table[name].dropna())
@@ -145,8 +180,7 @@ def prepare(
     variables = {
         name: outside.pop(name)
         for name, item in list(outside.items())
-        if isinstance(item, pd.Series)
-        or (isinstance(item, np.ndarray | list) and np.shape(item) == (len(data),))
+        if is_column(item, data)
     }
     table = read_table(data, subset, variables | dict(extra or {}))
     evaluator = Evaluator(plain_columns(table, codes), outside)

@@ -70,6 +70,15 @@ class Sample:
         """The distinct transition variables, (T, v)."""
         return self.evaluate(self.structure.variables)
 
+    @property
+    def has_constant(self) -> bool:
+        """Whether the regressors span a constant, as a full set of dummies does."""
+        if self.structure.k_trend:
+            return True
+        z = self.z / np.abs(self.z).max(axis=0).clip(min=np.finfo(float).tiny)
+        fitted = z @ np.linalg.lstsq(z, np.ones(len(z)), rcond=None)[0]
+        return bool(np.abs(fitted - 1).max() < 1e-10)
+
     @cached_property
     def layout(self) -> Layout:
         """The order and the names of the parameters."""

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Structure
 
 MAX_PARAMETERS = 20_000
+_LARGEST = 1e35  # eight such factors still fit in a float
 
 
 def regime_size(structure: Structure, nobs: int) -> tuple[float, int]:
@@ -23,6 +25,7 @@ def check_sample(sample: Sample) -> None:
     """Refuse a sample from which the model cannot be estimated, with the cause."""
     model = sample.structure
     _check_size(sample)
+    _check_magnitudes(sample)
     check_varies(sample.y, model.names)
     names = model.regressor_names
     exog = sample.z[:, model.first_exog :]
@@ -32,16 +35,33 @@ def check_sample(sample: Sample) -> None:
             f"exog's column {name!r} is constant over the sample, and trend="
             f"{model.trend!r} already gives the model a constant. Leave the column out."
         )
-    for labels in (names, sample.layout.names):
-        name, count = Counter(labels).most_common(1)[0]
-        if count > 1:
-            raise ValueError(f"Two terms would be called {name!r}. Rename a variable.")
+    check_distinct(names)
+    check_distinct(sample.layout.names)
     _check_collinearity(sample)
     for v, term in enumerate(model.variables):
         uses = max(row.count(v) for row in model.assignment)
         _check_transition(sample.s[:, v], term.name, uses + 1)
         if term.source == "external":
             _check_not_current(sample, sample.s[:, v], term.name)
+
+
+def check_distinct(labels: Sequence[str]) -> None:
+    """Refuse a label that two terms would share."""
+    for name, count in Counter(labels).most_common(1):
+        if count > 1:
+            raise ValueError(f"Two terms would be called {name!r}. Rename a variable.")
+
+
+def _check_magnitudes(sample: Sample) -> None:
+    """Refuse units in which the covariances would overflow or vanish."""
+    model = sample.structure
+    largest = np.abs(np.hstack([sample.endog, sample.external])).max(axis=0)
+    for name, size in zip(model.names + model.external, largest, strict=True):
+        if size > 0 and not 1 / _LARGEST < size < _LARGEST:
+            raise ValueError(
+                f"The values of {name!r} reach {size:.0e}, too far from 1 to compute "
+                "with. Change its units, or correct a code for missing values."
+            )
 
 
 def _check_size(sample: Sample) -> None:

@@ -9,6 +9,8 @@ import pandas as pd
 from vlstar.common.options import check_int, is_int
 from vlstar.common.types import FloatArray
 
+TIME_AS_REGRESSOR = "For a time trend among the regressors, pass trend='ct'."
+
 
 @dataclass(frozen=True, repr=False)
 class Lag:
