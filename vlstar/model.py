@@ -322,6 +322,11 @@ class VLSTAR(LikelihoodMethods, ChoosingMethods, BacktestMethods, LikelihoodMode
         >>> model.fit(method="nls", cov_type="HC0").ssr.round(2).tolist()
         [100.59, 76.43, 2668.96]
         """
+        if options.is_int(start_params) or {"maxlags", "lags", "ic"} & set(unknown):
+            raise TypeError(
+                "Unlike in VAR, the lags belong to the model: VLSTAR(data, lags=2). To "
+                "choose them by a criterion, call model.select_order(maxlags)."
+            )
         if unknown:
             options.check_keywords(unknown, _keywords(VLSTAR.fit))
         settings = Settings.read(maxiter, tol, n_starts, rng, disp)

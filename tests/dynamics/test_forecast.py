@@ -272,3 +272,12 @@ def test_a_fan_chart_without_future_dates_counts_from_the_last_one():
     (ax,) = VLSTAR(gdp, transition=Lag(0)).fit().get_forecast(3).plot().axes
     assert ax.get_xlabel() == f"periods after {days[-1].date()}"
     assert ax.lines[1].get_xdata().tolist() == [0, 1, 2, 3]
+
+
+def test_the_samples_own_exog_is_no_future():
+    data = datasets.load_macro()
+    res = VLSTAR(data.realgdp, data.realcons, transition=Lag(0)).fit()
+    for undated in (data.realcons.to_numpy(), data.realcons.reset_index(drop=True)):
+        with pytest.raises(ValueError, match="202 rows and no dates"):
+            res.forecast(4, exog=undated)
+    assert res.forecast(2, [1.0, 2.0, 3.0]).equals(res.forecast(2, [1.0, 2.0]))

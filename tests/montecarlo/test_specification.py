@@ -188,6 +188,11 @@ NOT_SHARED = {
 }
 
 
+# A few fits are explosive. The draws that diverge from them are left out.
+allow_lost_draws = pytest.mark.filterwarnings("ignore::vlstar.exceptions.RefitWarning")
+
+
+@allow_lost_draws
 @pytest.mark.parametrize("name", SHARED)
 def test_size_of_the_common_transition_test(name):
     samples = SHARED[name](REPLICATIONS)
@@ -197,6 +202,7 @@ def test_size_of_the_common_transition_test(name):
     assert 0.03 <= size <= 0.075
 
 
+@allow_lost_draws
 @pytest.mark.parametrize("name", NOT_SHARED)
 def test_power_of_the_common_transition_test(name):
     samples = NOT_SHARED[name](FOR_POWER)

@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
+from vlstar.common.testresult import judge
 from vlstar.exceptions import SortedDatesWarning
 from vlstar.nonparametric import SmoothCoefficients, kernel
-from vlstar.nonparametric.bootstrap import j_statistic, judge
+from vlstar.nonparametric.bootstrap import j_statistic
 
 
 def sample(nobs=120, seed=0):

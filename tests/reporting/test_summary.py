@@ -130,3 +130,9 @@ def test_transition_variables_in_other_units_get_an_axis_each():
     assert bottom.get_xlim()[1] < 100
     assert top.get_xlim()[0] > 9900
     plt.close("all")
+
+
+def test_trending_levels_get_a_note():
+    levels = VLSTAR((1 + DATA.y1).cumsum(), transition=DATA.w).fit()
+    assert "R-squared is near one for y1" in str(levels.summary())
+    assert "near one" not in str(fitted("separate").summary())

@@ -457,3 +457,18 @@ def test_the_most_extreme_units_allowed_change_nothing(cov_type):
 def test_an_absurd_order_is_refused_at_once(name):
     with pytest.raises(ValueError, match=f"{name} must be at most 20000"):
         by_frames(CLEAN, **{name: 10**6})
+
+
+@pytest.mark.parametrize("code", ["y1.shift(-2)", "y1.rolling(7, center=True).mean()"])
+def test_a_transition_variable_may_not_look_ahead(code):
+    with pytest.raises(ValueError, match="'y1'"):
+        VLSTAR.from_formula(f"y1 + y2 ~ 1 | {code}", CLEAN)
+    with pytest.raises(ValueError, match="later values of 'y1'"):
+        VLSTAR(CLEAN[["y1", "y2"]], transition=eval(code, dict(CLEAN)))
+
+
+def test_the_habits_of_var_are_redirected():
+    model = VLSTAR(CLEAN["y1"], transition=Lag(0))
+    for arguments, keywords in (((2,), {}), ((), {"maxlags": 4, "ic": "bic"})):
+        with pytest.raises(TypeError, match="lags=2.*select_order"):
+            model.fit(*arguments, **keywords)

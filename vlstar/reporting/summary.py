@@ -11,6 +11,7 @@ from vlstar.common.types import BoolArray
 from vlstar.estimation.fit import Fit
 from vlstar.reporting.labels import equation_stats
 
+_LEVELS = 0.99  # an R-squared that stationary series seldom reach
 _METHODS = {"ml": "ML", "nls": "NLS", "fixed": "given values"}
 
 
@@ -189,6 +190,13 @@ def _notes(fit: Fit) -> Iterator[str]:
         yield f"The fit is flat in {names(mask)}. {held}"
     if (mask := ~np.isnan(estimates.constraints)).any():
         yield f"Fixed by constraints, and not counted as parameters: {names(mask)}."
+    levels = np.array(model.names)[equation_stats(fit)["rsquared"] > _LEVELS]
+    if model.lags and len(levels):
+        yield (
+            f"R-squared is near one for {', '.join(levels)}. If a series "
+            "trends or has a unit root, the tests and intervals do not hold: model its "
+            "differences."
+        )
     if fit.cov_type.name == "HAC":
         yield (
             f"HAC standard errors use Bartlett weights on {fit.cov_type.maxlags} lags."

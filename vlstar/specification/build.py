@@ -28,6 +28,7 @@ from vlstar.specification.variables import (
     TimeIndex,
     lag_label,
     lagged,
+    looks_ahead,
     match_lag,
 )
 
@@ -90,10 +91,20 @@ class TermReader:
         name, values = frame.columns[0] if named else "s", frame.to_numpy()[:, 0]
         found = match_lag(values, self.endog)
         if found and min(window, found.window) == 1:
-            own = lagged(self.endog[found.name].to_numpy(), found.delay, found.window)
-            self.needed[name] = np.where(np.isnan(own), 0.0, values)
+            known = lagged(self.endog[found.name].to_numpy(), found.delay, found.window)
+            self.needed[name] = np.where(np.isnan(known), 0.0, values)
             whole = Lag(found.name, found.delay + delay, found.window * window)
             return self.lag(whole, what)
+        if (
+            what == "transition"
+            and not delay
+            and (own := looks_ahead(values, self.endog))
+        ):
+            raise ValueError(
+                f"The transition variable holds later values of {own!r}, as a centred "
+                "mean or shift(-1) does. It would find regimes in pure noise. Use the "
+                f"past alone, such as the mean of four values: Lag({own!r}, 1, 4)."
+            )
         name, column = self.keep(name, values, what == "exog")
         label = lag_label(name, delay, window) if delay or window > 1 else name
         return Term(label, "external", column, delay, window)

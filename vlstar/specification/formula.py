@@ -57,13 +57,6 @@ class Formula:
         """Evaluate the endogenous series on raw variables."""
         return pd.concat([self.evaluator.column(c, table) for c in self.endog], axis=1)
 
-    def read_external(self, table: pd.DataFrame) -> dict[str, pd.Series]:
-        """Evaluate the external variables, with NaN where raw values are missing."""
-        columns = {k: self.evaluator.column(v, table) for k, v in self.codes.items()}
-        for block in self.evaluator.matrix(self.terms, table).values():
-            columns.update(block.items())
-        return columns
-
     def until(self, last: Any) -> "Formula":
         """Drop the raw rows after the label ``last``."""
         return replace(

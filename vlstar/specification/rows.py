@@ -162,6 +162,24 @@ def as_rows(sample: Sample, data: Any) -> Any:
     return pd.DataFrame([data.to_dict()], None if data.name is None else [data.name])
 
 
+def _counted_rows(
+    sample: Sample, steps: int, table: pd.DataFrame, what: str
+) -> pd.DataFrame:
+    """Take the first rows, unless they hold the sample's own values."""
+    if len(table) >= len(sample.index):
+        given = table.select_dtypes("number").to_numpy(float, na_value=np.nan)
+        raw = sample.formula.table if sample.formula else pd.DataFrame(sample.external)
+        for _, column in raw.select_dtypes("number").items():
+            own = column.dropna().unique()
+            # Dummies and other variables with few values repeat them in the future.
+            if 2 * len(own) > len(sample.index) and np.isin(own, given).all():
+                raise ValueError(
+                    f"{what} has {len(table)} rows and no dates, and holds the "
+                    f"sample's own values. Pass only the {counted(steps, 'row')} after."
+                )
+    return table.iloc[:steps]
+
+
 def later_rows(sample: Sample, steps: int, data: Any, what: str) -> pd.DataFrame:
     """Return up to ``steps`` rows of data for the periods after the sample.
 
@@ -180,7 +198,7 @@ def later_rows(sample: Sample, steps: int, data: Any, what: str) -> pd.DataFrame
         return pd.DataFrame(columns)
     table = as_table(np.full(steps, data) if np.isscalar(data) else data, what)
     if not isinstance(data, pd.Series | pd.DataFrame) or table.empty:
-        return table.iloc[:steps]
+        return _counted_rows(sample, steps, table, what)
     table, own = in_time_order(table), sample.index
     if is_dated(table.index) and is_dated(own):
         by_label = True
@@ -191,7 +209,7 @@ def later_rows(sample: Sample, steps: int, data: Any, what: str) -> pd.DataFrame
             table.index[0] > own[-1] or (own[-1] in table.index and len(table) > steps)
         )
     if not by_label:
-        return table.iloc[:steps]
+        return _counted_rows(sample, steps, table, what)
     table = table.loc[is_later(sample, table.index, what)].iloc[:steps]
     check_follows(sample, table.index, what)
     return table

@@ -107,3 +107,10 @@ def match_lag(values: FloatArray, endog: pd.DataFrame) -> Lag | None:
             if 2 * len(gaps) >= len(known) and np.abs(gaps).max() <= tolerance:
                 return Lag(endog.columns[column], delay, window)
     return None
+
+
+def looks_ahead(values: FloatArray, endog: pd.DataFrame) -> str | None:
+    """Name the endogenous series of which ``values`` is a lead or a centred mean."""
+    reach = min(len(values) // 8, 36)
+    found = match_lag(lagged(values, reach), endog)
+    return found.name if found and found.delay < reach else None
