@@ -16,6 +16,8 @@ toc_object_entries_show_parents = "hide"
 html_theme = "pydata_sphinx_theme"
 html_title = f"vlstar {release}"
 html_sidebars = {"performance": [], "architecture": []}
+html_static_path = ["_static"]
+html_css_files = ["wide.css"]
 html_show_sourcelink = False
 html_theme_options = {"navigation_with_keys": False}
 

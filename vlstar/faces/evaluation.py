@@ -285,9 +285,9 @@ class EvaluationMethods(ResultsFace):
         ----------
         kind : {"lm", "wild", "lr"}
             "lm" is the score test at the common fit, and is quick. "wild" holds the
-            likelihood ratio against a wild bootstrap of the common fit: it has more
-            power, and takes two fits a draw. "lr" holds that ratio against chi-squared,
-            which rejects far too often unless the transition is strong.
+            likelihood ratio against a wild bootstrap of the common fit: it often has
+            more power, and takes two fits a draw. "lr" holds that ratio against
+            chi-squared, which rejects far too often unless the transition is strong.
         signif : float, default 0.05
             The level of ``crit_value`` and ``conclusion``.
         repetitions : int, default 99

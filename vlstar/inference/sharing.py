@@ -172,7 +172,7 @@ def common_transition(
         statistic, df = _score_statistic(null, free)
         if df <= 0:
             raise ValueError('The common fit is flat in gamma and c. Use kind="wild".')
-        notes.append('kind="wild" is slower, and has more power.')
+        notes.append('kind="wild" is slower, and often has more power.')
     else:
         wide = _wider(fit, null, free)
         statistic = max(2 * (wide.llf - null.llf), 0.0)
