@@ -1,6 +1,7 @@
 """Repeated jobs: through joblib, with a progress bar, and the same for any n_jobs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,6 +13,8 @@ from vlstar.common.types import Seed
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
+# From a count and a generator to that many outcomes.
+Draws = Callable[[int, np.random.Generator], Iterable[Outcome]]
 
 PROGRESS_DELAY = 2.0
 
@@ -55,3 +58,24 @@ def run_jobs(
             outcomes.append(outcome)
             bar.update(size)
     return outcomes
+
+
+def _run_batch(job: Draws[Outcome], batch: tuple[int, int]) -> Iterable[Outcome]:
+    count, seed = batch
+    return job(count, np.random.default_rng(seed))
+
+
+def run_draws(
+    job: Draws[Outcome],
+    repetitions: int,
+    size: int,
+    rng: Seed,
+    n_jobs: Any,
+    progress: bool | None,
+    title: str,
+) -> list[Outcome]:
+    """Return one outcome a repetition, from seeded batches of at most ``size``."""
+    batches = seeded_batches(repetitions, size, rng)
+    counts = [count for count, _ in batches]
+    done = run_jobs(partial(_run_batch, job), batches, n_jobs, progress, title, counts)
+    return [outcome for batch in done for outcome in batch]

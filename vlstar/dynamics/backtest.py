@@ -16,7 +16,7 @@ from vlstar.dynamics.divergence import report
 from vlstar.dynamics.forecast import Scheme, check_size, interval_ends, look_ahead
 from vlstar.dynamics.kernel import known_terms
 from vlstar.estimation.estimate import check_bounded, estimate
-from vlstar.estimation.fit import Fit
+from vlstar.estimation.fit import Fit, linear_fit, without_regimes
 from vlstar.estimation.newton import Settings
 from vlstar.specification.constraints import read_constraints, read_named
 from vlstar.specification.future import NOT_FED_BACK
@@ -64,10 +64,6 @@ def _past(sample: Sample, first: int, window: int | None) -> Sample:
     return sample.rows(0 if window is None else first - window - sample.start, first)
 
 
-def _linear(sample: Sample) -> Sample:
-    return replace(sample, structure=replace(sample.structure, regimes=1, common=False))
-
-
 def _without_idle(sample: Sample, first: int, window: int | None) -> Sample:
     """Drop exogenous terms that are zero throughout a refit, as a later dummy is."""
     model, on = sample.structure, _past(sample, first, window).z.any(axis=0)
@@ -90,13 +86,12 @@ def _held(past: Sample, plan: _Plan) -> FloatArray:
 
 def _fit_both(past: Sample, plan: _Plan, previous: Fit | None) -> tuple[Fit, Fit]:
     """Estimate the model and the linear VAR on the same rows."""
-    held, linear = _held(past, plan), _linear(past)
+    held = _held(past, plan)
     estimates = estimate(past, plan.method, held, plan.settings)
     fit = Fit(past, estimates, settings=plan.settings)
     if previous is not None and previous.layout.names == past.layout.names:
         fit = refits.better(fit, previous.refit(past))
-    free = np.full(linear.layout.size, np.nan)
-    return fit, Fit(linear, estimate(linear, "nls", free, plan.settings))
+    return fit, linear_fit(past, plan.settings)
 
 
 def _forecast(
@@ -131,7 +126,7 @@ def _run_chain(plan: _Plan, blocks: list[_Block]) -> list[tuple[list[Record], st
         previous, records = fit, []
         if not fit.estimates.converged:
             reason = refits.NOT_CONVERGED
-        plain, naive = _linear(sample), Scheme("naive")
+        plain, naive = without_regimes(sample), Scheme("naive")
         for first in block.firsts:
             own, diverged, total = _forecast(fit, sample, first, plan.scheme, plan)
             var, lost, _ = _forecast(linear, plain, first, naive, plan)

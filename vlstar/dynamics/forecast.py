@@ -13,7 +13,7 @@ from vlstar.dynamics import draws
 from vlstar.dynamics.divergence import Limits, report, surviving
 from vlstar.dynamics.kernel import Kernel, all_terms, companion, known_terms
 from vlstar.estimation.fit import Fit
-from vlstar.estimation.mean import jacobian
+from vlstar.estimation.mean import jacobian, skip_inactive
 from vlstar.specification.future import future_external
 from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Term
@@ -233,15 +233,6 @@ def one_step(fit: Fit, first: int, stop: int, scheme: Scheme) -> Outlook:
     return Outlook(mean, variance, weights)
 
 
-def _skip_inactive(fit: Fit, weights: FloatArray) -> FloatArray:
-    """Give a removed transition the next one's G, so that its regime has no weight."""
-    count = fit.structure.transitions
-    own = np.where(fit.active, np.arange(count), count)
-    source = np.minimum.accumulate(own[:, ::-1], axis=1)[:, ::-1]
-    padded = np.concatenate([weights, np.zeros((*weights.shape[:2], 1))], axis=2)
-    return np.take_along_axis(padded, source[None], axis=2)
-
-
 def predict(
     fit: Fit,
     rows: tuple[int, int, int],
@@ -264,7 +255,7 @@ def predict(
     ahead = look_ahead(fit, dynamic, known, scheme, generator)
     report(ahead.diverged, ahead.total)
     skip = max(first - dynamic, 0)
-    parts = [ahead.mean, ahead.variance, _skip_inactive(fit, ahead.weights)]
+    parts = [ahead.mean, ahead.variance, skip_inactive(ahead.weights, fit.active)]
     if first < dynamic:
         before = one_step(fit, first, dynamic, scheme)
         earlier = before.mean, before.variance, before.weights

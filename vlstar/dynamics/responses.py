@@ -8,7 +8,7 @@ import numpy as np
 from joblib import parallel_config
 
 from vlstar.common import options
-from vlstar.common.parallel import run_jobs, seeded_batches
+from vlstar.common.parallel import run_draws, run_jobs, seeded_batches
 from vlstar.common.types import FloatArray, IntArray, Seed
 from vlstar.dynamics import refits
 from vlstar.dynamics.divergence import Limits, report, surviving
@@ -175,10 +175,16 @@ def variance_shares(responses: FloatArray) -> FloatArray:
 
 
 def _band_batch(
-    fit: Fit, plan: Experiment, shock: str, kind: str, seed: int, task: tuple[int, int]
+    fit: Fit,
+    plan: Experiment,
+    shock: str,
+    kind: str,
+    seed: int,
+    count: int,
+    rng: np.random.Generator,
 ) -> list[tuple[FloatArray, str, int, int]]:
-    rng, n, outcomes = np.random.default_rng(task[1]), fit.structure.n, []
-    for new, reason in refits.replicate(fit, kind, task[0], rng):
+    n, outcomes = fit.structure.n, []
+    for new, reason in refits.replicate(fit, kind, count, rng):
         if new is None:
             outcomes.append((np.full((len(plan.known), n, n), np.nan), reason, 0, 0))
         else:
@@ -209,9 +215,9 @@ def band_draws(
     pairs = min(plan.repetitions, -(-_BAND_PATHS // len(plan.rows)))
     plan, seed = replace(plan, repetitions=pairs), int(rng.integers(2**62))
     job = partial(_band_batch, sent, plan, shock, kind, seed)
-    tasks = seeded_batches(repetitions, refits.batch_size(fit), rng)
-    batches = run_jobs(job, tasks, n_jobs, progress, "Bands", [n for n, _ in tasks])
-    draws, reasons, diverged, total = zip(*(x for b in batches for x in b), strict=True)
+    batch = refits.batch_size(fit)
+    drawn = run_draws(job, repetitions, batch, rng, n_jobs, progress, "Bands")
+    draws, reasons, diverged, total = zip(*drawn, strict=True)
     refits.report_failures(reasons)
     report(sum(diverged), sum(total))
     return np.array(draws) + (estimate - trace(fit, plan, (shock,), seed).mean)

@@ -9,8 +9,8 @@ from vlstar.common.timeindex import label
 from vlstar.common.types import BoolArray, FloatArray
 from vlstar.estimation.covariance import Covariance, CovarianceType
 from vlstar.estimation.estimate import Estimates, estimate, refit_responses
-from vlstar.estimation.likelihood import concentrated
-from vlstar.estimation.mean import conditional_mean, transition_weights
+from vlstar.estimation.likelihood import concentrated, penalty
+from vlstar.estimation.mean import conditional_mean, skip_inactive, transition_weights
 from vlstar.estimation.newton import Settings
 from vlstar.specification.constraints import present
 from vlstar.specification.layout import Layout, Parameters
@@ -97,9 +97,7 @@ class Fit:
         """G, (T, n, m - 1). A transition that is not active repeats the next one."""
         self.sample.require_data()
         weights = transition_weights(self.sample, self.parameters)
-        for i, r in np.argwhere(~self.active)[::-1]:  # so its regime has no weight
-            weights[:, i, r] = weights[:, i, r + 1 :][:, :1].sum(axis=1)
-        return weights
+        return skip_inactive(weights, self.active)
 
     @cached_property
     def resid(self) -> FloatArray:
@@ -158,9 +156,7 @@ class Fit:
 
     def penalty(self, criterion: str) -> float:
         """Return what "aic", "bic" or "hqic" charges for one parameter."""
-        log_nobs = float(np.log(self.nobs))
-        hqic = 2 * float(np.log(log_nobs)) if self.nobs > 1 else np.nan
-        return {"aic": 2.0, "bic": log_nobs, "hqic": hqic}[criterion]
+        return penalty(criterion, self.nobs)
 
     def criterion(self, name: str) -> float:
         """Return "aic", "bic", "hqic" or "fpe", on the scale of statsmodels' VAR."""
@@ -261,6 +257,18 @@ class Fit:
             given_digest=self.digest,
             notes=self.all_notes,
         )
+
+
+def without_regimes(sample: Sample) -> Sample:
+    """Return the sample of the linear VAR with the same regressors."""
+    return replace(sample, structure=replace(sample.structure, regimes=1, common=False))
+
+
+def linear_fit(sample: Sample, settings: Settings) -> Fit:
+    """Fit that VAR, without constraints."""
+    linear = without_regimes(sample)
+    free = np.full(linear.layout.size, np.nan)
+    return Fit(linear, estimate(linear, "nls", free, settings))
 
 
 def standard_errors(variances: FloatArray) -> FloatArray:

@@ -79,3 +79,10 @@ class Likelihood:
         return curvature(self.sample, self.parameters, self._pull) - self._gather(
             self._gather(outer).T
         )
+
+
+def penalty(criterion: str, nobs: int) -> float:
+    """Return what "aic", "bic" or "hqic" charges for one parameter."""
+    log_nobs = float(np.log(nobs))
+    hqic = 2 * float(np.log(log_nobs)) if nobs > 1 else np.nan
+    return {"aic": 2.0, "bic": log_nobs, "hqic": hqic}[criterion]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vlstar.common.types import FloatArray
+from vlstar.common.types import BoolArray, FloatArray
 from vlstar.estimation.logistic import logistic, slopes
 from vlstar.specification.layout import Parameters
 from vlstar.specification.sample import Sample
@@ -62,3 +62,13 @@ def curvature(sample: Sample, parameters: Parameters, u: FloatArray) -> FloatArr
         out[np.ix_(pair, coefs)] += cross
         out[np.ix_(coefs, pair)] += cross.T
     return out
+
+
+def skip_inactive(weights: FloatArray, active: BoolArray) -> FloatArray:
+    """Give a removed transition the next one's G, so that its regime has no weight.
+
+    ``weights``, (T, n, m - 1), is changed in place; ``active`` is (n, m - 1).
+    """
+    for i, r in np.argwhere(~active)[::-1]:
+        weights[:, i, r] = weights[:, i, r + 1 :][:, :1].sum(axis=1)
+    return weights

@@ -1,7 +1,6 @@
 """The checked data of an AR-X model, and the matrices made from them."""
 
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -25,6 +24,7 @@ from vlstar.gets.diagnostics import Diagnostic
 from vlstar.gets.terms import RESIDUAL_KINDS, Term, columns, reach
 from vlstar.gets.variance import LogSquares
 from vlstar.specification.formula import Formula
+from vlstar.specification.validity import check_distinct
 from vlstar.specification.variables import Lag
 
 
@@ -226,13 +226,6 @@ def _cut(given: Equation, terms: tuple[Term, ...], span: slice, start: int) -> E
     )
 
 
-def check_names(names: Sequence[str]) -> None:
-    """Refuse two terms of one name."""
-    for name, count in Counter(names).items():
-        if count > 1:
-            raise ValueError(f"Two terms would be called {name!r}. Rename a variable.")
-
-
 def _check(sample: Sample) -> None:
     for what, equation in (("mean", sample.mean), ("variance", sample.variance)):
         k, rows = len(equation.terms), len(sample.endog)
@@ -247,8 +240,8 @@ def _check(sample: Sample) -> None:
     check_varies(sample.y[:, None], [sample.name])
     _check_constant(sample.mean, sample.x, "exog", "the mean (trend='c') already has")
     _check_constant(sample.variance, sample._known, "vexog", "the variance always has")
-    check_names(sample.mean.names)
-    check_names(sample.variance.names)
+    check_distinct(sample.mean.names)
+    check_distinct(sample.variance.names)
     both = np.column_stack([sample.x, sample.y])
     check_independent(both, [*sample.mean.names, sample.name], "variables")
 

@@ -20,12 +20,12 @@ from vlstar.gets.sample import (
     Equation,
     Sample,
     build_sample,
-    check_names,
     plain_terms,
     read_series,
 )
 from vlstar.gets.selection import SELECTION_NOTE
 from vlstar.gets.terms import Term, columns
+from vlstar.specification.validity import check_distinct
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -120,7 +120,7 @@ def indicator_saturation(
     found = BlockSearch(sample, signif, size, ratio, n_jobs).run(kinds)
 
     mean = replace(sample.mean, terms=(*sample.mean.terms, *found))
-    check_names(mean.names)
+    check_distinct(mean.names)
     notes = [SELECTION_NOTE]
     if found and cov_type != "nonrobust":
         notes.append(
@@ -140,7 +140,7 @@ def _read(
     lags: Any,
 ) -> Sample:
     """Make the sample of the fixed regressors, with ``own`` among its data."""
-    check_names([*exog.columns, *own.columns])
+    check_distinct([*exog.columns, *own.columns])
     data = pd.concat([exog, own], axis=1) if own.shape[1] else exog
     mean = Equation(tuple(plain_terms(exog)), data, 0)
     variance = Equation((), series.iloc[:, :0], 0)

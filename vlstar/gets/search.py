@@ -9,6 +9,7 @@ from scipy import special
 from vlstar.common.data import triangular_factor
 from vlstar.common.hac import bartlett_sum
 from vlstar.common.types import BoolArray, FloatArray, IntArray
+from vlstar.estimation.likelihood import penalty
 from vlstar.gets.sweep import Sweep, restrict
 
 CRITERIA = ("aic", "bic", "hqic")
@@ -23,8 +24,7 @@ _ROUNDING = 1e-13
 
 def info_criterion(name: str, llf: float, nobs: int, k: int) -> float:
     """Return -2 llf/n plus k/n times 2, ln n or 2 ln ln n."""
-    penalty = {"aic": 2.0, "bic": np.log(nobs), "hqic": 2 * np.log(np.log(nobs))}
-    return float((-2 * llf + k * penalty[name]) / nobs)
+    return float((-2 * llf + k * penalty(name, nobs)) / nobs)
 
 
 def constant_variance_llf(ssr: float, nobs: int, k: int) -> float:

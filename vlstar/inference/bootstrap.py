@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vlstar.common import options, plotting
-from vlstar.common.parallel import run_jobs, seeded_batches
+from vlstar.common.parallel import run_draws
 from vlstar.common.summary import Summary, Table
 from vlstar.common.types import FloatArray, Seed
 from vlstar.dynamics import refits
@@ -23,11 +23,10 @@ __all__ = ["Bootstrap"]
 
 
 def _batch(
-    fit: Fit, kind: str, search: bool, task: tuple[int, int]
+    fit: Fit, kind: str, search: bool, count: int, rng: np.random.Generator
 ) -> list[tuple[FloatArray, str]]:
-    count, seed = task
     missing = np.full(fit.layout.size, np.nan)
-    fits = refits.replicate(fit, kind, count, np.random.default_rng(seed), search)
+    fits = refits.replicate(fit, kind, count, rng, search)
     return [(new.estimates.params if new else missing, reason) for new, reason in fits]
 
 
@@ -46,10 +45,9 @@ def bootstrap(
     repetitions = options.check_int(repetitions, "repetitions", 2)
     kind = options.check_choice(kind, "kind", refits.KINDS)
     options.check_storage(repetitions * fit.layout.size, "Use fewer repetitions.")
-    tasks = seeded_batches(repetitions, refits.batch_size(fit), rng)
-    job, sizes = partial(_batch, sent, kind, search), [n for n, _ in tasks]
-    batches = run_jobs(job, tasks, n_jobs, progress, "Bootstrap", sizes)
-    draws, reasons = zip(*(draw for batch in batches for draw in batch), strict=True)
+    job, size = partial(_batch, sent, kind, search), refits.batch_size(fit)
+    drawn = run_draws(job, repetitions, size, rng, n_jobs, progress, "Bootstrap")
+    draws, reasons = zip(*drawn, strict=True)
     refits.report_failures(reasons)
     return Bootstrap(fit, kind, search, np.array(draws), reasons)
 

@@ -14,8 +14,7 @@ from vlstar.common.options import listing
 from vlstar.common.summary import Summary, Table
 from vlstar.common.testresult import HypothesisTest
 from vlstar.common.timeindex import label
-from vlstar.estimation.estimate import estimate
-from vlstar.estimation.fit import Fit
+from vlstar.estimation.fit import Fit, linear_fit
 from vlstar.inference.choices import NLS_NOTE
 from vlstar.inference.forms import Form
 from vlstar.inference.misspecification import linearity
@@ -165,9 +164,7 @@ def compare_var(fit: Fit, var: Any) -> VARComparison:
     order = list(range(model.n)) if var is None else _match(sample, var)
     var = fit_linear(sample) if var is None else var
     if model.n == 1:  # AutoReg's criteria are on another scale
-        linear = replace(sample, structure=replace(model, regimes=1))
-        free = np.full(linear.layout.size, np.nan)
-        theirs = _figures(Fit(linear, estimate(linear, "nls", free, fit.settings)))
+        theirs = _figures(linear_fit(sample, fit.settings))
         notes.append("A VAR needs two series, so var_results comes from AutoReg.")
     else:
         criteria = [getattr(var, name) for name in _CRITERIA]

@@ -9,7 +9,7 @@ from scipy import stats
 
 from vlstar.common.linalg import inverse
 from vlstar.common.options import listing
-from vlstar.common.parallel import run_jobs, seeded_batches
+from vlstar.common.parallel import run_draws
 from vlstar.common.testresult import HypothesisTest, judge
 from vlstar.common.types import BoolArray, FloatArray
 from vlstar.dynamics import refits
@@ -144,16 +144,29 @@ def _wider(like: Fit, null: Fit, free: FloatArray) -> Fit:
 
 
 def _ratios(
-    null: Fit, free: FloatArray, task: tuple[int, int]
+    null: Fit, free: FloatArray, count: int, rng: np.random.Generator
 ) -> list[tuple[float, str]]:
     """Draw likelihood ratios from samples of the common model, and why any failed."""
-    drawn = refits.replicate(
-        null, "wild", task[0], np.random.default_rng(task[1]), True
-    )
     return [
         (2 * (_wider(new, new, free).llf - new.llf) if new else np.nan, reason)
-        for new, reason in drawn
+        for new, reason in refits.replicate(null, "wild", count, rng, search=True)
     ]
+
+
+def _unconverged(*fits: Fit) -> list[str]:
+    converged = all(fit.estimates.converged for fit in fits)
+    return [] if converged else ["A search did not converge."]
+
+
+def _score_test(null: Fit, free: FloatArray, form: Form, note: str) -> HypothesisTest:
+    statistic, df = _score_statistic(null, free)
+    if df <= 0:
+        raise ValueError('The common fit is flat in gamma and c. Use kind="wild".')
+    advice = 'kind="wild" is slower, and often has more power.'
+    notes = note, advice, *_unconverged(null)
+    return HypothesisTest.from_law(
+        _TITLE.format("LM"), _H0, statistic, stats.chi2, df, form.signif, notes=notes
+    )
 
 
 def common_transition(
@@ -167,47 +180,29 @@ def common_transition(
     free = _carry(fit.estimates.constraints, fit.sample, _variant(fit.sample, False))
     if not _released(null, free).any():
         raise ValueError("There is nothing to test: gamma and c are held at one value.")
-    notes = [f"The ML fit with a common transition has log-likelihood {null.llf:.3f}."]
+    note = f"The ML fit with a common transition has log-likelihood {null.llf:.3f}."
     if form.kind == "lm":
-        statistic, df = _score_statistic(null, free)
-        if df <= 0:
-            raise ValueError('The common fit is flat in gamma and c. Use kind="wild".')
-        notes.append('kind="wild" is slower, and often has more power.')
-    else:
-        wide = _wider(fit, null, free)
-        statistic = max(2 * (wide.llf - null.llf), 0.0)
-        df = len(estimated_shapes(wide)) - len(estimated_shapes(null))
-        notes.append(f"With a transition for each equation it is {wide.llf:.3f}.")
-    if not (
-        null.estimates.converged and (form.kind == "lm" or wide.estimates.converged)
-    ):
-        notes.append("A search did not converge.")
+        return _score_test(null, free, form, note)
+
+    wide, title = _wider(fit, null, free), _TITLE.format("likelihood ratio")
+    statistic = max(2 * (wide.llf - null.llf), 0.0)
+    df = len(estimated_shapes(wide)) - len(estimated_shapes(null))
+    other = f"With a transition for each equation it is {wide.llf:.3f}."
+    notes = note, other, *_unconverged(null, wide)
     if form.kind == "lr":
-        notes.append(
-            'For a weak transition this law rejects too often: use kind="wild".'
-        )
-    if form.kind != "wild":
-        title = _TITLE.format("LM" if form.kind == "lm" else "likelihood ratio")
+        advice = 'For a weak transition this law rejects too often: use kind="wild".'
         return HypothesisTest.from_law(
-            title, _H0, statistic, stats.chi2, df, form.signif, notes=tuple(notes)
+            title, _H0, statistic, stats.chi2, df, form.signif, notes=(*notes, advice)
         )
-    tasks = seeded_batches(form.repetitions, min(refits.batch_size(null), 5), form.seed)
+
     job = partial(_ratios, refits.portable(null, "The test"), free)
-    batches = run_jobs(job, tasks, n_jobs, progress, "Bootstrap", [n for n, _ in tasks])
-    ratios, reasons = zip(*(draw for batch in batches for draw in batch), strict=True)
+    count, size = form.repetitions, min(refits.batch_size(null), 5)
+    drawn = run_draws(job, count, size, form.seed, n_jobs, progress, "Bootstrap")
+    ratios, reasons = zip(*drawn, strict=True)
     refits.report_failures(reasons)
     draws = np.array(ratios)[np.isfinite(ratios)]
     critical, pvalue = map(float, judge(statistic, draws, form.signif))
-    title, source = _TITLE.format("likelihood ratio"), f"bootstrap ({len(draws)} draws)"
+    source = f"bootstrap ({len(draws)} draws)"
     return HypothesisTest(
-        title,
-        _H0,
-        statistic,
-        pvalue,
-        critical,
-        df,
-        form.signif,
-        source,
-        None,
-        tuple(notes),
+        title, _H0, statistic, pvalue, critical, df, form.signif, source, notes=notes
     )

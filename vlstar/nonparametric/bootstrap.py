@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common.options import check_int, check_level, check_storage, warn
-from vlstar.common.parallel import run_jobs, seeded_batches
+from vlstar.common.parallel import run_draws
 from vlstar.common.testresult import HypothesisTest, judge
 from vlstar.common.types import FloatArray, Seed
 from vlstar.exceptions import RefitWarning
@@ -58,9 +58,10 @@ def j_statistic(resid: FloatArray, directions: Sequence[Direction]) -> FloatArra
     return total / np.sqrt(2 * squares)
 
 
-def _draw(refit: Refit, resid: FloatArray, batch: tuple[int, int]) -> FloatArray:
-    count, seed = batch
-    signs = wild_signs(count, len(resid), np.random.default_rng(seed))
+def _draw(
+    refit: Refit, resid: FloatArray, count: int, rng: np.random.Generator
+) -> FloatArray:
+    signs = wild_signs(count, len(resid), rng)
     return refit(signs[:, :, None] * resid)
 
 
@@ -88,12 +89,9 @@ def specification_test(
     nobs, neqs = resid.shape
     check_quadratic(nobs, MAX_VALUES // neqs, f"With {neqs} series, this test")
     check_storage(5 * repetitions * resid.size, "Use fewer repetitions.")
-    batches = seeded_batches(repetitions, 50, rng)
-    sizes = [count for count, _ in batches]
     job = partial(_draw, refit, resid)
-    stack = np.concatenate(
-        [resid[None], *run_jobs(job, batches, n_jobs, progress, title, sizes)]
-    )
+    drawn = run_draws(job, repetitions, 50, rng, n_jobs, progress, title)
+    stack = np.array([resid, *drawn])
     stack = stack[np.isfinite(stack).all(axis=(1, 2))]
     notes = ["The wild bootstrap keeps the regressors fixed and refits the null model."]
     if len(stack) <= repetitions:
