@@ -15,15 +15,15 @@ import vlstar
 ROOT = Path(vlstar.__file__).parent
 # Each part may import only from earlier rows, and from itself.
 LAYERS = [
-    ["_version", "exceptions"],
+    ["_version", "_released", "exceptions"],
     ["common"],
     ["specification"],
     ["estimation"],
-    ["reporting"],
+    ["reporting", "saving"],
     ["dynamics"],
     ["inference"],
     ["gets", "nonparametric"],
-    ["tools", "faces"],
+    ["tools", "crosssection", "_methods"],
     ["datasets", "results"],
     ["model"],
     ["__init__"],

@@ -7,7 +7,7 @@ Examples
 >>> res = vlstar.VLSTAR.from_formula(formula, vlstar.datasets.load_macro()).fit()
 """
 
-from vlstar import datasets, exceptions, gets, nonparametric, tools
+from vlstar import _released, datasets, exceptions, gets, nonparametric, tools
 from vlstar._version import __version__
 from vlstar.dynamics.process import VLSTARProcess
 from vlstar.model import VLSTAR
@@ -28,3 +28,6 @@ __all__ = [
     "nonparametric",
     "tools",
 ]
+
+
+_released.register()

@@ -11,24 +11,24 @@ import pandas as pd
 from statsmodels.base.model import LikelihoodModel
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from vlstar._methods.backtesting import BacktestMethods
+from vlstar._methods.likelihood import LikelihoodMethods
+from vlstar._methods.selection import SelectionMethods
 from vlstar.common import options
 from vlstar.common.types import FloatArray, Seed
 from vlstar.estimation.covariance import CovarianceType
 from vlstar.estimation.estimate import Estimates, estimate
 from vlstar.estimation.fit import Fit
-from vlstar.estimation.newton import Settings
-from vlstar.estimation.surface import grid_surface
-from vlstar.faces.backtesting import BacktestMethods
-from vlstar.faces.choosing import ChoosingMethods
-from vlstar.faces.likelihood import LikelihoodMethods
+from vlstar.estimation.search.newton import Settings
 from vlstar.reporting.grid import GridSearch
+from vlstar.reporting.grid_surface import grid_surface
 from vlstar.reporting.labels import labelled
 from vlstar.reporting.summary import model_name
 from vlstar.results import VLSTARResults, VLSTARResultsWrapper
 from vlstar.specification import constraints as held_values
 from vlstar.specification.build import build_sample
-from vlstar.specification.design import caller_namespace
-from vlstar.specification.formula import read_formula
+from vlstar.specification.formula.evaluator import caller_namespace
+from vlstar.specification.formula.reader import read_formula
 from vlstar.specification.sample import Sample
 
 __all__ = ["VLSTAR"]
@@ -40,7 +40,7 @@ def _keywords(function: Any) -> list[str]:
     return [item.name for item in arguments if item.default is not item.empty]
 
 
-class VLSTAR(LikelihoodMethods, ChoosingMethods, BacktestMethods, LikelihoodModel):
+class VLSTAR(LikelihoodMethods, SelectionMethods, BacktestMethods, LikelihoodModel):
     r"""Vector logistic smooth transition autoregression.
 
     Parameters

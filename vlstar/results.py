@@ -9,23 +9,24 @@ import pandas as pd
 from statsmodels.base import wrapper
 from statsmodels.base.model import LikelihoodModelResults
 
+from vlstar._methods.bootstrap import BootstrapMethods
+from vlstar._methods.diagnostics import DiagnosticMethods
+from vlstar._methods.display import DisplayMethods
+from vlstar._methods.forecasting import ForecastingMethods
+from vlstar._methods.new_data import NewDataMethods
+from vlstar._methods.pruning import PruningMethods
+from vlstar._methods.responses import ResponseMethods
+from vlstar._methods.shape_checks import ShapeMethods
+from vlstar._methods.wald import WaldMethods
 from vlstar.common import options
 from vlstar.common.storage import load_state, save_state
 from vlstar.common.types import BoolArray, FloatArray
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.logistic import regime_shares
-from vlstar.estimation.state import from_state, to_state
-from vlstar.faces.display import DisplayMethods
-from vlstar.faces.evaluation import EvaluationMethods
-from vlstar.faces.forecasting import ForecastingMethods
-from vlstar.faces.pruning import PruningMethods
-from vlstar.faces.resampling import ResamplingMethods
-from vlstar.faces.responses import ResponseMethods
-from vlstar.faces.shape import ShapeMethods
-from vlstar.faces.wald import WaldMethods
 from vlstar.reporting import labels
 from vlstar.reporting.summary import model_name
-from vlstar.specification.design import caller_namespace
+from vlstar.saving.state import from_state, to_state
+from vlstar.specification.formula.evaluator import caller_namespace
 
 __all__ = ["VLSTARResults", "VLSTARResultsWrapper"]
 
@@ -33,10 +34,11 @@ __all__ = ["VLSTARResults", "VLSTARResultsWrapper"]
 class VLSTARResults(
     DisplayMethods,
     WaldMethods,
-    EvaluationMethods,
+    DiagnosticMethods,
     ForecastingMethods,
     ResponseMethods,
-    ResamplingMethods,
+    BootstrapMethods,
+    NewDataMethods,
     PruningMethods,
     ShapeMethods,
     LikelihoodModelResults,
@@ -209,7 +211,7 @@ class VLSTARResults(
     def sigma_u_mle(self) -> Any:
         """The error covariance, E'E / T."""
         return self._label(
-            self._estimated.digest.squares / self.nobs, self.names, self.names
+            self._estimated.statistics.squares / self.nobs, self.names, self.names
         )
 
     @property
@@ -226,7 +228,7 @@ class VLSTARResults(
     @property
     def ssr(self) -> Any:
         """Each equation's sum of squared residuals."""
-        return self._label(np.diag(self._estimated.digest.squares), self.names)
+        return self._label(np.diag(self._estimated.statistics.squares), self.names)
 
     @property
     def equation_stats(self) -> pd.DataFrame:

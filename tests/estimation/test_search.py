@@ -10,11 +10,11 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from tests.cases import case_model, simulate
 from tests.models import DATA, fitted, model
 from vlstar import VLSTAR, Lag, datasets
-from vlstar.estimation import grid, products, shared, strategy
-from vlstar.estimation.newton import Settings
-from vlstar.estimation.problem import Problem
-from vlstar.estimation.search import Search
-from vlstar.estimation.system import System
+from vlstar.estimation.search import cross_products, grid, ols_objective, strategy
+from vlstar.estimation.search.newton import Settings
+from vlstar.estimation.search.ols_search import OLSSearch
+from vlstar.estimation.search.problem import Problem
+from vlstar.estimation.search.sur_objective import System
 
 
 def plain_ssr(y, s, gamma, c):
@@ -83,7 +83,9 @@ def test_the_shared_objective_has_exact_derivatives(kind):
     posed = problem(kind)
     design = posed.designs[0]
     targets = design.base.remove(posed.y)[None]
-    objective = shared.SharedObjective(design, targets, np.zeros(1, dtype=int), ml=True)
+    objective = ols_objective.OLSObjective(
+        design, targets, np.zeros(1, dtype=int), ml=True
+    )
     theta = np.tile([0.7, 0.1], (len(design.space), 1))
     assert_exact_derivatives(lambda t: objective(t, np.zeros(1, dtype=int)), theta)
 
@@ -103,9 +105,9 @@ def test_the_system_objective_has_exact_derivatives(kind):
 def test_long_samples_are_binned_and_blocked_without_loss(monkeypatch):
     mod = VLSTAR(simulate(3000), transition=Lag(0))
     with monkeypatch.context() as patch:
-        patch.setattr(products, "_KEEP", 0)
-        patch.setattr(products, "_BLOCK", 1000)
-        patch.setattr(shared, "_CACHE", 1000)
+        patch.setattr(cross_products, "_KEEP", 0)
+        patch.setattr(cross_products, "_BLOCK", 1000)
+        patch.setattr(ols_objective, "_CACHE", 1000)
         binned = mod.fit(method="nls"), mod.fit()
     monkeypatch.setattr(grid, "_BINS", 10_000)
     assert_allclose(binned[0].params, mod.fit(method="nls").params, atol=1e-4)
@@ -276,7 +278,7 @@ def test_refits_to_other_responses(method):
 def test_more_starts_never_lose():
     posed = problem("three regimes")
     few, many = (
-        Search(
+        OLSSearch(
             posed.designs[0], posed.y[:, None], False, Settings(n_starts=count)
         ).run()
         for count in (1, 8)

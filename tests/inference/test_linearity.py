@@ -11,7 +11,7 @@ from statsmodels.multivariate.manova import MANOVA
 from tests.inference.data import MACRO, NOISE, PAIR, Z
 from tests.inference.plain import dense_lm, powers
 from vlstar import VLSTAR, Lag, TimeIndex
-from vlstar.inference.forms import log_upper_tail
+from vlstar.inference.score_statistics import log_upper_tail
 
 Y, S = PAIR.to_numpy()[1:], NOISE.to_numpy()[1:]
 RESID = Y - Z @ np.linalg.lstsq(Z, Y, rcond=None)[0]

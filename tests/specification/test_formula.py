@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from tests.models import DATA, KINDS, model
 from vlstar import VLSTAR, Lag, TimeIndex
-from vlstar.specification.build import respecify
+from vlstar.specification.respecify import respecify
 
 Y = DATA[["y1", "y2"]]
 WIDE = DATA.assign(q=np.arange(240) % 4, kind=np.array(["a", "b"])[np.arange(240) % 2])

@@ -17,15 +17,15 @@ from vlstar.dynamics.forecast import Scheme, check_size, interval_ends, look_ahe
 from vlstar.dynamics.kernel import known_terms
 from vlstar.estimation.estimate import check_bounded, estimate
 from vlstar.estimation.fit import Fit, linear_fit, without_regimes
-from vlstar.estimation.newton import Settings
+from vlstar.estimation.search.newton import Settings
 from vlstar.specification.constraints import read_constraints, read_named
-from vlstar.specification.future import NOT_FED_BACK
-from vlstar.specification.reevaluate import (
+from vlstar.specification.formula.reevaluate import (
     ChangedHistoryError,
     as_known_at,
     evaluate_external,
     raw_endog,
 )
+from vlstar.specification.future import NOT_FED_BACK
 from vlstar.specification.rows import locate
 from vlstar.specification.sample import Sample
 from vlstar.specification.validity import check_sample

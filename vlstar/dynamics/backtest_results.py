@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from scipy import stats
+from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 from vlstar.common import options, plotting
-from vlstar.common.hac import bartlett_sum
 from vlstar.common.summary import Summary, Table, fixed
 from vlstar.common.timeindex import label
 from vlstar.common.types import FloatArray
@@ -65,7 +65,7 @@ def clark_west(
     if count < 2 * horizon or np.abs(gap).max() <= 1e-9 * np.abs(error).max():
         return np.nan, np.nan
     f = 2 * error * gap
-    total = bartlett_sum((f - f.mean())[:, None], 2 * (horizon - 1))[0, 0]
+    total = S_hac_simple((f - f.mean())[:, None], 2 * (horizon - 1))[0, 0]
     shrinkage = (count - horizon) * (count - horizon + 1) / count**2
     statistic = float(f.sum() / np.sqrt(total / shrinkage))
     return statistic, float(stats.t.sf(statistic, count - 1))

@@ -11,7 +11,8 @@ from vlstar.common import options, plotting
 from vlstar.common.types import Seed
 from vlstar.dynamics.divergence import report
 from vlstar.dynamics.histories import eligible, leading_regime
-from vlstar.dynamics.response_plots import Curve, plot_responses
+from vlstar.dynamics.response_base import heading, holding
+from vlstar.dynamics.response_plots import ResponseCurve, plot_responses
 from vlstar.dynamics.responses import (
     Experiment,
     band_draws,
@@ -19,7 +20,6 @@ from vlstar.dynamics.responses import (
     shock_kind,
     trace,
 )
-from vlstar.dynamics.traced import heading, holding
 from vlstar.estimation.fit import Fit
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ def plot_by_regime(
             draws = band_draws(fit, plan, shock, mean, *how)
             band = band_ends(draws, alpha, cumulative)
         look = _look(plan, regime, number, len(sizes) > 1)
-        curves.append(Curve(mean.cumsum(0) if cumulative else mean, band, look))
+        curves.append(ResponseCurve(mean.cumsum(0) if cumulative else mean, band, look))
     title = heading(shock, cumulative) + f" of size {sizes[0]:g}" * (len(sizes) == 1)
     if bands:
         title += f", {100 * (1 - alpha):g}% bands"

@@ -9,9 +9,9 @@ import pandas as pd
 
 from vlstar.common import options
 from vlstar.common.summary import Summary, Table
+from vlstar.dynamics.response_base import ResponseBase, holding, origin
 from vlstar.dynamics.response_plots import plot_shares
 from vlstar.dynamics.responses import Experiment, Traces, variance_shares
-from vlstar.dynamics.traced import Traced, holding, origin
 from vlstar.estimation.fit import Fit
 from vlstar.specification.rows import counted
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 __all__ = ["VarianceDecomposition"]
 
 
-class VarianceDecomposition(Traced):
+class VarianceDecomposition(ResponseBase):
     """Each orthogonal shock's share in the forecast error variance, from ``fevd``.
 
     Attributes

@@ -15,7 +15,7 @@ from vlstar.dynamics.draws import gaussian_shocks
 from vlstar.dynamics.kernel import Kernel, known_terms
 from vlstar.specification.build import TermReader
 from vlstar.specification.constraints import read_sigma
-from vlstar.specification.formula import map_transition
+from vlstar.specification.formula.reader import map_transition
 from vlstar.specification.layout import Layout, Parameters
 from vlstar.specification.structure import Structure, Term
 from vlstar.specification.variables import Lag, TimeIndex

@@ -83,7 +83,7 @@ def better(searched: Fit, continued: Fit) -> Fit:
     if searched.estimates.method == "ml":
         gain = continued.llf - searched.llf
     else:
-        old, new = (np.diag(fit.digest.squares) for fit in (searched, continued))
+        old, new = (np.diag(fit.statistics.squares) for fit in (searched, continued))
         ratio = old.sum() / new.sum() if searched.structure.common else old / new
         gain = searched.nobs / 2 * np.log(ratio).sum()
     return continued if gain > 1e-6 and continued.estimates.converged else searched

@@ -19,7 +19,7 @@ _HATCHES = ("", "//", "..", "\\\\", "xx", "||", "--", "oo", "++", "**", "////")
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class ResponseCurve:
     """Responses, (H, n, n), the two ends of their band if there is one, and a look."""
 
     values: FloatArray
@@ -28,7 +28,7 @@ class Curve:
 
 
 def plot_responses(
-    curves: Sequence[Curve],
+    curves: Sequence[ResponseCurve],
     names: Sequence[str],
     impulse: Any,
     response: Any,

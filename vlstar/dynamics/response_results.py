@@ -11,7 +11,8 @@ from vlstar.common import options, plotting
 from vlstar.common.summary import Summary, Table
 from vlstar.common.types import FloatArray, Seed
 from vlstar.dynamics import refits
-from vlstar.dynamics.response_plots import Curve, plot_responses
+from vlstar.dynamics.response_base import ResponseBase, heading, holding, origin
+from vlstar.dynamics.response_plots import ResponseCurve, plot_responses
 from vlstar.dynamics.responses import (
     SHOCKS,
     Experiment,
@@ -20,7 +21,6 @@ from vlstar.dynamics.responses import (
     band_ends,
     shock_kind,
 )
-from vlstar.dynamics.traced import Traced, heading, holding, origin
 from vlstar.estimation.fit import Fit
 from vlstar.specification.rows import counted
 
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 __all__ = ["ImpulseResponses"]
 
 
-class ImpulseResponses(Traced):
+class ImpulseResponses(ResponseBase):
     """Generalized impulse responses, from ``irf``.
 
     The arrays are (periods + 1, response, impulse), and horizon 0 is the shock. Where
@@ -301,7 +301,7 @@ class ImpulseResponses(Traced):
         """
         shock = shock_kind(orth)
         band = self._band(shock, alpha, cumulative)
-        curve = Curve(self._values(shock, cumulative), band, plotting.style(0))
+        curve = ResponseCurve(self._values(shock, cumulative), band, plotting.style(0))
         title = f"{heading(shock, cumulative)} of size {self.size:g}"
         title += f"\n{origin(self._plan)}"
         if band is not None:

@@ -8,8 +8,8 @@ from vlstar.common.data import triangular_factor
 from vlstar.common.linalg import invert_upper, solve_lower
 from vlstar.common.types import BoolArray, FloatArray
 from vlstar.estimation.logistic import logistic
-from vlstar.estimation.problem import Equation, Problem
-from vlstar.estimation.system import gls_matrix
+from vlstar.estimation.search.problem import Equation, Problem
+from vlstar.estimation.search.sur_objective import gls_matrix
 
 # An increment is not identified when the earlier regressors leave less than this share
 # of it. For a dummy, that share is about the spread of G over its dates.
@@ -22,21 +22,23 @@ class Regression:
     def __init__(self, problem: Problem, theta: FloatArray, members: list[int]) -> None:
         self.problem, self.members = problem, members
         self.equation: Equation = problem.equations[members[0]]
-        slots = list(self.equation.slots)
+        transitions = list(self.equation.transitions)
         s = np.reshape(
-            [problem.space.axes[slot].values for slot in slots],
+            [problem.space.axes[transition].values for transition in transitions],
             (-1, problem.y.shape[1]),
         )
-        self.weights = logistic(s, np.exp(theta[slots, :1]), theta[slots, 1:])
+        self.weights = logistic(
+            s, np.exp(theta[transitions, :1]), theta[transitions, 1:]
+        )
         self.size = sum(map(len, self.equation.switches))
         # The base is orthonormal already, so only the rest needs a decomposition.
         base = self.equation.base.rows
-        rest = np.vstack([*self._gated(), problem.y[members]])
+        rest = np.vstack([*self._switched(), problem.y[members]])
         self.on_base = rest @ base.T
         rest -= self.on_base @ base
         self.factor = triangular_factor(rest.T)[: self.size]
 
-    def _gated(self) -> list[FloatArray]:
+    def _switched(self) -> list[FloatArray]:
         return [
             w * b.rows
             for w, b in zip(self.weights, self.equation.switches, strict=True)
@@ -48,7 +50,7 @@ class Regression:
         if not (left < _IDENTIFIED_DUMMY).any():
             return []
         sample, equation = self.problem.sample, self.equation
-        pairs = zip(equation.transitions, equation.switches, strict=True)
+        pairs = zip(equation.numbers, equation.switches, strict=True)
         columns = [(r + 1, j) for r, basis in pairs for j in basis.columns]
         limits = [
             _IDENTIFIED_DUMMY if len(np.unique(sample.z[:, j])) == 2 else _IDENTIFIED
@@ -71,29 +73,31 @@ class Regression:
         base = self.equation.base.rows
         if self.size == 0:
             return base
-        gated = np.vstack(self._gated()) - self.on_base[: self.size] @ base
-        return np.vstack([base, solve_lower(self.factor[:, : self.size].T, gated)])
+        switched = np.vstack(self._switched()) - self.on_base[: self.size] @ base
+        return np.vstack([base, solve_lower(self.factor[:, : self.size].T, switched)])
 
     def store(self, rotated: FloatArray, params: FloatArray) -> None:
         """Turn coefficients of the orthonormal rows into entries of ``params``."""
         equation, places = self.equation, self.problem.sample.layout.coefs[self.members]
-        base, gated = np.hsplit(rotated, [len(equation.base)])
+        base, switched = np.hsplit(rotated, [len(equation.base)])
         if self.size:
-            gated = gated @ invert_upper(self.factor[:, : self.size]).T
-        base = base - gated @ self.on_base[: self.size]
+            switched = switched @ invert_upper(self.factor[:, : self.size]).T
+        base = base - switched @ self.on_base[: self.size]
         params[places[:, 0, equation.base.columns]] = base @ equation.base.inverse.T
-        for r, basis in zip(equation.transitions, equation.switches, strict=True):
+        for r, basis in zip(equation.numbers, equation.switches, strict=True):
             params[places[:, r + 1, basis.columns]] = (
-                gated[:, : len(basis)] @ basis.inverse.T
+                switched[:, : len(basis)] @ basis.inverse.T
             )
-            gated = gated[:, len(basis) :]
+            switched = switched[:, len(basis) :]
 
 
 def regressions(problem: Problem, theta: FloatArray) -> list[Regression]:
     """Decompose each distinct set of regressors."""
     groups = defaultdict(list)
     for i, equation in enumerate(problem.equations):
-        groups[problem.designs[i], theta[list(equation.slots)].tobytes()].append(i)
+        groups[problem.designs[i], theta[list(equation.transitions)].tobytes()].append(
+            i
+        )
     return [Regression(problem, theta, members) for members in groups.values()]
 
 

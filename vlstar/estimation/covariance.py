@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
+from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 from vlstar.common import options
 from vlstar.common.data import triangular_factor
-from vlstar.common.hac import bartlett_sum
 from vlstar.common.linalg import inverse, invert_upper
 from vlstar.common.types import FloatArray
 from vlstar.estimation.estimate import Estimates
 from vlstar.estimation.mean import curvature, jacobian
-from vlstar.estimation.system import gls_matrix, likelihood_hessian
+from vlstar.estimation.search.sur_objective import gls_matrix, likelihood_hessian
 from vlstar.specification.sample import Sample
 
 COV_TYPES = ("nonrobust", "HC0", "HC1", "HAC", "oim", "opg")
@@ -268,6 +268,6 @@ class _Stack:
         for block, errors in self._blocks():
             scores = self._gather(block * (weights @ errors.T)[self.owner]).T
             scores = np.vstack([tail, scores])
-            products += bartlett_sum(scores, lags) - bartlett_sum(tail, lags)
+            products += S_hac_simple(scores, lags) - S_hac_simple(tail, lags)
             tail = scores[max(len(scores) - lags, 0) :]
         return products

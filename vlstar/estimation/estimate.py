@@ -7,10 +7,10 @@ import numpy as np
 from vlstar.common.types import BoolArray, FloatArray
 from vlstar.estimation.coefficients import coefficients, regressions, unidentified
 from vlstar.estimation.mean import conditional_mean
-from vlstar.estimation.newton import Settings
-from vlstar.estimation.problem import Problem
-from vlstar.estimation.search import Search
-from vlstar.estimation.strategy import find_transitions
+from vlstar.estimation.search.newton import Settings
+from vlstar.estimation.search.ols_search import OLSSearch
+from vlstar.estimation.search.problem import Problem
+from vlstar.estimation.search.strategy import find_transitions
 from vlstar.specification.sample import Sample
 
 
@@ -109,13 +109,15 @@ def refit_responses(
     ys = np.array([each.y for each in problems])
     if model.n == 1 or not (ml or model.common):
         for design, members in problem.groups().items():
-            slots = np.array([problem.equations[i].slots for i in members])
+            transitions = np.array([problem.equations[i].transitions for i in members])
             targets = ys[:, members].reshape(-1, 1, sample.nobs)
-            starts = thetas[:, slots].reshape(len(targets), -1, 2)
-            optima = Search(design, targets, False, settings).polish(
+            starts = thetas[:, transitions].reshape(len(targets), -1, 2)
+            optima = OLSSearch(design, targets, False, settings).polish(
                 starts, np.arange(len(starts)), race=False
             )
-            thetas[:, slots] = optima.theta.reshape(len(ys), *slots.shape, 2)
+            thetas[:, transitions] = optima.theta.reshape(
+                len(ys), *transitions.shape, 2
+            )
     else:
         thetas = np.array(
             [

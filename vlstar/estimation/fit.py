@@ -11,7 +11,7 @@ from vlstar.estimation.covariance import Covariance, CovarianceType
 from vlstar.estimation.estimate import Estimates, estimate, refit_responses
 from vlstar.estimation.likelihood import concentrated, penalty
 from vlstar.estimation.mean import conditional_mean, skip_inactive, transition_weights
-from vlstar.estimation.newton import Settings
+from vlstar.estimation.search.newton import Settings
 from vlstar.specification.constraints import present
 from vlstar.specification.layout import Layout, Parameters
 from vlstar.specification.sample import Sample
@@ -21,7 +21,7 @@ _AT_LOCATION = 1e-9  # a weight this close to a half has s = c, but for rounding
 
 
 @dataclass(frozen=True, eq=False)
-class Digest:
+class SampleStatistics:
     """What a summary needs to know of the data.
 
     Attributes
@@ -53,7 +53,7 @@ class Fit:
 
     Attributes
     ----------
-    given_sigma, given_cov, given_digest
+    given_sigma, given_cov, given_statistics
         Used in place of what the sample would give: when parameters come from
         elsewhere, or when the data have been removed.
     notes : tuple of str
@@ -67,7 +67,7 @@ class Fit:
     settings: Settings = field(default_factory=Settings)
     given_sigma: FloatArray | None = None
     given_cov: FloatArray | None = None
-    given_digest: Digest | None = None
+    given_statistics: SampleStatistics | None = None
     notes: tuple[str, ...] = ()
 
     @property
@@ -106,10 +106,10 @@ class Fit:
         return self.sample.y - conditional_mean(self.sample, self.parameters)
 
     @cached_property
-    def digest(self) -> Digest:
+    def statistics(self) -> SampleStatistics:
         """The statistics of the data that outlive `without_data`."""
-        if self.given_digest:
-            return self.given_digest
+        if self.given_statistics:
+            return self.given_statistics
         sample, model = self.sample, self.structure
         centred = sample.y - sample.y.mean(axis=0) * sample.has_constant
         regime = (self.weights > 0.5 + _AT_LOCATION).sum(axis=2)
@@ -117,12 +117,12 @@ class Fit:
         span = label(sample.index[sample.start]), label(sample.index[-1])
         squares, totals = self.resid.T @ self.resid, (centred**2).sum(axis=0)
         spreads = sample.s.std(axis=0)[model.variable_of]
-        return Digest(sample.nobs, squares, totals, shares, spreads, span)
+        return SampleStatistics(sample.nobs, squares, totals, shares, spreads, span)
 
     @property
     def nobs(self) -> int:
         """T."""
-        return self.given_digest.nobs if self.given_digest else self.sample.nobs
+        return self.given_statistics.nobs if self.given_statistics else self.sample.nobs
 
     @property
     def k_estimated(self) -> int:
@@ -140,14 +140,14 @@ class Fit:
         """The error covariance that simulations use: E'E / df_resid, unless given."""
         if self.given_sigma is not None:
             return self.given_sigma
-        return self.digest.squares / self.df_resid
+        return self.statistics.squares / self.df_resid
 
     @property
     def log_det(self) -> float:
         """ln|E'E/T|; NaN where carried-over estimates have too few rows to fill it."""
         if self.nobs < self.structure.n:
             return np.nan
-        return float(np.linalg.slogdet(self.digest.squares / self.nobs)[1])
+        return float(np.linalg.slogdet(self.statistics.squares / self.nobs)[1])
 
     @property
     def llf(self) -> float:
@@ -196,7 +196,7 @@ class Fit:
     @property
     def all_notes(self) -> tuple[str, ...]:
         """The given notes, and one on each c that has no observation beyond it."""
-        if self.given_digest or not self.active.any():
+        if self.given_statistics or not self.active.any():
             return self.notes
         ends = np.stack([self.weights.min(axis=0), self.weights.max(axis=0)])
         stuck = (np.abs(ends - 0.5) <= _AT_LOCATION).any(axis=0) & self.active
@@ -254,7 +254,7 @@ class Fit:
             self,
             sample=self.sample.without_data(),
             given_cov=self.cov,
-            given_digest=self.digest,
+            given_statistics=self.statistics,
             notes=self.all_notes,
         )
 

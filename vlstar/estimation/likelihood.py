@@ -7,7 +7,7 @@ import numpy as np
 from vlstar.common.linalg import inverse
 from vlstar.common.types import FloatArray
 from vlstar.estimation.mean import conditional_mean, curvature, jacobian
-from vlstar.estimation.system import likelihood_hessian
+from vlstar.estimation.search.sur_objective import likelihood_hessian
 from vlstar.specification.sample import Sample
 
 

@@ -12,15 +12,15 @@ from vlstar.common.options import check_choice
 from vlstar.common.storage import load_state, save_state
 from vlstar.common.summary import Summary
 from vlstar.gets import export, report, saving
-from vlstar.gets.estimates import COV_TYPES, Estimates
+from vlstar.gets.estimates import COV_TYPES, ARXFit
 from vlstar.gets.formula import formula_sample
 from vlstar.gets.mean import MeanMembers
 from vlstar.gets.prediction import ForecastMembers
 from vlstar.gets.recursive import RecursiveEstimates, recursive_least_squares
-from vlstar.gets.sample import Sample, read_sample
+from vlstar.gets.sample import ARXSample, read_sample
 from vlstar.gets.selection import Selection, select
 from vlstar.gets.volatility import VarianceMembers
-from vlstar.specification.design import caller_namespace
+from vlstar.specification.formula.evaluator import caller_namespace
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,7 +85,7 @@ class ARX(Model):
         orders = {"arch": arch, "asym": asym, "log_ewma": log_ewma}
         self._adopt(read_sample(endog, exog, vexog, lags=lags, trend=trend, **orders))
 
-    def _adopt(self, sample: Sample) -> ARX:
+    def _adopt(self, sample: ARXSample) -> ARX:
         x = sample.x.copy() if sample.mean.terms else None
         super().__init__(sample.y.copy(), x, hasconst=False)
         self.k_constant = int(is_constant(sample.x).any())
@@ -167,10 +167,10 @@ class ARX(Model):
         'HAC'
         """
         cov_type = check_choice(cov_type, "cov_type", COV_TYPES)
-        return ARXResults(Estimates(self._sample, cov_type), self)
+        return ARXResults(ARXFit(self._sample, cov_type), self)
 
 
-def _describe(sample: Sample) -> str:
+def _describe(sample: ARXSample) -> str:
     return (
         f"{sample.name!r}: {len(sample.y)} observations; terms: "
         f"{len(sample.mean.terms)} in the mean, {len(sample.variance.terms)} in the "
@@ -197,7 +197,7 @@ class ARXResults(MeanMembers, VarianceMembers, ForecastMembers):
     {'const': 0.44, 'ar1': 0.27, 'ar2': 0.16}
     """
 
-    def __init__(self, fit: Estimates, model: ARX | None = None) -> None:
+    def __init__(self, fit: ARXFit, model: ARX | None = None) -> None:
         self._fit = fit
         self.model = model or ARX.__new__(ARX)._adopt(fit.sample)
 

@@ -12,9 +12,9 @@ import numpy as np
 from vlstar.common.data import COLLINEAR, triangular_factor
 from vlstar.common.parallel import run_jobs
 from vlstar.common.types import BoolArray, FloatArray
-from vlstar.gets.sample import Sample
+from vlstar.gets.sample import ARXSample
 from vlstar.gets.search import Rules, search
-from vlstar.gets.terms import Term, columns
+from vlstar.gets.terms import ARXTerm, columns
 
 
 def independent(x: FloatArray) -> BoolArray:
@@ -34,7 +34,7 @@ def independent(x: FloatArray) -> BoolArray:
 class BlockSearch:
     """Searches indicators beside the sample's own regressors, which it keeps."""
 
-    sample: Sample
+    sample: ARXSample
     signif: float
     max_block_size: int
     ratio_threshold: float
@@ -46,7 +46,7 @@ class BlockSearch:
         nobs, fixed = self.sample.x.shape
         return nobs - fixed - 1
 
-    def blocks(self, terms: Sequence[Term]) -> list[Sequence[Term]]:
+    def blocks(self, terms: Sequence[ARXTerm]) -> list[Sequence[ARXTerm]]:
         """Cut the indicators into two or more consecutive blocks."""
         count, (nobs, fixed) = len(terms), self.sample.x.shape
         spare = self.ratio_threshold * count - fixed
@@ -55,7 +55,7 @@ class BlockSearch:
         size = min(math.ceil(count / blocks), self._room)
         return [terms[first : first + size] for first in range(0, count, size)]
 
-    def reduce(self, terms: Sequence[Term]) -> list[Term]:
+    def reduce(self, terms: Sequence[ARXTerm]) -> list[ARXTerm]:
         """Search indicators that fit the sample together."""
         sample, fixed = self.sample, len(self.sample.mean.terms)
         rows = np.arange(sample.mean.start, len(sample.endog))
@@ -69,12 +69,12 @@ class BlockSearch:
         usable[usable] = found.retained
         return list(compress(terms, usable[fixed:]))
 
-    def by_block(self, terms: Sequence[Term]) -> list[Term]:
+    def by_block(self, terms: Sequence[ARXTerm]) -> list[ARXTerm]:
         """Return the union of what the blocks keep."""
         kept = run_jobs(self.reduce, self.blocks(terms), self.n_jobs, progress=False)
         return [term for block in kept for term in block]
 
-    def union(self, terms: list[Term]) -> list[Term]:
+    def union(self, terms: list[ARXTerm]) -> list[ARXTerm]:
         """Search a union, in blocks again for as long as it does not fit the sample."""
         while len(terms) > self._room:
             before, terms = terms, self.by_block(terms)
@@ -91,7 +91,7 @@ class BlockSearch:
                 )
         return self.reduce(terms)
 
-    def run(self, kinds: Sequence[list[Term]]) -> list[Term]:
+    def run(self, kinds: Sequence[list[ARXTerm]]) -> list[ARXTerm]:
         """Search each kind by blocks and as a union, then the union of the kinds."""
         kept = [self.union(self.by_block(terms)) for terms in kinds]
         return self.union([t for terms in kept for t in terms]) if kept[1:] else kept[0]

@@ -9,7 +9,7 @@ from statsmodels.regression.linear_model import OLS
 from vlstar.common.data import check_independent
 from vlstar.common.options import check_choice
 from vlstar.common.types import FloatArray
-from vlstar.gets.sample import Sample
+from vlstar.gets.sample import ARXSample
 from vlstar.gets.search import constant_variance_llf
 
 COV_TYPES = ("nonrobust", "HC0", "HAC")
@@ -20,7 +20,7 @@ def robust_lags(cov_type: str, nobs: int) -> int | None:
     return {"nonrobust": None, "HAC": round(nobs**0.25)}.get(cov_type, 0)
 
 
-class Regression(NamedTuple):
+class ARXRegression(NamedTuple):
     """Coefficients (k,), their covariance (k, k), and residuals (n,)."""
 
     params: FloatArray
@@ -43,27 +43,27 @@ class Regression(NamedTuple):
         return np.sqrt(np.diag(self.cov))
 
 
-def regress(y: FloatArray, x: FloatArray, cov_type: str = "nonrobust") -> Regression:
+def regress(y: FloatArray, x: FloatArray, cov_type: str = "nonrobust") -> ARXRegression:
     """Fit y, (n,), on x, (n, k), by statsmodels' OLS."""
     if x.shape[1] == 0:
-        return Regression(np.empty(0), np.empty((0, 0)), y)
+        return ARXRegression(np.empty(0), np.empty((0, 0)), y)
     # OLS would take a column in very small units for a collinear one.
     units = np.linalg.norm(x, axis=0)
     keywords = {"maxlags": robust_lags("HAC", len(y)), "use_correction": False}
     fit = OLS(y, x / units, hasconst=False).fit(
         cov_type=cov_type, cov_kwds=keywords if cov_type == "HAC" else None
     )
-    return Regression(
+    return ARXRegression(
         fit.params / units, fit.cov_params() / np.outer(units, units), fit.resid
     )
 
 
-class Estimates:
+class ARXFit:
     """Both equations of a sample, fitted.
 
     Attributes
     ----------
-    mean, log_variance : Regression
+    mean, log_variance : ARXRegression
         The latter has the corrected constant, or is empty if the variance is constant.
     correction : float
         What was added to that constant.
@@ -74,7 +74,7 @@ class Estimates:
     """
 
     def __init__(
-        self, sample: Sample, cov_type: str, notes: tuple[str, ...] = ()
+        self, sample: ARXSample, cov_type: str, notes: tuple[str, ...] = ()
     ) -> None:
         self.sample, self.cov_type, self.notes = sample, cov_type, notes
         self.mean = regress(sample.y, sample.x, cov_type)
@@ -117,7 +117,7 @@ class Estimates:
             return "variance" if self.squares and not self.sample.mean.terms else "mean"
         return check_choice(equation, "equation", ("mean", "variance"))
 
-    def equation(self, name: str) -> tuple[Regression, list[str]]:
+    def equation(self, name: str) -> tuple[ARXRegression, list[str]]:
         """Return the fit and the labels of the "mean" or the "variance"."""
         if name == "mean":
             return self.mean, self.sample.mean.names

@@ -9,7 +9,7 @@ import pandas as pd
 
 from vlstar.common.summary import spreadsheet_text
 from vlstar.common.timeindex import label
-from vlstar.gets.estimates import Estimates, robust_lags
+from vlstar.gets.estimates import ARXFit, robust_lags
 
 _STATA_WORDS = r"byte|double|float|if|in|int|long|str\d+|strl|using|with"
 _EVIEWS_WORDS = (
@@ -48,7 +48,7 @@ class Export(NamedTuple):
 class _Sheet:
     """Collects columns under distinct identifiers of at most 24 characters."""
 
-    def __init__(self, fit: Estimates, reserved: str) -> None:
+    def __init__(self, fit: ARXFit, reserved: str) -> None:
         index = fit.sample.index[fit.sample.mean.start :]
         self._reserved, self._rows = reserved, len(index)
         self.columns: dict[str, Any] = {
@@ -93,11 +93,11 @@ class _Sheet:
         return Export("\n".join(lines), data)
 
 
-def _offset(fit: Estimates) -> str:
+def _offset(fit: ARXFit) -> str:
     return f"The log-variance: add {fit.correction:.10g} to its constant"
 
 
-def to_stata(fit: Estimates, path: Any) -> Export:
+def to_stata(fit: ARXFit, path: Any) -> Export:
     """Write the fit as ``regress`` or ``newey``."""
     sheet, lines = _Sheet(fit, _STATA_WORDS), []
     for number, (response, constant, rest) in enumerate(sheet.equations):
@@ -116,7 +116,7 @@ def to_stata(fit: Estimates, path: Any) -> Export:
     return sheet.export(lines, path)
 
 
-def to_eviews(fit: Estimates, path: Any) -> Export:
+def to_eviews(fit: ARXFit, path: Any) -> Export:
     """Write the fit as ``ls`` equations."""
     sheet, lines = _Sheet(fit, _EVIEWS_WORDS), []
     lags = robust_lags(fit.cov_type, len(fit.sample.y))

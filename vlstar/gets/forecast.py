@@ -10,15 +10,17 @@ from scipy import signal
 from vlstar.common import options
 from vlstar.common.data import as_table, has_no_columns, is_pandas
 from vlstar.common.types import FloatArray, Seed
-from vlstar.gets.estimates import Estimates
-from vlstar.gets.sample import Equation, Sample
+from vlstar.gets.estimates import ARXFit
+from vlstar.gets.sample import ARXEquation, ARXSample
 from vlstar.gets.terms import ar_polynomial, columns, reach
 from vlstar.specification import sample as vector
 from vlstar.specification.future import future_external
 from vlstar.specification.structure import Structure, Term
 
 
-def as_system(sample: Sample, equation: Equation, external: list[str]) -> vector.Sample:
+def as_system(
+    sample: ARXSample, equation: ARXEquation, external: list[str]
+) -> vector.Sample:
     """Make a linear system of one equation's external terms.
 
     Future rows are then found, read and checked as for any other model.
@@ -54,7 +56,7 @@ def as_system(sample: Sample, equation: Equation, external: list[str]) -> vector
     )
 
 
-def check_wanted(sample: Sample, exog: Any, vexog: Any) -> None:
+def check_wanted(sample: ARXSample, exog: Any, vexog: Any) -> None:
     """Refuse future values for an equation that never had a regressor to take them."""
     in_mean, in_variance = (e.data.shape[1] > 0 for e in (sample.mean, sample.variance))
     takes_exog = in_mean or (in_variance and sample.variance.formula is not None)
@@ -68,7 +70,7 @@ def check_wanted(sample: Sample, exog: Any, vexog: Any) -> None:
 
 
 def _future_data(
-    equation: Equation, sample: Sample, given: Any, steps: int, what: str
+    equation: ARXEquation, sample: ARXSample, given: Any, steps: int, what: str
 ) -> pd.DataFrame:
     """Return the equation's external columns, continued for ``steps`` rows."""
     if steps == 0:
@@ -107,7 +109,7 @@ def _finite(values: FloatArray, what: str) -> FloatArray:
     return values
 
 
-def iterate_mean(fit: Estimates, first: int, stop: int, exog: Any) -> FloatArray:
+def iterate_mean(fit: ARXFit, first: int, stop: int, exog: Any) -> FloatArray:
     """Iterate the mean with zero shocks, knowing the series only before row ``first``.
 
     ``first`` lies in the sample or just after it, and ``stop`` may lie anywhere later.
@@ -123,7 +125,7 @@ def iterate_mean(fit: Estimates, first: int, stop: int, exog: Any) -> FloatArray
 
 
 def forecast_variance(
-    fit: Estimates, steps: int, exog: Any, vexog: Any, repetitions: Any, rng: Seed
+    fit: ARXFit, steps: int, exog: Any, vexog: Any, repetitions: Any, rng: Seed
 ) -> FloatArray:
     """Return the expected variance of each future shock, by the bootstrap."""
     sample, equation = fit.sample, fit.sample.variance
@@ -146,7 +148,7 @@ def forecast_variance(
     return _finite(variance, "variance")
 
 
-def error_variance(fit: Estimates, shocks: FloatArray) -> FloatArray:
+def error_variance(fit: ARXFit, shocks: FloatArray) -> FloatArray:
     """Return sum_j psi_j^2 sigma^2_{h-j}, given the variance of each future shock."""
     polynomial = ar_polynomial(fit.sample.mean.terms, fit.mean.params)
     psi = signal.lfilter([1.0], polynomial, signal.unit_impulse(len(shocks)))

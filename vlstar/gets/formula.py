@@ -8,16 +8,16 @@ import pandas as pd
 
 from vlstar.common.options import check_keywords, position
 from vlstar.exceptions import SortedDatesWarning
-from vlstar.gets.sample import Equation, Sample, build_sample, read_series
-from vlstar.gets.terms import Term
-from vlstar.specification.design import parse_terms, split_formula
-from vlstar.specification.formula import Formula, read_formula
+from vlstar.gets.sample import ARXEquation, ARXSample, build_sample, read_series
+from vlstar.gets.terms import ARXTerm
+from vlstar.specification.formula.evaluator import parse_terms, split_formula
+from vlstar.specification.formula.reader import Formula, read_formula
 from vlstar.specification.variables import Lag
 
 
 def formula_sample(
     text: Any, data: Any, subset: Any, namespace: Mapping[str, Any], orders: dict
-) -> Sample:
+) -> ARXSample:
     """Read each side of the ``|`` as the regressors of a formula of its own."""
     check_keywords(orders, ("lags", "trend", "arch", "asym", "log_ewma"))
     left, (right, *rest) = split_formula(text)
@@ -47,7 +47,7 @@ def _equation(
     series: pd.DataFrame,
     formula: Formula | None,
     feeds_back: bool,
-) -> Equation:
+) -> ARXEquation:
     """Make terms of series and lags. ``feeds_back`` makes own lags autoregressive."""
     terms, data = [], {}
     for name, item in (exog or {}).items():
@@ -61,8 +61,10 @@ def _equation(
                     f"is endogenous. Use its past: Lag({source.name!r}, 1)."
                 )
         if own and feeds_back:
-            terms.append(Term(name, "ar", lag.delay, lag.window))
+            terms.append(ARXTerm(name, "ar", lag.delay, lag.window))
         else:
-            terms.append(Term(name, "exog", lag.delay, lag.window, column=source.name))
+            terms.append(
+                ARXTerm(name, "exog", lag.delay, lag.window, column=source.name)
+            )
             data[source.name] = source.to_numpy()
-    return Equation(tuple(terms), pd.DataFrame(data, series.index), 0, formula)
+    return ARXEquation(tuple(terms), pd.DataFrame(data, series.index), 0, formula)

@@ -10,14 +10,14 @@ from statsmodels.base.model import LikelihoodModelResults
 from vlstar.common import compat, options
 from vlstar.common.types import FloatArray
 from vlstar.gets import report
-from vlstar.gets.estimates import Estimates
+from vlstar.gets.estimates import ARXFit
 from vlstar.gets.search import CRITERIA
 
 
 class MeanMembers:
     """The estimates of the mean, and inference on them."""
 
-    _fit: Estimates
+    _fit: ARXFit
     model: Any
 
     def _by_term(self, values: FloatArray) -> Any:

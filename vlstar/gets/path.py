@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special, stats
 
 from vlstar.common.types import FloatArray
-from vlstar.gets.estimates import Estimates
+from vlstar.gets.estimates import ARXFit
 
 
 def correction_factors(signif: float) -> tuple[float, float]:
@@ -16,7 +16,7 @@ def correction_factors(signif: float) -> tuple[float, float]:
 
 
 def intercept_path(
-    fit: Estimates, fixed: int, long_run: bool, scale: float, fixed_scale: float
+    fit: ARXFit, fixed: int, long_run: bool, scale: float, fixed_scale: float
 ) -> tuple[FloatArray, FloatArray]:
     """Return the constant plus the indicators' effects, and its standard error, (n,).
 

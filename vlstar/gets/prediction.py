@@ -8,10 +8,10 @@ from statsmodels.tsa.base.prediction import PredictionResults
 
 from vlstar.common.timeindex import future_index, label
 from vlstar.common.types import FloatArray, Seed
-from vlstar.dynamics.spans import forecast_rows, prediction_rows
 from vlstar.gets import forecast
-from vlstar.gets.estimates import Estimates
-from vlstar.gets.sample import Sample
+from vlstar.gets.estimates import ARXFit
+from vlstar.gets.sample import ARXSample
+from vlstar.specification.prediction_rows import forecast_rows, prediction_rows
 from vlstar.specification.rows import row_labels
 
 
@@ -29,7 +29,7 @@ class Forecast(PredictionResults):
     <Forecast of 'realgdp' up to step 4, from 2009-07-01>
     """
 
-    def __init__(self, mean: Any, variance: FloatArray, sample: Sample) -> None:
+    def __init__(self, mean: Any, variance: FloatArray, sample: ARXSample) -> None:
         super().__init__(mean, variance)
         self._name, self._origin = sample.name, label(sample.index[-1])
 
@@ -41,7 +41,7 @@ class Forecast(PredictionResults):
 class ForecastMembers:
     """Forecasts of the mean and of the variance."""
 
-    _fit: Estimates
+    _fit: ARXFit
 
     def forecast(
         self,

@@ -10,7 +10,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from vlstar.common import options
 from vlstar.common.summary import Summary, Table
 from vlstar.common.types import BoolArray, FloatArray
-from vlstar.dynamics.transfer import carried_over
+from vlstar.dynamics.carry_over import carried_over
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import jacobian
 from vlstar.gets.search import Rules, search
@@ -112,7 +112,7 @@ def _restrictions(fit: Fit, signif: float, protected: BoolArray) -> FloatArray:
 
 def _misfit(fit: Fit) -> float:
     ml = fit.estimates.method == "ml"
-    return fit.log_det if ml else float(np.trace(fit.digest.squares))
+    return fit.log_det if ml else float(np.trace(fit.statistics.squares))
 
 
 def prune(fit: Fit, signif: Any, keep: Any, present: Any) -> Pruning:

@@ -12,7 +12,7 @@ from vlstar.common import options, plotting
 from vlstar.common.summary import Summary, Table, fixed
 from vlstar.common.timeindex import label
 from vlstar.common.types import FloatArray
-from vlstar.gets.estimates import Estimates, robust_lags
+from vlstar.gets.estimates import ARXFit, robust_lags
 from vlstar.gets.search import CRITERIA, info_criterion
 
 if TYPE_CHECKING:
@@ -39,20 +39,20 @@ def t_table(
     }
 
 
-def criterion(fit: Estimates, name: str, equation: str) -> float:
+def criterion(fit: ARXFit, name: str, equation: str) -> float:
     """Return a criterion with the n and k of one equation."""
     regression = fit.equation(equation)[0]
     return info_criterion(name, fit.llf, len(regression.resid), len(regression.params))
 
 
-def diagnostics(fit: Estimates) -> pd.DataFrame:
+def diagnostics(fit: ARXFit) -> pd.DataFrame:
     """Tabulate the two Ljung-Box tests."""
     z, tests = fit.std_resid, fit.sample.tests
     rows = [(float(t.statistic(z)), t.df, float(t.pvalue(z))) for t in tests]
     return pd.DataFrame(rows, [t.title for t in tests], ["statistic", "df", "pvalue"])
 
 
-def summarize(fit: Estimates, alpha: Any, rsquared: float) -> Summary:
+def summarize(fit: ARXFit, alpha: Any, rsquared: float) -> Summary:
     """Tabulate both equations and the diagnostics."""
     sample, alpha = fit.sample, options.check_level(alpha, "alpha")
     counted = fit.which()
@@ -111,7 +111,7 @@ def draw_band(
     panel.fill_between(time, *band, color=line["color"], alpha=0.2, lw=0, label=name)
 
 
-def draw(panel: Axes, name: str, fit: Estimates, line: dict[str, Any]) -> None:
+def draw(panel: Axes, name: str, fit: ARXFit, line: dict[str, Any]) -> None:
     """Draw one of `PANELS`, on the time axis of the mean."""
     sample = fit.sample
     time = plotting.time_axis(panel, sample.index[sample.mean.start :])
@@ -130,7 +130,7 @@ def draw(panel: Axes, name: str, fit: Estimates, line: dict[str, Any]) -> None:
 
 
 def plot_fit(
-    fit: Estimates, variables: Any, fig: Any, ax: Any, figsize: Any, keywords: dict
+    fit: ARXFit, variables: Any, fig: Any, ax: Any, figsize: Any, keywords: dict
 ) -> Figure:
     """Draw the chosen `PANELS`; the volatility by default only where it varies."""
     if variables is None:

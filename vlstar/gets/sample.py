@@ -21,20 +21,20 @@ from vlstar.common.data import (
 )
 from vlstar.common.types import FloatArray
 from vlstar.gets.diagnostics import Diagnostic
-from vlstar.gets.terms import RESIDUAL_KINDS, Term, columns, reach
+from vlstar.gets.terms import RESIDUAL_KINDS, ARXTerm, columns, reach
 from vlstar.gets.variance import LogSquares
-from vlstar.specification.formula import Formula
+from vlstar.specification.formula.reader import Formula
 from vlstar.specification.validity import check_distinct
 from vlstar.specification.variables import Lag
 
 
 @dataclass(frozen=True, eq=False)
-class Equation:
+class ARXEquation:
     """The mean or the log-variance.
 
     Attributes
     ----------
-    terms : tuple of Term
+    terms : tuple of ARXTerm
         The regressors.
     data : DataFrame
         The external columns, not lagged, on all N rows of the sample.
@@ -44,7 +44,7 @@ class Equation:
         How to evaluate ``data`` on new rows.
     """
 
-    terms: tuple[Term, ...]
+    terms: tuple[ARXTerm, ...]
     data: pd.DataFrame
     start: int
     formula: Formula | None = None
@@ -54,7 +54,7 @@ class Equation:
         """The labels of the regressors."""
         return [term.name for term in self.terms]
 
-    def only(self, included: Iterable[Any]) -> "Equation":
+    def only(self, included: Iterable[Any]) -> "ARXEquation":
         """Keep the terms that the mask includes."""
         return replace(self, terms=tuple(compress(self.terms, included)))
 
@@ -64,7 +64,7 @@ class Equation:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class ARXSample:
     """A series of N rows with its equations.
 
     Attributes
@@ -73,7 +73,7 @@ class Sample:
         The series, with the rows that its lags take.
     labelled : bool
         Whether it came from pandas, so that results carry labels.
-    mean, variance : Equation
+    mean, variance : ARXEquation
         The latter has no terms if the variance is constant.
     test_lags : tuple of two ints
         The lags of the two Ljung-Box tests. They too stay when terms are deleted.
@@ -83,8 +83,8 @@ class Sample:
     endog: FloatArray
     index: pd.Index
     labelled: bool
-    mean: Equation
-    variance: Equation
+    mean: ARXEquation
+    variance: ARXEquation
     test_lags: tuple[int, int]
 
     @property
@@ -144,44 +144,44 @@ def read_series(
     return series, {what: tables.get(what, series.iloc[:, :0]) for what in others}
 
 
-def plain_terms(data: pd.DataFrame) -> list[Term]:
+def plain_terms(data: pd.DataFrame) -> list[ARXTerm]:
     """Make a term of each column."""
-    return [Term(name, "exog", column=name) for name in data.columns.tolist()]
+    return [ARXTerm(name, "exog", column=name) for name in data.columns.tolist()]
 
 
-def read_sample(endog: Any, exog: Any, vexog: Any, **orders: Any) -> Sample:
+def read_sample(endog: Any, exog: Any, vexog: Any, **orders: Any) -> ARXSample:
     """Check the arguments of `ARX`, and make its sample from a copy of the data."""
     series, tables = read_series(endog, exog=exog, vexog=vexog)
-    mean, variance = (Equation(tuple(plain_terms(t)), t, 0) for t in tables.values())
+    mean, variance = (ARXEquation(tuple(plain_terms(t)), t, 0) for t in tables.values())
     return build_sample(series, is_pandas(endog), mean, variance, **orders)
 
 
 def build_sample(
     series: pd.DataFrame,
     labelled: bool,
-    mean: Equation,
-    variance: Equation,
+    mean: ARXEquation,
+    variance: ARXEquation,
     *,
     lags: Any = 0,
     trend: Any = "c",
     arch: Any = 0,
     asym: Any = 0,
     log_ewma: Any = (),
-) -> Sample:
+) -> ARXSample:
     """Put the model's own terms before the given ones, trim the data, and check."""
     trend = options.check_choice(trend, "trend", ("n", "c", "ct"))
     lags, arch = options.check_lags(lags), options.check_lags(arch, "arch")
     windows = log_ewma if np.iterable(log_ewma) else [log_ewma] if log_ewma else []
-    first = [Term("const", "const"), Term("trend", "trend")]
+    first = [ARXTerm("const", "const"), ARXTerm("trend", "trend")]
     first = first[: 0 if trend == "n" else len(trend)]
-    first += [Term(f"ar{lag}", "ar", lag) for lag in lags]
-    second = [Term(f"arch{lag}", "arch", lag) for lag in arch]
-    second += [Term(f"asym{j}", "asym", j) for j in options.check_lags(asym, "asym")]
+    first += [ARXTerm(f"ar{lag}", "ar", lag) for lag in lags]
+    second = [ARXTerm(f"arch{lag}", "arch", lag) for lag in arch]
+    second += [ARXTerm(f"asym{j}", "asym", j) for j in options.check_lags(asym, "asym")]
     second += [
-        Term(f"logEqWMA({window})", "ewma", 1, window)
+        ARXTerm(f"logEqWMA({window})", "ewma", 1, window)
         for window in options.check_lags(windows, "log_ewma")
     ]
-    second = [Term("const", "const"), *second] if second or variance.terms else []
+    second = [ARXTerm("const", "const"), *second] if second or variance.terms else []
 
     span, late = _span(series, mean.data, variance.data)
     terms = (*first, *mean.terms)
@@ -189,7 +189,7 @@ def build_sample(
     terms = (*second, *variance.terms)
     start = max(mean.start + reach(terms, *RESIDUAL_KINDS), late + reach(terms, "exog"))
     ar = max((term.delay for term in mean.terms if term.kind == "ar"), default=0)
-    sample = Sample(
+    sample = ARXSample(
         series.columns[0],
         series.to_numpy()[span, 0].copy(),
         series.index[span],
@@ -219,14 +219,16 @@ def _span(
     return span, both.start - span.start
 
 
-def _cut(given: Equation, terms: tuple[Term, ...], span: slice, start: int) -> Equation:
+def _cut(
+    given: ARXEquation, terms: tuple[ARXTerm, ...], span: slice, start: int
+) -> ARXEquation:
     data = given.data.iloc[span].copy()
-    return Equation(
+    return ARXEquation(
         terms, data, start, given.formula and given.formula.until(data.index[-1])
     )
 
 
-def _check(sample: Sample) -> None:
+def _check(sample: ARXSample) -> None:
     for what, equation in (("mean", sample.mean), ("variance", sample.variance)):
         k, rows = len(equation.terms), len(sample.endog)
         needed = equation.start + max(k + 1, 3)
@@ -246,7 +248,7 @@ def _check(sample: Sample) -> None:
     check_independent(both, [*sample.mean.names, sample.name], "variables")
 
 
-def _check_constant(equation: Equation, x: FloatArray, what: str, why: str) -> None:
+def _check_constant(equation: ARXEquation, x: FloatArray, what: str, why: str) -> None:
     kinds = np.array([term.kind for term in equation.terms], dtype=object)
     spare = (kinds == "exog") & is_constant(x) & (kinds == "const").any()
     if spare.any():

@@ -15,16 +15,16 @@ from vlstar.common.timeindex import future_index, label
 from vlstar.gets import path, report
 from vlstar.gets.arx import ARXResults
 from vlstar.gets.blocks import BlockSearch
-from vlstar.gets.estimates import COV_TYPES, Estimates
+from vlstar.gets.estimates import COV_TYPES, ARXFit
 from vlstar.gets.sample import (
-    Equation,
-    Sample,
+    ARXEquation,
+    ARXSample,
     build_sample,
     plain_terms,
     read_series,
 )
 from vlstar.gets.selection import SELECTION_NOTE
-from vlstar.gets.terms import Term, columns
+from vlstar.gets.terms import ARXTerm, columns
 from vlstar.specification.validity import check_distinct
 
 if TYPE_CHECKING:
@@ -108,7 +108,7 @@ def indicator_saturation(
     labels = [label(item) for item in sample.index]
     kinds = [
         [
-            Term(kind + labels[row], kind, onset=row)
+            ARXTerm(kind + labels[row], kind, onset=row)
             for row in range(sample.mean.start + (kind != "iis"), len(labels))
         ]
         for kind, wanted in zip(_KINDS, offered, strict=False)
@@ -127,7 +127,7 @@ def indicator_saturation(
             "The search used ordinary standard errors. The robust ones are too small "
             "for an indicator that covers few rows."
         )
-    fit = Estimates(replace(sample, mean=mean), cov_type, tuple(notes))
+    fit = ARXFit(replace(sample, mean=mean), cov_type, tuple(notes))
     counts = {terms[0].kind: len(terms) for terms in kinds}
     return Saturation(fit, found, own, counts, signif)
 
@@ -138,12 +138,12 @@ def _read(
     exog: pd.DataFrame,
     own: pd.DataFrame,
     lags: Any,
-) -> Sample:
+) -> ARXSample:
     """Make the sample of the fixed regressors, with ``own`` among its data."""
     check_distinct([*exog.columns, *own.columns])
     data = pd.concat([exog, own], axis=1) if own.shape[1] else exog
-    mean = Equation(tuple(plain_terms(exog)), data, 0)
-    variance = Equation((), series.iloc[:, :0], 0)
+    mean = ARXEquation(tuple(plain_terms(exog)), data, 0)
+    variance = ARXEquation((), series.iloc[:, :0], 0)
     sample = build_sample(series, labelled, mean, variance, lags=lags)
     if len(sample.y) < len(sample.mean.terms) + 2:
         raise ValueError(
@@ -177,8 +177,8 @@ class Saturation:
 
     def __init__(
         self,
-        fit: Estimates,
-        found: list[Term],
+        fit: ARXFit,
+        found: list[ARXTerm],
         own: pd.DataFrame,
         offered: dict[str, int],
         signif: float,
@@ -396,7 +396,7 @@ class Saturation:
 
 
 def _frame(
-    terms: list[Term], own: pd.DataFrame, first: int, index: pd.Index
+    terms: list[ARXTerm], own: pd.DataFrame, first: int, index: pd.Index
 ) -> pd.DataFrame:
     """Evaluate indicators on the rows from ``first`` on."""
     values = columns(terms, np.empty(0), own, first + np.arange(len(index)))

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from vlstar.estimation.state import formula_from_state, formula_to_state
-from vlstar.gets.estimates import Estimates
-from vlstar.gets.sample import Equation, Sample
-from vlstar.gets.terms import Term
+from vlstar.gets.estimates import ARXFit
+from vlstar.gets.sample import ARXEquation, ARXSample
+from vlstar.gets.terms import ARXTerm
+from vlstar.saving.state import formula_from_state, formula_to_state
 
 
-def to_state(fit: Estimates) -> dict[str, Any]:
+def to_state(fit: ARXFit) -> dict[str, Any]:
     """Describe a fit by values that `save_state` accepts."""
     sample = fit.sample
     return {
@@ -25,7 +25,7 @@ def to_state(fit: Estimates) -> dict[str, Any]:
     }
 
 
-def _equation_state(equation: Equation) -> dict[str, Any]:
+def _equation_state(equation: ARXEquation) -> dict[str, Any]:
     return {
         "terms": [term._asdict() for term in equation.terms],
         "data": equation.data,
@@ -34,9 +34,9 @@ def _equation_state(equation: Equation) -> dict[str, Any]:
     }
 
 
-def from_state(state: dict[str, Any], namespace: Mapping[str, Any]) -> Estimates:
+def from_state(state: dict[str, Any], namespace: Mapping[str, Any]) -> ARXFit:
     """Restore a fit. A formula finds the user's own functions in ``namespace``."""
-    sample = Sample(
+    sample = ARXSample(
         state["name"],
         state["endog"],
         state["index"],
@@ -45,10 +45,10 @@ def from_state(state: dict[str, Any], namespace: Mapping[str, Any]) -> Estimates
         _equation(state["variance"], namespace),
         tuple(state["test_lags"]),
     )
-    return Estimates(sample, state["cov_type"], tuple(state["notes"]))
+    return ARXFit(sample, state["cov_type"], tuple(state["notes"]))
 
 
-def _equation(state: dict[str, Any], namespace: Mapping[str, Any]) -> Equation:
+def _equation(state: dict[str, Any], namespace: Mapping[str, Any]) -> ARXEquation:
     formula = state["formula"] and formula_from_state(state["formula"], namespace)
-    terms = tuple(Term(**term) for term in state["terms"])
-    return Equation(terms, state["data"], state["start"], formula)
+    terms = tuple(ARXTerm(**term) for term in state["terms"])
+    return ARXEquation(terms, state["data"], state["start"], formula)

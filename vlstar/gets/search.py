@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
+from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 from vlstar.common.data import triangular_factor
-from vlstar.common.hac import bartlett_sum
 from vlstar.common.types import BoolArray, FloatArray, IntArray
 from vlstar.estimation.likelihood import penalty
 from vlstar.gets.sweep import Sweep, restrict
@@ -156,7 +156,7 @@ class _General:
         lags = self.rules.robust_lags
         if lags is None:
             return np.asarray(self.root * np.sqrt(self.ssr / (self.nobs - self.k)))
-        meat = bartlett_sum(self.q * self.resid[:, None], lags)
+        meat = S_hac_simple(self.q * self.resid[:, None], lags)
         values, vectors = np.linalg.eigh(meat)
         # An impulse has no residual, which makes the matrix singular.
         return self.root @ vectors * np.sqrt(np.maximum(values, 1e-16 * values[-1]))
@@ -176,7 +176,7 @@ class _General:
         for i, (root, resid) in enumerate(models):
             included = np.isfinite(sweep.variance[i])
             scores = self.q @ root[included].T * resid[:, None]
-            variance[i, included] = np.diag(bartlett_sum(scores, lags))
+            variance[i, included] = np.diag(S_hac_simple(scores, lags))
         with np.errstate(divide="ignore"):
             return sweep.coef**2 / variance
 

@@ -12,7 +12,7 @@ from vlstar.common import options
 from vlstar.common.summary import Summary, Table
 from vlstar.common.types import BoolArray, FloatArray
 from vlstar.gets.diagnostics import NORMALITY
-from vlstar.gets.estimates import Estimates, robust_lags
+from vlstar.gets.estimates import ARXFit, robust_lags
 from vlstar.gets.search import CRITERIA, Rules, search
 
 SELECTION_NOTE = (
@@ -122,7 +122,7 @@ class _Checks:
     """The diagnostics of a search: the built-in ones, then the user's."""
 
     def __init__(
-        self, general: Estimates, levels: Sequence[Any], own: Any, signif: float
+        self, general: ARXFit, levels: Sequence[Any], own: Any, signif: float
     ) -> None:
         tests = *general.sample.tests, NORMALITY
         self.tests = [
@@ -184,9 +184,9 @@ class _Checks:
 
 
 def select(
-    general: Estimates,
+    general: ARXFit,
     equation: str,
-    present: Callable[[Estimates], Any],
+    present: Callable[[ARXFit], Any],
     signif: Any,
     keep: Any,
     pet: Any,
@@ -214,7 +214,7 @@ def select(
         shorter = getattr(sample, equation).only(included)
         reduced = replace(sample, **{equation: shorter})
         notes = tuple(dict.fromkeys([*general.notes, SELECTION_NOTE]))
-        return present(Estimates(reduced, general.cov_type, notes))
+        return present(ARXFit(reduced, general.cov_type, notes))
 
     def passes(resid: FloatArray, included: BoolArray) -> BoolArray:
         passed = np.ones(len(resid), dtype=bool)
@@ -254,7 +254,7 @@ def select(
     )
 
 
-def _regression(general: Estimates, equation: str) -> tuple[Any, ...]:
+def _regression(general: ARXFit, equation: str) -> tuple[Any, ...]:
     """Return y, x, and the maps from its residuals to standardized ones and to llf."""
     sample, squares = general.sample, general.squares
     if squares is None:

@@ -10,7 +10,7 @@ from vlstar.common.types import FloatArray, IntArray
 from vlstar.specification.variables import lagged
 
 
-class Term(NamedTuple):
+class ARXTerm(NamedTuple):
     """One regressor.
 
     Attributes
@@ -44,13 +44,13 @@ class Term(NamedTuple):
 RESIDUAL_KINDS = ("arch", "asym", "ewma")
 
 
-def reach(terms: Sequence[Term], *kinds: str) -> int:
+def reach(terms: Sequence[ARXTerm], *kinds: str) -> int:
     """Return how many earlier rows the terms need, or those of the given kinds."""
     return max((t.reach for t in terms if t.kind in kinds or not kinds), default=0)
 
 
 def columns(
-    terms: Sequence[Term], y: FloatArray, data: pd.DataFrame, rows: IntArray
+    terms: Sequence[ARXTerm], y: FloatArray, data: pd.DataFrame, rows: IntArray
 ) -> FloatArray:
     """Return the regressors, (len(rows), k), with zeros for those made of residuals."""
     out = np.zeros((len(rows), len(terms)), order="F")
@@ -70,7 +70,7 @@ def columns(
     return out
 
 
-def ar_polynomial(terms: Sequence[Term], params: FloatArray) -> FloatArray:
+def ar_polynomial(terms: Sequence[ARXTerm], params: FloatArray) -> FloatArray:
     """Return 1, -phi_1, ..., -phi_p."""
     polynomial = np.r_[1.0, np.zeros(reach(terms, "ar"))]
     for term, coefficient in zip(terms, params, strict=True):

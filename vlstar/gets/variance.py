@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from vlstar.common.types import FloatArray
-from vlstar.gets.terms import RESIDUAL_KINDS, Term, reach
+from vlstar.gets.terms import RESIDUAL_KINDS, ARXTerm, reach
 
 # A residual below this share of the typical one is a rounded zero, such as an impulse
 # dummy leaves. Its logarithm would swamp the regression.
@@ -18,7 +18,7 @@ def _log(squares: FloatArray, floor: float) -> FloatArray:
 
 
 def with_past(
-    known: FloatArray, terms: Sequence[Term], past: FloatArray, floor: float
+    known: FloatArray, terms: Sequence[ARXTerm], past: FloatArray, floor: float
 ) -> FloatArray:
     """Add to the regressors ``known``, (m, k), those that are made of residuals.
 
@@ -48,7 +48,9 @@ class LogSquares:
         e on these rows.
     """
 
-    def __init__(self, terms: Sequence[Term], known: FloatArray, e: FloatArray) -> None:
+    def __init__(
+        self, terms: Sequence[ARXTerm], known: FloatArray, e: FloatArray
+    ) -> None:
         self._terms = terms
         self._history = e = np.where(e**2 <= _ZERO**2 * np.mean(e**2), 0.0, e)
         self._floor = float(np.quantile(e[e != 0] ** 2, 0.1))

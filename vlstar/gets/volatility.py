@@ -10,13 +10,13 @@ from vlstar.common.testresult import HypothesisTest
 from vlstar.common.types import FloatArray
 from vlstar.gets import report
 from vlstar.gets.diagnostics import NORMALITY, Diagnostic
-from vlstar.gets.estimates import Estimates
+from vlstar.gets.estimates import ARXFit
 
 
 class VarianceMembers:
     """The log-variance, the standardized residuals, and what follows from them."""
 
-    _fit: Estimates
+    _fit: ARXFit
 
     def _by_variance_term(self, values: FloatArray) -> Any:
         return self._fit.sample.by_term(values, self._fit.sample.variance.names)

@@ -2,13 +2,13 @@
 
 from vlstar.common.testresult import HypothesisTest
 from vlstar.inference.bootstrap import Bootstrap
-from vlstar.inference.choices import (
+from vlstar.inference.comparison import VARComparison
+from vlstar.inference.profile import Profile
+from vlstar.inference.selection_results import (
     OrderSelection,
     RegimeSelection,
     TransitionSelection,
 )
-from vlstar.inference.comparison import VARComparison
-from vlstar.inference.profile import Profile
 
 __all__ = [
     "Bootstrap",

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common.data import as_table
-from vlstar.inference.variants import vary, with_transition
-from vlstar.specification.build import as_argument
+from vlstar.specification.respecify import as_argument, vary, with_transition
 from vlstar.specification.sample import Sample
 from vlstar.specification.variables import Lag, TimeIndex
 

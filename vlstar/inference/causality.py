@@ -8,7 +8,7 @@ from vlstar.common.options import listing
 from vlstar.common.testresult import HypothesisTest
 from vlstar.common.types import IntArray
 from vlstar.estimation.fit import Fit
-from vlstar.inference.forms import equation_table
+from vlstar.inference.score_statistics import equation_table
 
 
 def _effects(

@@ -11,14 +11,13 @@ from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.vector_ar.var_model import VAR, VARResults
 
 from vlstar.common.options import listing
-from vlstar.common.summary import Summary, Table
+from vlstar.common.summary import PrintsSummary, Summary, Table
 from vlstar.common.testresult import HypothesisTest
 from vlstar.common.timeindex import label
 from vlstar.estimation.fit import Fit, linear_fit
-from vlstar.inference.choices import NLS_NOTE
-from vlstar.inference.forms import Form
 from vlstar.inference.misspecification import linearity
-from vlstar.inference.printing import PrintsSummary
+from vlstar.inference.score_statistics import Form
+from vlstar.inference.selection_results import NLS_NOTE
 from vlstar.specification.sample import Sample
 
 _CRITERIA = ("aic", "bic", "hqic", "fpe")

@@ -7,13 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from vlstar.common.summary import Summary
+from vlstar.common.summary import PrintsSummary, Summary
 from vlstar.common.testresult import HypothesisTest, tabulate_tests
 from vlstar.estimation.fit import Fit
-from vlstar.inference import misspecification, residuals, sharing
+from vlstar.inference import common_transition, misspecification, residuals
 from vlstar.inference.causality import causality
-from vlstar.inference.forms import KINDS, Form
-from vlstar.inference.printing import PrintsSummary
+from vlstar.inference.score_statistics import KINDS, Form
 
 _COLUMNS = ["test_statistic", "distribution", "df", "pvalue", "conclusion", "note"]
 
@@ -94,7 +93,7 @@ def diagnostics(fit: Fit, nlags: int, order: int, form: Form) -> Diagnostics:
             )
         if model.regimes > 1:
             tests["common transition"] = partial(
-                sharing.common_transition, fit, Form("lm", signif)
+                common_transition.common_transition, fit, Form("lm", signif)
             )
     rows = [_row(run) for run in tests.values()]
     frame = pd.DataFrame(rows, pd.Index(list(tests), name="test"), _COLUMNS)

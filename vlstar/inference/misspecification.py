@@ -10,10 +10,10 @@ from vlstar.common.testresult import HypothesisTest
 from vlstar.common.types import BoolArray, FloatArray
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import jacobian
-from vlstar.estimation.problem import Basis
+from vlstar.estimation.search.problem import Basis
 from vlstar.inference.auxiliary import REDUNDANT, Columns, span
-from vlstar.inference.forms import Form, auxiliary_test
-from vlstar.inference.variants import first_row, with_transition
+from vlstar.inference.score_statistics import Form, auxiliary_test
+from vlstar.specification.respecify import first_row, with_transition
 from vlstar.specification.sample import Sample
 
 MAX_ORDER = 4

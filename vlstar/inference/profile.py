@@ -19,7 +19,7 @@ from vlstar.common.plotting import (
 )
 from vlstar.common.summary import Summary, Table, fixed, number
 from vlstar.common.types import FloatArray
-from vlstar.inference.profiling import Profiler
+from vlstar.inference.profiler import Profiler
 from vlstar.reporting.labels import labelled
 
 if TYPE_CHECKING:

@@ -13,11 +13,11 @@ from vlstar.common.testresult import HypothesisTest
 from vlstar.common.types import FloatArray
 from vlstar.estimation.fit import Fit
 from vlstar.inference.auxiliary import Columns, span
-from vlstar.inference.forms import Form, auxiliary_test, equation_table
+from vlstar.inference.score_statistics import Form, auxiliary_test, equation_table
 
 
 def _standardized(fit: Fit) -> FloatArray:
-    return fit.resid / np.sqrt(np.diag(fit.digest.squares) / fit.nobs)
+    return fit.resid / np.sqrt(np.diag(fit.statistics.squares) / fit.nobs)
 
 
 def _autoregression(series: FloatArray, nlags: int, form: Form) -> HypothesisTest:

@@ -13,16 +13,21 @@ import pandas as pd
 from vlstar.common.testresult import HypothesisTest
 from vlstar.common.timeindex import label
 from vlstar.inference.candidates import read_candidates
-from vlstar.inference.choices import (
+from vlstar.inference.misspecification import linearity, remaining_nonlinearity
+from vlstar.inference.score_statistics import KINDS, Form, log_upper_tail
+from vlstar.inference.selection_results import (
     NLS_NOTE,
     OrderSelection,
     RegimeSelection,
     TransitionSelection,
 )
-from vlstar.inference.forms import KINDS, Form, log_upper_tail
-from vlstar.inference.misspecification import linearity, remaining_nonlinearity
-from vlstar.inference.variants import first_row, vary, with_transition
-from vlstar.specification.build import arguments, as_argument
+from vlstar.specification.respecify import (
+    arguments,
+    as_argument,
+    first_row,
+    vary,
+    with_transition,
+)
 from vlstar.specification.sample import Sample
 from vlstar.specification.validity import check_sample
 

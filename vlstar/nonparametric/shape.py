@@ -9,7 +9,7 @@ import pandas as pd
 from vlstar.common.options import listing, positions
 from vlstar.common.testresult import HypothesisTest
 from vlstar.common.types import BoolArray, FloatArray
-from vlstar.dynamics.transfer import carried_over
+from vlstar.dynamics.carry_over import carried_over
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.logistic import logistic
 from vlstar.nonparametric.bootstrap import specification_test

@@ -8,6 +8,7 @@ import pandas as pd
 from vlstar.common.types import FloatArray
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.likelihood import concentrated
+from vlstar.specification.rows import row_labels
 from vlstar.specification.sample import Sample
 
 
@@ -48,10 +49,23 @@ def as_var_params(sample: Sample, coefs: FloatArray) -> Any:
 
 def equation_stats(fit: Fit) -> pd.DataFrame:
     """Tabulate each equation's fit as if it stood alone, as OLS would report it."""
-    ssr = np.diag(fit.digest.squares)
+    ssr = np.diag(fit.statistics.squares)
     llf = concentrated(np.log(ssr / fit.nobs), fit.nobs, 1)
     count = (~fit.estimates.fixed)[fit.layout.by_equation].sum(axis=1)
     criteria = {name: -2 * llf + fit.penalty(name) * count for name in ("aic", "bic")}
-    totals = np.where(fit.digest.totals > 0, fit.digest.totals, np.nan)
+    totals = np.where(fit.statistics.totals > 0, fit.statistics.totals, np.nan)
     columns = {"llf": llf, **criteria, "ssr": ssr, "rsquared": 1 - ssr / totals}
     return pd.DataFrame(columns, list(fit.structure.names))
+
+
+def label_paths(sample: Sample, first: int, values: FloatArray) -> Any:
+    """Label one path, (H, n), or several, (H, n, P), that start at a row."""
+    if not sample.labelled:
+        return values
+    columns: Any = sample.structure.names
+    if values.ndim == 3:
+        codes = np.indices(values.shape[1:]).reshape(2, -1)
+        levels = [list(columns), np.arange(values.shape[2])]
+        columns = pd.MultiIndex(levels, codes, names=[None, "repetition"])
+    index = row_labels(sample, first, first + len(values))
+    return labelled(sample, values, index, columns)

@@ -22,7 +22,7 @@ def model_name(regimes: int, lags: tuple[int, ...]) -> str:
 
 
 def _header(fit: Fit) -> Table:
-    model, span = fit.structure, fit.digest.span
+    model, span = fit.structure, fit.statistics.span
     kinds = ", ".join(dict.fromkeys(term.kind for term in model.variables))
     shape = "common" if model.common else "by equation"
     pairs = [
@@ -94,7 +94,7 @@ class _Equations:
                     yield self.parameter(f"G{r}.{names[j]}", fit.layout.coefs[i, r, j])
                 continue
             if active:
-                yield [f"Regime {r}: {fit.digest.shares[i, r]:.1%} of observations"]
+                yield [f"Regime {r}: {fit.statistics.shares[i, r]:.1%} of observations"]
             coefs, errors = self.regimes[r]
             for j in model.switches.tolist() if active else range(model.k):
                 yield self.row(names[j], coefs[i, j], errors[i, j])
@@ -151,7 +151,7 @@ def _notes(fit: Fit) -> Iterator[str]:
             "unidentified. Use model.test_linearity()."
         )
     upper = np.zeros(layout.size, dtype=bool)
-    upper[layout.gamma] = fit.parameters.gamma * fit.digest.spreads > np.sqrt(
+    upper[layout.gamma] = fit.parameters.gamma * fit.statistics.spreads > np.sqrt(
         np.prod(model.gamma_bounds)
     )
     held = "The standard errors treat the value as known."

@@ -17,8 +17,8 @@ from vlstar.common.data import (
 )
 from vlstar.common.timeindex import check_freq
 from vlstar.common.types import FloatArray
-from vlstar.specification.design import display_name
-from vlstar.specification.formula import is_by_transition
+from vlstar.specification.formula.evaluator import display_name
+from vlstar.specification.formula.reader import is_by_transition
 from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Structure, Term
 from vlstar.specification.validity import MAX_PARAMETERS, check_distinct, check_sample
@@ -327,50 +327,3 @@ def build_sample(
     sample = Sample(structure, next(data), next(data), index, start, is_pandas(endog))
     check_sample(sample)
     return replace(sample, freq=check_freq(index, freq)) if freq else sample
-
-
-def as_argument(sample: Sample, term: Term) -> Any:
-    """Turn a term back into what a user could have passed for it."""
-    if term.source == "time":
-        return TimeIndex()
-    if term.source == "endog":
-        return Lag(sample.structure.names[term.column], term.delay, term.window)
-    name = sample.structure.external[term.column]
-    series = pd.Series(sample.external[:, term.column], sample.index, name=name)
-    return Lag(series, term.delay, term.window) if term.reach else series
-
-
-def arguments(sample: Sample) -> dict[str, Any]:
-    """Return the arguments from which `build_sample` makes this sample."""
-    model = sample.structure
-    exog = model.regressors[model.first_exog :]
-    switches = model.switching[model.first_exog :]
-    variables = [as_argument(sample, term) for term in model.variables]
-    by_equation = {
-        name: tuple(variables[v] for v in row)
-        if len(set(row)) > 1
-        else variables[row[0]]
-        for name, row in zip(model.names, model.assignment, strict=False)
-    }
-    return {
-        "endog": pd.DataFrame(sample.endog, sample.index, list(model.names)),
-        "exog": {term.name: as_argument(sample, term) for term in exog} or None,
-        "transition": variables[0] if len(variables) == 1 else by_equation or None,
-        "lags": list(model.lags),
-        "regimes": model.regimes,
-        "trend": model.trend,
-        "common_transition": model.common,
-        "switching_exog": [t.name for t, on in zip(exog, switches, strict=True) if on],
-        "trim": model.trim,
-        "gamma_bounds": model.gamma_bounds,
-        "hold_back": sample.start if sample.start > model.reach else None,
-        "freq": sample.freq,
-    }
-
-
-def respecify(sample: Sample, **changes: Any) -> Sample:
-    """Build and check the sample again, with some of the model's arguments changed."""
-    given = arguments(sample) | changes
-    new = build_sample(**given)
-    formula = sample.formula.until(new.index[-1]) if sample.formula else None
-    return replace(new, labelled=sample.labelled, formula=formula)

@@ -17,15 +17,19 @@ from vlstar.common.data import (
 from vlstar.common.options import listing
 from vlstar.common.timeindex import check_freq, in_time_order, is_dated, label
 from vlstar.common.types import FloatArray
-from vlstar.specification.formula import Formula
+from vlstar.specification.formula.raw_data import plain_columns, read_table
+from vlstar.specification.formula.reader import Formula
+from vlstar.specification.formula.reevaluate import (
+    check_history,
+    continued,
+    evaluate_external,
+)
 from vlstar.specification.future import (
     Columns,
     by_name,
     exog_columns,
     transition_columns,
 )
-from vlstar.specification.rawdata import plain_columns, read_table
-from vlstar.specification.reevaluate import check_history, continued, evaluate_external
 from vlstar.specification.rows import as_rows, check_follows, following, is_later
 from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Structure

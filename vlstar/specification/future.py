@@ -12,8 +12,8 @@ from vlstar.common.data import as_numbers, has_no_columns, shape_of
 from vlstar.common.options import listing, unknown
 from vlstar.common.timeindex import label
 from vlstar.common.types import FloatArray
-from vlstar.specification.formula import Formula
-from vlstar.specification.reevaluate import (
+from vlstar.specification.formula.reader import Formula
+from vlstar.specification.formula.reevaluate import (
     Evaluated,
     check_history,
     continued,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common.types import FloatArray
-from vlstar.specification.formula import Formula
+from vlstar.specification.formula.reader import Formula
 from vlstar.specification.layout import Layout
 from vlstar.specification.structure import Structure, Term
 from vlstar.specification.variables import lagged

@@ -15,13 +15,13 @@ from vlstar.common.options import (
 )
 from vlstar.exceptions import SmallSampleWarning
 from vlstar.tools.break_results import BreakTest
-from vlstar.tools.bridges import critical_value, integral_sf, supremum_sf
 from vlstar.tools.cusum import (
     Segment,
     binary_segmentation,
     cusum_path,
     default_bandwidth,
 )
+from vlstar.tools.cusum_distribution import critical_value, integral_sf, supremum_sf
 from vlstar.tools.long_run import centred_series
 
 _LAWS = {"lambda": supremum_sf, "omega": integral_sf}

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solve_triangular
+from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 from vlstar.common.data import COLLINEAR, is_constant, triangular_factor
-from vlstar.common.hac import bartlett_sum
 from vlstar.common.types import FloatArray
 
 
@@ -48,7 +48,7 @@ def cusum_path(y: FloatArray, target: str, bandwidth: int | None) -> FloatArray 
         return None
     lags = default_bandwidth(len(v)) if bandwidth is None else bandwidth
     # The factors 1/T of Sigma and of S_j S_j' cancel.
-    root = np.linalg.cholesky(bartlett_sum(v, lags))
+    root = np.linalg.cholesky(S_hac_simple(v, lags))
     sums = solve_triangular(root, np.cumsum(v, axis=0).T, lower=True)
     return np.einsum("it,it->t", sums, sums)
 

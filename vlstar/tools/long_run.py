@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 from vlstar.common.data import (
     as_frame,
@@ -13,7 +14,6 @@ from vlstar.common.data import (
     is_pandas,
     trim,
 )
-from vlstar.common.hac import bartlett_sum
 from vlstar.common.options import check_int
 from vlstar.common.summary import Summary, Table, number
 from vlstar.common.types import FloatArray
@@ -131,7 +131,7 @@ def long_run_variance(x: Any, bandwidth: int | None = None) -> LongRunVariance:
         root = round(nobs ** (1 / 3))  # 1000 ** (1 / 3) falls just short of 10
         bandwidth = root - (root**3 > nobs)
     bandwidth = check_int(bandwidth, "bandwidth", 0, nobs - 1)
-    value: Any = bartlett_sum(centred_series(frame), bandwidth) / nobs
+    value: Any = S_hac_simple(centred_series(frame), bandwidth) / nobs
     if count == 1:
         value = value.item()
     elif is_pandas(x):

@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
+from statsmodels.stats.sandwich_covariance import S_hac_simple
 
-from vlstar.common.hac import bartlett_sum
 from vlstar.common.options import (
     check_bool,
     check_choice,
@@ -157,7 +157,7 @@ def _period_sums(
     bipower, totals = np.empty((2, len(spans), size))
     for period, (start, stop) in enumerate(spans.tolist()):
         r = sample.values[start:stop][sample.counted[start:stop]]
-        matrices[period] = bartlett_sum(r, kernel_lags)
+        matrices[period] = S_hac_simple(r, kernel_lags)
         totals[period] = compound(r, [0], simple, scale)
         np.abs(r, out=r)  # the mask made a copy
         bipower[period] = np.pi / 2 * np.einsum("ti,ti->i", r[1:], r[:-1])

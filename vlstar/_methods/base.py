@@ -1,0 +1,37 @@
+"""What the topic classes may assume of the model and of its results."""
+
+from typing import Any
+
+from vlstar.estimation.fit import Fit
+from vlstar.specification.sample import Sample
+
+
+class ModelBase:
+    """Base of the classes that give `VLSTAR` its methods."""
+
+    _given: Sample
+    _from_sample: Any  # Sample -> a model of the same class
+    _wrap: Any  # Fit -> wrapped results, with a model of their own
+
+    @property
+    def _sample(self) -> Sample:
+        """The sample, which still has its data."""
+        self._given.require_data()
+        return self._given
+
+
+class ResultsBase:
+    """Base of the classes that give `VLSTARResults` its methods."""
+
+    model: Any
+    _estimated: Fit
+
+    @property
+    def _fit(self) -> Fit:
+        """The fit, which still has its data."""
+        self._estimated.sample.require_data()
+        return self._estimated
+
+    def _wrap(self, fit: Fit) -> Any:
+        """Return wrapped results for another fit."""
+        return self.model._wrap(fit)

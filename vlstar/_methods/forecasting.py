@@ -1,0 +1,253 @@
+"""Forecasts and simulations from the results."""
+
+from typing import Any
+
+from vlstar._methods.base import ResultsBase
+from vlstar.common import options
+from vlstar.common.types import Seed
+from vlstar.dynamics import forecast
+from vlstar.dynamics.prediction import Prediction
+from vlstar.reporting.labels import label_paths
+from vlstar.specification.prediction_rows import (
+    anchor_row,
+    forecast_rows,
+    prediction_rows,
+)
+
+
+class ForecastingMethods(ResultsBase):
+    """Forecasts and simulations from the results."""
+
+    def get_forecast(
+        self,
+        steps: Any = 1,
+        exog: Any = None,
+        transition: Any = None,
+        method: str = "montecarlo",
+        repetitions: int = 5000,
+        rng: Seed = 0,
+        *,
+        parameter_uncertainty: bool = False,
+    ) -> Prediction:
+        """Forecast, with intervals, regime weights and a fan chart.
+
+        Parameters
+        ----------
+        steps : int, str or date, default 1
+            The number of periods, or the last date to forecast.
+        exog : array_like, optional
+            The exogenous variables from the first forecast date on. For a model made
+            from a formula, a DataFrame of the raw variables. Dated rows are matched by
+            label, and may cover a longer span.
+        transition : array_like, optional
+            An external transition variable from the first forecast date on. For
+            ``Lag(x, d)`` these are values of x itself, and the last d are not needed.
+            For a formula's term, such as ``x.shift(1)``, they are values of the whole
+            term; its raw variables go in ``exog``. Give several in a DataFrame or a
+            dict, by name.
+        method : {"montecarlo", "bootstrap", "naive"}
+            Simulate paths with Gaussian shocks, or with resampled rows of residuals;
+            or iterate without shocks, which is biased for a self-exciting model.
+        repetitions : int, default 5000
+            The number of paths.
+        rng : int or Generator, default 0
+            The seed, so that the same call gives the same forecast.
+        parameter_uncertainty : bool, default False
+            Give each path its own parameters, drawn from the law of the estimates.
+
+        Returns
+        -------
+        Prediction
+
+        Warns
+        -----
+        DivergenceWarning
+            With the number of paths that diverged.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> forecast = res.get_forecast(8, method="bootstrap")
+        >>> forecast.conf_int(alpha=0.1).shape
+        (8, 6)
+        """
+        fit = self._fit
+        scheme = forecast.Scheme.read(method, repetitions, parameter_uncertainty)
+        rows = forecast_rows(fit.sample, steps)
+        outlook = forecast.predict(fit, rows, exog, transition, scheme, rng)
+        return Prediction(fit, rows, scheme, outlook)
+
+    def forecast(
+        self,
+        steps: Any = 1,
+        exog: Any = None,
+        transition: Any = None,
+        method: str = "montecarlo",
+        repetitions: int = 5000,
+        rng: Seed = 0,
+        *,
+        parameter_uncertainty: bool = False,
+    ) -> Any:
+        """Return the point forecasts of `get_forecast`.
+
+        Parameters
+        ----------
+        steps : int, str or date, default 1
+            The number of periods, or the last date to forecast.
+        exog, transition : array_like, optional
+            Future values of the external variables, as in `get_forecast`.
+        method, repetitions, rng, parameter_uncertainty
+            As in `get_forecast`.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            One row a period and one column a series. Unless parameters are drawn, the
+            first row has no simulation error, and nor has any row of a model that is
+            not self-exciting.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> res.forecast("2010Q4").shape
+        (5, 3)
+        """
+        return self.get_forecast(
+            steps,
+            exog,
+            transition,
+            method,
+            repetitions,
+            rng,
+            parameter_uncertainty=parameter_uncertainty,
+        ).predicted_mean
+
+    def get_prediction(
+        self,
+        start: Any = None,
+        end: Any = None,
+        dynamic: Any = False,
+        exog: Any = None,
+        transition: Any = None,
+        *,
+        method: str = "montecarlo",
+        repetitions: int = 5000,
+        rng: Seed = 0,
+        parameter_uncertainty: bool = False,
+    ) -> Prediction:
+        """Predict in and after the sample, with intervals.
+
+        Parameters
+        ----------
+        start, end : int, str or date, optional
+            The first and the last row, by label or by position in the data. By default
+            the usable sample. Rows that only supply lags are NaN.
+        dynamic : bool, int, str or date, default False
+            From where on predictions take the place of the data: True for ``start``,
+            a number of rows after ``start``, or a date. Earlier rows are predicted one
+            step ahead.
+        exog, transition : array_like, optional
+            Values for the rows after the sample, as in `get_forecast`.
+        method, repetitions, rng, parameter_uncertainty
+            As in `get_forecast`.
+
+        Returns
+        -------
+        Prediction
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> crisis = res.get_prediction("2007Q1", "2010Q4", dynamic="2008Q1")
+        >>> crisis.se_mean.shape
+        (16, 3)
+        """
+        fit = self._fit
+        scheme = forecast.Scheme.read(method, repetitions, parameter_uncertainty)
+        rows = prediction_rows(fit.sample, start, end, dynamic)
+        outlook = forecast.predict(fit, rows, exog, transition, scheme, rng)
+        return Prediction(fit, rows, scheme, outlook)
+
+    def predict(
+        self,
+        start: Any = None,
+        end: Any = None,
+        dynamic: Any = False,
+        exog: Any = None,
+        transition: Any = None,
+        **forecast_kwargs: Any,
+    ) -> Any:
+        """Return the point predictions of `get_prediction`.
+
+        Parameters
+        ----------
+        start, end, dynamic, exog, transition
+            As in `get_prediction`.
+        **forecast_kwargs
+            ``method``, ``repetitions``, ``rng`` and ``parameter_uncertainty``.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            By default, the fitted values.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> res.predict().equals(res.fittedvalues)
+        True
+        """
+        valid = ("method", "repetitions", "rng", "parameter_uncertainty")
+        options.check_keywords(forecast_kwargs, valid)
+        return self.get_prediction(
+            start, end, dynamic, exog, transition, **forecast_kwargs
+        ).predicted_mean
+
+    def simulate(
+        self,
+        nsimulations: int,
+        repetitions: int | None = None,
+        anchor: Any = "end",
+        exog: Any = None,
+        transition: Any = None,
+        rng: Seed = None,
+    ) -> Any:
+        """Draw paths of the fitted model, with Gaussian shocks.
+
+        Parameters
+        ----------
+        nsimulations : int
+            The number of periods.
+        repetitions : int, optional
+            The number of paths. By default one.
+        anchor : {"end", "start"}, int, str or date
+            The first simulated row: the one after the sample, its first usable one, or
+            any other. The paths continue the data before it.
+        exog, transition : array_like, optional
+            Values for the rows after the sample, as in `get_forecast`.
+        rng : int or Generator, optional
+            The seed.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            (periods, series). With ``repetitions``, an array has them as a third axis,
+            and a frame has the columns (series, repetition).
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> res.simulate(20, repetitions=100, rng=1)["realgdp"].shape
+        (20, 100)
+        """
+        fit, single = self._fit, repetitions is None
+        steps = options.check_int(nsimulations, "nsimulations", 1)
+        count = 1 if single else options.check_int(repetitions, "repetitions", 1)
+        first = anchor_row(fit.sample, anchor)
+        values = forecast.simulate(fit, first, steps, count, exog, transition, rng)
+        return label_paths(fit.sample, first, values[..., 0] if single else values)

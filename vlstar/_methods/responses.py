@@ -1,0 +1,308 @@
+"""Impulse responses and stability of the results."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from vlstar._methods.base import ResultsBase
+from vlstar.common import options
+from vlstar.common.types import Seed
+from vlstar.dynamics import stability
+from vlstar.dynamics.by_regime import plot_by_regime
+from vlstar.dynamics.decomposition import VarianceDecomposition
+from vlstar.dynamics.response_results import ImpulseResponses
+from vlstar.dynamics.responses import SHOCKS, Experiment, trace
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class ResponseMethods(ResultsBase):
+    """Impulse responses and stability of the results."""
+
+    def irf(
+        self,
+        periods: int = 10,
+        *,
+        size: float = 1.0,
+        regime: int | None = None,
+        histories: Any = None,
+        repetitions: int = 250,
+        transition: Any = None,
+        rng: Seed = 0,
+        progress: bool | None = None,
+    ) -> ImpulseResponses:
+        """Trace generalized impulse responses.
+
+        For each history, a date of the sample, they are the mean difference between
+        paths with and without a shock at that date. These are then averaged.
+
+        Parameters
+        ----------
+        periods : int, default 10
+            The last horizon.
+        size : float, default 1.0
+            The multiple of the shock; negative for a fall. A self-exciting model does
+            not respond in proportion.
+        regime : int, optional
+            Use the histories in which this regime has the largest weight, on average
+            over the equations that switch. Paths may leave it.
+        histories : int, labels, slice or array of bool, optional
+            How many dates to draw at random, or which to use; a dummy of 0 and 1 will
+            do as flags. By default all, or 500 if there are more.
+        repetitions : int, default 250
+            The number of pairs of paths for each history.
+        transition : float or array_like, optional
+            The path of an external transition variable: ``periods`` values from horizon
+            1, ``periods + 1`` from horizon 0, or one number. Otherwise it is held at
+            each history's value, as exogenous variables are. Time runs on.
+        rng : int or Generator, default 0
+            The seed.
+        progress : bool, optional
+            Show a progress bar. By default it appears after two seconds.
+
+        Returns
+        -------
+        ImpulseResponses
+
+        References
+        ----------
+        Koop, G., Pesaran, M. H. and Potter, S. M. (1996). Impulse response analysis in
+        nonlinear multivariate models.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> res.irf(8, size=-2, regime=0).orth_irfs.shape
+        (9, 3, 3)
+        """
+        fit, generator = self._fit, options.check_rng(rng)
+        periods = options.check_int(periods, "periods")
+        plan = Experiment.read(
+            fit, periods, size, regime, histories, repetitions, transition, generator
+        )
+        traces = trace(fit, plan, SHOCKS, generator, progress)
+        return ImpulseResponses(fit, plan, traces)
+
+    def plot_irf_by_regime(
+        self,
+        periods: int = 10,
+        *,
+        orth: bool | str = False,
+        impulse: Any = None,
+        response: Any = None,
+        size: Any = 1.0,
+        cumulative: bool = False,
+        bands: int = 0,
+        alpha: float = 0.05,
+        n_jobs: int | None = 1,
+        histories: Any = None,
+        repetitions: int = 250,
+        transition: Any = None,
+        rng: Seed = 0,
+        progress: bool | None = None,
+        fig: Figure | None = None,
+        ax: Any = None,
+        figsize: tuple[float, float] | None = None,
+        **kwargs: Any,
+    ) -> Figure:
+        """Plot the responses from each regime that has histories, in the same panels.
+
+        Parameters
+        ----------
+        periods : int, default 10
+            The last horizon.
+        orth : bool or "generalized", default False
+            The kind of shock: unit, orthogonal or generalized.
+        impulse, response : str, int or list, optional
+            The shocks and the series to show. All by default.
+        size : float or list of float, default 1.0
+            The multiple of the shock. A list compares signs and sizes.
+        cumulative : bool, default False
+            Show the running sums.
+        bands : int, default 0
+            The number of bootstrap refits for bands; none by default.
+        alpha, n_jobs
+            For the bands, as in `ImpulseResponses.conf_int`.
+        histories, repetitions, transition, rng, progress
+            As in `irf`.
+        fig, ax, figsize : optional
+            Where to draw: a figure, one axes a panel, or the size of a new figure.
+        **kwargs
+            matplotlib keywords for the lines.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> figure = res.plot_irf_by_regime(8, orth=True, impulse=0, histories=20)
+        """
+        setup = {
+            "periods": options.check_int(periods, "periods"),
+            "histories": histories,
+            "repetitions": repetitions,
+            "transition": transition,
+        }
+        return plot_by_regime(
+            self._fit,
+            setup,
+            shown=(impulse, response),
+            where={"fig": fig, "ax": ax, "figsize": figsize},
+            given=kwargs,
+            size=size,
+            orth=orth,
+            cumulative=cumulative,
+            bands=bands,
+            alpha=alpha,
+            n_jobs=n_jobs,
+            seed=rng,
+            progress=progress,
+        )
+
+    def fevd(
+        self,
+        periods: int = 10,
+        regime: int | None = None,
+        *,
+        size: float = 1.0,
+        histories: Any = None,
+        repetitions: int = 250,
+        transition: Any = None,
+        rng: Seed = 0,
+        progress: bool | None = None,
+    ) -> VarianceDecomposition:
+        """Decompose the forecast error variance by orthogonal shock.
+
+        A shock's share is that of its summed squared responses, averaged over the
+        histories. For a linear model this is the decomposition of VAR.
+
+        Parameters
+        ----------
+        periods : int, default 10
+            The number of steps ahead.
+        regime, size, histories, repetitions, transition, rng, progress
+            As in `irf`, whose last horizon is here ``periods - 1``.
+
+        Returns
+        -------
+        VarianceDecomposition
+
+        References
+        ----------
+        Lanne, M. and Nyberg, H. (2016). Generalized forecast error variance
+        decomposition for linear and nonlinear multivariate models.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> res.fevd(4, regime=0).decomp[2, -1].sum().round(6).item()
+        1.0
+        """
+        fit, generator = self._fit, options.check_rng(rng)
+        last = options.check_int(periods, "periods", 1) - 1
+        plan = Experiment.read(
+            fit, last, size, regime, histories, repetitions, transition, generator
+        )
+        traces = trace(fit, plan, ("orthogonal",), generator, progress)
+        return VarianceDecomposition(fit, plan, traces)
+
+    def roots(self, regime: int) -> Any:
+        """Return the roots of one regime: the eigenvalues of its companion matrix.
+
+        A modulus above 1 is explosive, which by itself does not make the model
+        unstable: see `is_stable`. ``VARResults.roots`` holds the reciprocals.
+
+        Parameters
+        ----------
+        regime : int
+            From 0.
+
+        Returns
+        -------
+        ndarray
+            In order of falling modulus.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> bool(abs(res.roots(1)[0]) < 1)
+        True
+        """
+        fit = self._estimated
+        regime = options.check_int(regime, "regime", 0, fit.structure.transitions)
+        return stability.regime_roots(fit, regime)
+
+    def is_stable(self, verbose: bool = False) -> bool:
+        """Whether the model without shocks stays bounded from every observed history.
+
+        Time and the external variables are held at each history's value. A limit cycle
+        counts as stable; `steady_states` tells whether the model comes to rest. This
+        is evidence from the observed histories, and no proof of stationarity.
+
+        Parameters
+        ----------
+        verbose : bool, default False
+            Print how many histories end in which way.
+
+        Returns
+        -------
+        bool
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> res.is_stable()
+        True
+        """
+        stable, counts = stability.stability(self._fit)
+        if options.check_bool(verbose, "verbose"):
+            print(counts)
+        return stable
+
+    def steady_states(
+        self, transition: float | None = None, *, details: bool = False
+    ) -> pd.DataFrame:
+        """Find where the model without shocks comes to rest, from each history.
+
+        External variables are held at their means, and time at its last value.
+
+        Parameters
+        ----------
+        transition : float, optional
+            Hold an external or time transition variable at this value instead.
+        details : bool, default False
+            Add the ``share`` of histories that end in each state, and the ``modulus``
+            of the largest root there, which is the rate of approach.
+
+        Returns
+        -------
+        DataFrame
+            One row a stable state, the most often reached first, and one column a
+            series. It is empty if every path cycles or diverges.
+
+        Warns
+        -----
+        DivergenceWarning
+            With the number of histories that diverge.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> res.steady_states().shape
+        (1, 3)
+        """
+        if transition is not None:
+            transition = options.check_float(transition, "transition")
+        details = options.check_bool(details, "details")
+        return stability.steady_states(self._fit, transition, details)

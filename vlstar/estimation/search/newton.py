@@ -1,0 +1,182 @@
+"""A bounded Newton method that advances many starting points at once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vlstar.common import options
+from vlstar.common.types import BoolArray, FloatArray, IntArray
+from vlstar.estimation.search.bounds import Space
+
+# From points (B, S, 2) and their numbers in the batch, to values (B,) on the scale of a
+# negative log-likelihood, gradients (B, 2S) and Hessians (B, 2S, 2S).
+Objective = Callable[[FloatArray, IntArray], tuple[FloatArray, FloatArray, FloatArray]]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How hard to search.
+
+    Attributes
+    ----------
+    maxiter : int
+        The most Newton steps from one start.
+    tol : float
+        A start has converged when a step promises less log-likelihood than this.
+    n_starts : int or None
+        The number of starts; None suits it to the problem.
+    seed : int
+        For the random starts of ML.
+    disp : bool
+        Whether to print the stages.
+    """
+
+    maxiter: int = 500
+    tol: float = 1e-8
+    n_starts: int | None = None
+    seed: int = 0
+    disp: bool = False
+
+    @classmethod
+    def read(
+        cls, maxiter: Any, tol: Any, n_starts: Any, rng: Any, disp: Any
+    ) -> "Settings":
+        """Check the arguments of ``fit``."""
+        return cls(
+            options.check_int(maxiter, "maxiter"),
+            options.check_float(tol, "tol", above=0),
+            None if n_starts is None else options.check_int(n_starts, "n_starts", 1),
+            int(options.check_rng(rng).integers(2**62)),
+            bool(disp),
+        )
+
+    def say(self, text: str) -> None:
+        """Report a stage of the search, if that was asked for."""
+        if self.disp:
+            print(text)
+
+
+@dataclass(frozen=True, eq=False)
+class Optima:
+    """Where each start of a batch ended."""
+
+    theta: FloatArray
+    value: FloatArray
+    converged: BoolArray
+    iterations: IntArray
+
+    def __getitem__(self, rows: IntArray | BoolArray | slice | list[int]) -> "Optima":
+        return Optima(*(field[rows] for field in vars(self).values()))
+
+    def __add__(self, other: "Optima") -> "Optima":
+        fields = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Optima(*map(np.concatenate, fields))
+
+    def best(self, count: int = 1) -> "Optima":
+        """Keep the best few distinct optima, best first."""
+        order = np.argsort(self.value, kind="stable")
+        distinct = np.append(True, np.diff(self.value[order]) > 1e-4)
+        return self[order[distinct][:count]]
+
+
+def _solve(
+    hessian: FloatArray, gradient: FloatArray, free: BoolArray, radius: FloatArray
+) -> FloatArray:
+    """Take Newton's step in the free entries, at most ``radius`` along each axis.
+
+    Along an axis of negative curvature the step is the whole radius, downhill.
+    """
+    values, vectors = np.linalg.eigh(hessian * (free[:, :, None] & free[:, None, :]))
+    slope = ((gradient * free)[:, None, :] @ vectors)[:, 0]
+    along = -slope / np.maximum(
+        np.maximum(values, 1e-10), np.abs(slope) / radius[:, None]
+    )
+    return (vectors @ along[:, :, None])[:, :, 0] * free
+
+
+def _step(
+    space: Space,
+    theta: FloatArray,
+    gradient: FloatArray,
+    hessian: FloatArray,
+    radius: FloatArray,
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return the next points, the gain that each promises, and the steps' lengths."""
+    point = theta.reshape(gradient.shape)
+    lower, upper = (
+        e.reshape(point.shape) for e in space.box(theta, gradient.reshape(theta.shape))
+    )
+    unit = np.ones_like(point)
+    # A step in c is measured in widths of the transition.
+    unit[:, 1::2] = np.minimum(2 * np.exp(-point[:, ::2]), 1.0)
+    gradient, hessian = gradient * unit, hessian * unit[:, :, None] * unit[:, None, :]
+    down, up = (lower - point) / unit, (upper - point) / unit
+    free = np.where(gradient > 0, down < 0, up > 0)
+    step = _solve(hessian, gradient, free, radius)
+    blocked = (step < down) | (step > up)
+    if blocked.any():  # stop those at their bound, and let the others adjust
+        moved = step.clip(down, up) * blocked
+        pull = gradient + (hessian @ moved[:, :, None])[:, :, 0]
+        step = (moved + _solve(hessian, pull, free & ~blocked, radius)).clip(down, up)
+    gain = -(step * (gradient + (hessian @ step[:, :, None])[:, :, 0] / 2)).sum(axis=1)
+    target = np.where(
+        step <= down, lower, np.where(step >= up, upper, point + step * unit)
+    )
+    return target.reshape(theta.shape), gain, np.abs(step).max(axis=1)
+
+
+def minimize(
+    objective: Objective,
+    starts: FloatArray,
+    space: Space,
+    settings: Settings,
+    rivals: IntArray | None = None,
+    to_beat: float = np.inf,
+) -> Optima:
+    """Descend from each start, (B, S, 2), to a local minimum within the space.
+
+    Starts with the same number in ``rivals`` compete, with each other and with the
+    value ``to_beat``. One that has all but stopped, well behind, is given up.
+    """
+    count = len(starts)
+    theta, live = starts.copy(), np.arange(count)
+    value, gradient, hessian = objective(theta, live)
+    radius, iterations = np.ones(count), np.zeros(count, dtype=np.intp)
+    converged = np.zeros(count, dtype=bool)
+    for turn in range(settings.maxiter + 1):
+        trial, gain, length = _step(
+            space, theta[live], gradient[live], hessian[live], radius[live]
+        )
+        done = np.abs(gain) < settings.tol
+        converged[live[done]] = True
+        # Over so short a step, Newton's model is as good as exact.
+        last = done & (length < 1e-3)
+        theta[live[last]] = trial[last]
+        if rivals is not None and turn > 0:
+            leader = np.full(rivals.max() + 1, to_beat)
+            np.minimum.at(leader, rivals, value)
+            behind = value[live] - leader[rivals[live]]
+            done |= (
+                (length < radius[live] / 2) & (gain > 0) & (behind > 10 * gain + 0.01)
+            )
+        if done.all() or turn == settings.maxiter:
+            break
+        live, trial = live[~done], trial[~done]
+        gain, length = gain[~done], length[~done]
+        new_value, new_gradient, new_hessian = objective(trial, live)
+        achieved = value[live] - new_value
+        better = achieved > 0
+        moved = live[better]
+        theta[moved], value[moved] = trial[better], new_value[better]
+        gradient[moved], hessian[moved] = new_gradient[better], new_hessian[better]
+        grown = np.where(
+            achieved > 0.7 * gain, np.maximum(radius[live], 2 * length), radius[live]
+        )
+        trusted = better & (achieved > 0.2 * gain)
+        radius[live] = np.where(
+            trusted, np.minimum(grown, 4.0), np.minimum(length, radius[live]) / 4
+        )
+        iterations[live] += 1
+    return Optima(theta, value, converged, iterations)
