@@ -18,7 +18,7 @@ import pandas as pd
 
 from vlstar._version import __version__
 
-FORMAT = 1
+FORMAT = 2
 
 
 def save_state(fname: Any, kind: str, state: dict[str, Any]) -> None:

@@ -1,7 +1,7 @@
 """Where gamma and c may lie.
 
 The search works on theta = (ln gamma, c) for the standardized transition variable. A
-*transition* is one such pair, and a point of the space has shape (transitions, 2). NaN marks a
+point has one such pair a transition, so its shape is (transitions, 2). NaN marks a
 transition that has not been placed yet.
 """
 
@@ -47,7 +47,7 @@ class Space:
     lower, upper : ndarray
         (transitions, 2). They are equal for a fixed parameter.
     pairs : tuple
-        Pairs of transitions whose locations have at least ``gap`` observations between them.
+        Transitions whose locations have at least ``gap`` observations between them.
     swaps : tuple
         Groups of transitions that differ only in name, so that they may be sorted.
     """
@@ -97,7 +97,7 @@ class Space:
         return ordered[rank] - _CLEAR, ordered[rank + self.gap - 1] + _CLEAR
 
     def sort(self, theta: FloatArray) -> FloatArray:
-        """Order the exchangeable transitions of (B, S, 2) by location, unplaced ones last."""
+        """Order exchangeable transitions, (B, S, 2), by location; unplaced last."""
         theta = theta.copy()
         for group in map(list, self.swaps):
             order = np.argsort(theta[:, group, 1], axis=1)[..., None]

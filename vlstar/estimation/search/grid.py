@@ -80,7 +80,7 @@ def lowest(values: FloatArray, count: int) -> IntArray:
 
 
 class Scanner:
-    """Regresses on one transition's switching regressors, at every point of a grid at once.
+    """Regresses on one transition's switching regressors, at all points of a grid.
 
     In a long sample, neighbouring values of the transition variable share one weight,
     so that the cost of the grid does not grow with T.

@@ -48,7 +48,7 @@ class OLSSearch:
         self.scanners: dict[int, Scanner] = {}
 
     def scanner(self, transition: int) -> Scanner:
-        """Return the scanner of a transition; exchangeable transitions have the same one."""
+        """Return the scanner of a transition, which exchangeable ones share."""
         transition = next(
             (group[0] for group in self.space.swaps if transition in group), transition
         )
@@ -61,7 +61,7 @@ class OLSSearch:
     def scan(
         self, theta: FloatArray, transition: int, problems: IntArray
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Try a transition at each grid point, with the other transitions where ``theta`` has them.
+        """Try a transition at each grid point, the others staying they are.
 
         Returns the points (g, S, 2); the objective for these problems (U, g), infinite
         where a point is not allowed; and the objective without this transition (U,).

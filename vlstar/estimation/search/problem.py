@@ -83,7 +83,7 @@ class Problem:
     y : ndarray
         (n, T): the responses, less the terms whose coefficients are held.
     places : ndarray
-        (transitions, 2): the position of each transition's gamma and c in the parameters.
+        (transitions, 2): the position of each gamma and c in the parameters.
     """
 
     def __init__(self, sample: Sample, held: FloatArray) -> None:
@@ -138,7 +138,7 @@ class Problem:
         edges = np.empty((2, len(axes), 2))
         edges[:, :, 0] = np.log(model.gamma_bounds)[:, None]
         edges[:, :, 1] = np.reshape([ranges[axis] for axis in axes], (-1, 2)).T
-        # A chain is the transitions of one equation, or the common ones, on one variable.
+        # A chain: the transitions of one equation, or the common ones, on one variable.
         chains = defaultdict(list)
         owners = np.searchsorted(
             self.sample.layout.gamma[:, :1].ravel(), self.places[:, 0], "right"

@@ -150,7 +150,7 @@ class SURSearch:
         return peak
 
     def _restart(self, pool: FloatArray) -> FloatArray:
-        """Return a start that changes about half the transitions of the best peak at once.
+        """Return a start that moves about half the transitions of the best peak.
 
         They come from another good peak, or all move to one place: that of some other
         transition, or a random one.
