@@ -1,7 +1,13 @@
 """The warnings that vlstar emits, besides statsmodels' ``ConvergenceWarning``."""
 
 __all__ = [
+    "AsynchronousPricesWarning",
+    "DatesWarning",
     "DivergenceWarning",
+    "HeldTermWarning",
+    "IdentificationWarning",
+    "LookAheadWarning",
+    "OutlierWarning",
     "RefitWarning",
     "SingularCovarianceWarning",
     "SmallSampleWarning",
@@ -73,4 +79,70 @@ class SmallSampleWarning(VLSTARWarning):
     >>> import warnings
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("error", SmallSampleWarning)
+    """
+
+
+class LookAheadWarning(VLSTARWarning):
+    """A term reads the present or the future of the series.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", LookAheadWarning)
+    """
+
+
+class HeldTermWarning(VLSTARWarning):
+    """A term made of the series is held fixed in a simulation.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", HeldTermWarning)
+    """
+
+
+class OutlierWarning(VLSTARWarning):
+    """An outlier leaves a coefficient unidentified.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", OutlierWarning)
+    """
+
+
+class AsynchronousPricesWarning(VLSTARWarning):
+    """Prices trade at different times, which biases covariances towards zero.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", AsynchronousPricesWarning)
+    """
+
+
+class IdentificationWarning(VLSTARWarning):
+    """A shock or a multiplier is weakly identified.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", IdentificationWarning)
+    """
+
+
+class DatesWarning(VLSTARWarning):
+    """The dates leave a doubt: an unchecked order, a long gap or mixed frequencies.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", DatesWarning)
     """
