@@ -46,21 +46,21 @@ def find_transitions(
         )
         settings.say(f"Common transition: {optimum.iterations[0]} Newton steps.")
         return optimum
-    search = SURSearch(System(problem, ml), settings)
+    joint = SURSearch(System(problem, ml), settings)
     if starts is not None:
-        return search.polish(starts, final=True)
+        return joint.polish(starts, final=True)
     # A step costs about K^2 T. Large samples have fewer peaks, and get fewer starts.
-    cost = len(search.system.owner) ** 2 * problem.sample.nobs
+    cost = len(joint.system.owner) ** 2 * problem.sample.nobs
     effort = settings.n_starts or next(n for most, n in _EFFORTS if cost < most)
     starts = _common_starts(problem, ml, settings, effort)
     if not model.common:
         separate = _by_equation(problem, replace(settings, n_starts=None), None)
         by_cluster = [
             _common_starts(problem, ml, settings, max(effort // 8, 1), clusters)
-            for clusters in _clusterings(search.system.y)
+            for clusters in _clusterings(joint.system.y)
         ]
         starts = np.concatenate([separate.theta, starts, *by_cluster])
-    return search.run(starts, effort)
+    return joint.run(starts, effort)
 
 
 def _clusterings(errors: FloatArray) -> list[IntArray]:
