@@ -1,16 +1,20 @@
-"""Checks of a transition that do not assume its shape."""
+"""Checks, densities and forecasts that assume no functional form."""
 
 from vlstar.nonparametric.dependence import (
     DependenceResults,
     conditional_dependence,
     tail_dependence,
 )
+from vlstar.nonparametric.forest import ForestBacktest, ForestHAR, ForestHARResults
 from vlstar.nonparametric.smooth import SmoothCoefficients, SmoothCoefficientsResults
 from vlstar.nonparametric.threshold import ThresholdResults, threshold_location
 from vlstar.nonparametric.unitroot import WaveletUnitRootResults, wavelet_unit_root
 
 __all__ = [
     "DependenceResults",
+    "ForestBacktest",
+    "ForestHAR",
+    "ForestHARResults",
     "SmoothCoefficients",
     "SmoothCoefficientsResults",
     "ThresholdResults",

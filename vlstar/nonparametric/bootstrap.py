@@ -7,12 +7,12 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pandas as pd
 
-from vlstar.common.options import check_int, check_level, check_storage, warn
+from vlstar.common.options import check_level, check_storage, warn
 from vlstar.common.parallel import run_draws
 from vlstar.common.testresult import HypothesisTest, judge
 from vlstar.common.types import FloatArray, Seed
 from vlstar.exceptions import RefitWarning
-from vlstar.nonparametric.inputs import check_quadratic
+from vlstar.nonparametric.inputs import check_quadratic, check_repetitions
 from vlstar.nonparametric.kernel import blocks, gaussian, rule_of_thumb
 
 # The test takes at most this many observations times equations.
@@ -84,7 +84,7 @@ def specification_test(
     ``refit`` takes errors (B, T, n), adds them to the null model's fitted values and
     returns the residuals of new fits, with NaN for a fit that fails.
     """
-    repetitions = check_int(repetitions, "repetitions", 19)
+    repetitions = check_repetitions(repetitions)
     signif = check_level(signif, "signif")
     nobs, neqs = resid.shape
     check_quadratic(nobs, MAX_VALUES // neqs, f"With {neqs} series, this test")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from vlstar.common.plotting import line_options, panels, plain, shared_legend, style
-from vlstar.common.types import FloatArray
+from vlstar.common.types import AxesLike, FloatArray
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,7 +32,7 @@ def plot_curves(
     groups: Sequence[Sequence[Curve]],
     alpha: float,
     fig: Figure | None,
-    ax: Any,
+    ax: AxesLike | None,
     figsize: tuple[float, float] | None,
     keywords: dict[str, Any],
 ) -> Figure:

@@ -15,15 +15,18 @@ from vlstar.common.options import check_float, check_int, check_level, check_rng
 from vlstar.common.plotting import line_options, panels, plain, shared_legend, style
 from vlstar.common.summary import Summary, Table
 from vlstar.common.testresult import judge
-from vlstar.common.types import FloatArray, Seed
-from vlstar.nonparametric.inputs import check_nobs, one_series
+from vlstar.common.types import ArrayLike, AxesLike, Data, FloatArray, Seed
+from vlstar.nonparametric.inputs import check_nobs, check_repetitions, one_series
+from vlstar.nonparametric.results import HandsOutCopies
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+MAX_BANDS = 1000  # and levels
+
 
 @dataclass(frozen=True, repr=False, eq=False)
-class DependenceResults:
+class DependenceResults(HandsOutCopies):
     """The results of `conditional_dependence` and `tail_dependence`.
 
     Attributes
@@ -84,7 +87,7 @@ class DependenceResults:
         self,
         *,
         fig: Figure | None = None,
-        ax: Any = None,
+        ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
         **kwargs: Any,
     ) -> Figure:
@@ -135,7 +138,7 @@ class DependenceResults:
         return fig
 
 
-def _read(y: Any, x: Any, lag: int) -> tuple[FloatArray, FloatArray, str, str]:
+def read_pair(y: Data, x: Data, lag: int) -> tuple[FloatArray, FloatArray, str, str]:
     """Return y, x as it was ``lag`` periods before, and their names."""
     lag = check_int(lag, "lag")
     if x is None:
@@ -152,9 +155,26 @@ def _read(y: Any, x: Any, lag: int) -> tuple[FloatArray, FloatArray, str, str]:
     return values[:, 0], values[:, 1], names[0], names[1]
 
 
-def _ranks(x: FloatArray) -> FloatArray:
+def ranks(x: FloatArray) -> FloatArray:
     """Return ranks inside (0, 1); ties share the middle one."""
     return (rankdata(x) - 0.5) / len(x)
+
+
+def read_levels(levels: ArrayLike) -> FloatArray:
+    """Return the sorted shares of the sample that count as a tail."""
+    check_int(np.size(levels), "The number of levels", 0, MAX_BANDS)
+    listed = np.ravel(levels).tolist()
+    shares = np.unique([check_float(a, "Each of levels", 0.0) for a in listed])
+    if len(shares) == 0 or shares[-1] > 0.5:
+        raise ValueError(f"levels must hold shares of at most 0.5, not {levels!r}.")
+    return shares
+
+
+def corners(y_name: str, x_name: str, shares: FloatArray) -> pd.MultiIndex:
+    """Label the four corners at each level."""
+    sides = ("low", "high")
+    names = [f"{a} {y_name}, {b} {x_name}" for a in sides for b in sides]
+    return pd.MultiIndex.from_product([names, shares], names=["corner", "level"])
 
 
 def _against_shifts(
@@ -165,17 +185,16 @@ def _against_shifts(
     rng: Seed,
 ) -> dict[str, FloatArray]:
     """Compare a measure of x, (T, ...), with its values on circular shifts of x."""
-    repetitions = check_int(repetitions, "repetitions", 19)
     shifts = check_rng(rng).permutation(np.arange(1, len(x)))[:repetitions]
     draws = np.array([measure(np.roll(x, shift, axis=0)) for shift in shifts])
     observed = measure(x)
-    critical, pvalue = judge(observed, draws, check_level(signif, "signif"))
+    critical, pvalue = judge(observed, draws, signif)
     return {"dependence": observed, "crit_value": critical, "pvalue": pvalue}
 
 
 def conditional_dependence(
-    y: Any,
-    x: Any,
+    y: Data,
+    x: Data,
     lag: int = 0,
     bands: int = 20,
     *,
@@ -196,9 +215,10 @@ def conditional_dependence(
     lag : int
         Pair y with x this many periods earlier.
     bands : int
-        The number of equally filled bands of x. Equal values share a band.
+        The number of equally filled bands of x, up to 1,000. Equal values share a band.
     repetitions : int
-        The circular shifts of x behind the critical values; T - 1 at most are used.
+        The circular shifts of x behind the critical values, up to 100,000. At most
+        T - 1 are used.
     signif : float
         The level of the critical values.
     rng : int or Generator
@@ -217,11 +237,12 @@ def conditional_dependence(
     >>> int(res.table["dependence"].idxmax())
     10
     """
-    bands = check_int(bands, "bands", 2)
-    response, index, y_name, x_name = _read(y, x, lag)
+    bands = check_int(bands, "bands", 2, MAX_BANDS)
+    repetitions, signif = check_repetitions(repetitions), check_level(signif, "signif")
+    response, index, y_name, x_name = read_pair(y, x, lag)
     nobs = len(response)
     check_nobs(nobs, 5 * bands, f"bands={bands}")
-    member = (_ranks(index) * bands).astype(np.intp)
+    member = (ranks(index) * bands).astype(np.intp)
     sizes = np.bincount(member, minlength=bands)
     if not sizes.all():
         raise ValueError(
@@ -243,9 +264,9 @@ def conditional_dependence(
 
 
 def tail_dependence(
-    y: Any,
-    x: Any,
-    levels: Any = (0.05, 0.10, 0.25),
+    y: Data,
+    x: Data,
+    levels: ArrayLike = (0.05, 0.10, 0.25),
     *,
     lag: int = 0,
     repetitions: int = 399,
@@ -262,11 +283,12 @@ def tail_dependence(
     y, x : array_like
         The response and the candidate transition variable, one series each.
     levels : float or sequence of float
-        The shares of the sample that count as a tail, up to 0.5.
+        The shares of the sample that count as a tail: up to 1,000, each at most 0.5.
     lag : int
         Pair y with x this many periods earlier.
     repetitions : int
-        The circular shifts of x behind the critical values; T - 1 at most are used.
+        The circular shifts of x behind the critical values, up to 100,000. At most
+        T - 1 are used.
     signif : float
         The level of the critical values.
     rng : int or Generator
@@ -285,15 +307,13 @@ def tail_dependence(
     >>> float(table.loc[("low y, high x", 0.1), "dependence"])
     1.0
     """
-    listed = np.ravel(levels).tolist()
-    shares = np.unique([check_float(a, "Each of levels", 0.0) for a in listed])
-    if len(shares) == 0 or shares[-1] > 0.5:
-        raise ValueError(f"levels must hold shares of at most 0.5, not {levels!r}.")
-    response, index, y_name, x_name = _read(y, x, lag)
+    shares = read_levels(levels)
+    repetitions, signif = check_repetitions(repetitions), check_level(signif, "signif")
+    response, index, y_name, x_name = read_pair(y, x, lag)
 
     def tails(values: FloatArray, name: str) -> Any:
         """Mark the low and the high tail at each level, (T, 2, levels)."""
-        marks = np.column_stack([_ranks(values), _ranks(-values)])[:, :, None] < shares
+        marks = np.column_stack([ranks(values), ranks(-values)])[:, :, None] < shares
         if not marks.any(axis=0).all():
             raise ValueError(
                 f"A tail of {name!r} is empty at the level {shares[0]:g}: there are "
@@ -307,9 +327,7 @@ def tail_dependence(
         both = (u[:, :, None] & marks[:, None]).sum(axis=0)
         return np.ravel(both / marks.sum(axis=0))
 
-    sides = ("low", "high")
-    corners = [f"{a} {y_name}, {b} {x_name}" for a in sides for b in sides]
-    rows = pd.MultiIndex.from_product([corners, shares], names=["corner", "level"])
+    rows = corners(y_name, x_name, shares)
     table = pd.DataFrame(_against_shifts(measure, v, repetitions, signif, rng), rows)
     title = f"Tail dependence of {y_name} on {x_name}"
     return DependenceResults(title, table, signif, len(response))

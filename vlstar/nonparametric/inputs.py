@@ -1,17 +1,21 @@
 """The checks of input that only these methods need."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from vlstar.common.options import listing
-from vlstar.common.types import FloatArray
+from vlstar.common.options import check_int, listing
+from vlstar.common.types import Data, FloatArray
 
 MIN_DISTINCT = 10
+MAX_REPETITIONS = 100_000
 
 
-def one_series(frame: pd.DataFrame, given: Any, what: str) -> pd.DataFrame:
+def check_repetitions(repetitions: int) -> int:
+    """Return a number of draws that can give a 5% test, and is within the limit."""
+    return check_int(repetitions, "repetitions", 19, MAX_REPETITIONS)
+
+
+def one_series(frame: pd.DataFrame, given: Data | None, what: str) -> pd.DataFrame:
     """Refuse several columns, and call the column ``what`` if ``given`` had no name."""
     if frame.shape[1] != 1:
         raise ValueError(

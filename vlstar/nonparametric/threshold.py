@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from vlstar.common import data
 from vlstar.common.options import check_choice, check_float
 from vlstar.common.plotting import line_options, panels, plain, shared_legend, style
 from vlstar.common.summary import Summary, Table, number
-from vlstar.common.types import FloatArray, IntArray
+from vlstar.common.types import AxesLike, Data, FloatArray, IntArray
 from vlstar.nonparametric.inputs import (
     check_distinct,
     check_nobs,
@@ -21,6 +21,7 @@ from vlstar.nonparametric.inputs import (
     one_series,
 )
 from vlstar.nonparametric.kernel import blocks, gaussian, rule_of_thumb
+from vlstar.nonparametric.results import HandsOutCopies
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,7 +30,7 @@ MAX_NOBS = 10_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class ThresholdResults:
+class ThresholdResults(HandsOutCopies):
     """The results of `threshold_location`.
 
     Attributes
@@ -103,7 +104,7 @@ class ThresholdResults:
         self,
         *,
         fig: Figure | None = None,
-        ax: Any = None,
+        ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
         **kwargs: Any,
     ) -> Figure:
@@ -197,7 +198,11 @@ def _densest(x: FloatArray) -> FloatArray:
 
 
 def threshold_location(
-    y: Any, x: Any, q: Any, method: str = "profile", trim: float = 0.1
+    y: Data,
+    x: Data | None,
+    q: Data,
+    method: Literal["profile", "difference", "integrated"] = "profile",
+    trim: float = 0.1,
 ) -> ThresholdResults:
     """Estimate g in y = a(x) + b 1{q > g} + e, where a is any smooth function.
 
@@ -232,7 +237,7 @@ def threshold_location(
     >>> round(res.threshold, 1)
     0.5
     """
-    method = check_choice(method, "method", ("profile", "difference", "integrated"))
+    chosen = check_choice(method, "method", ("profile", "difference", "integrated"))
     trim = check_float(trim, "trim", 0.0, 0.5)
     if q is None:
         raise TypeError("q must be the series in which to look for a threshold.")
@@ -257,7 +262,7 @@ def threshold_location(
     cuts = (values[splits - 1, 1] + values[splits, 1]) / 2
     level = values[:, 0] - values[:, 0].mean()
     scaled = (values[:, 1:] - values[:, 1:].mean(axis=0)) / values[:, 1:].std(axis=0)
-    if method == "profile":
+    if chosen == "profile":
         bandwidth = rule_of_thumb(nobs, scaled.shape[1] - 1)
         criterion, jumps = _profile(level, scaled[:, 1:] / bandwidth, splits)
     else:
@@ -266,7 +271,7 @@ def threshold_location(
         free = (steps > 0).any(axis=0) & (steps < 0).any(axis=0)
         bandwidth = rule_of_thumb(nobs, 1 + free.sum())
         index, rest = scaled[:, 0] / bandwidth, scaled[:, free] / bandwidth
-        at = rest if method == "integrated" and free.any() else _densest(rest)
+        at = rest if chosen == "integrated" and free.any() else _densest(rest)
         middle = (index[splits - 1] + index[splits]) / 2
         criterion, jumps = _local_jumps(level, rest, index, at, middle)
     if np.isnan(criterion).any():
@@ -278,5 +283,5 @@ def threshold_location(
     best = int(np.argmax(criterion))
     curve = pd.Series(criterion, pd.Index(cuts, name=name), name="criterion")
     return ThresholdResults(
-        float(cuts[best]), float(jumps[best]), curve, method, bandwidth, nobs
+        float(cuts[best]), float(jumps[best]), curve, chosen, bandwidth, nobs
     )

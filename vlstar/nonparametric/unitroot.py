@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,11 @@ from vlstar.common import data
 from vlstar.common.options import check_choice, check_int
 from vlstar.common.summary import Summary, Table, fixed
 from vlstar.common.testresult import HypothesisTest, judge
-from vlstar.common.types import FloatArray
+from vlstar.common.types import Data, FloatArray
 from vlstar.nonparametric.inputs import check_nobs, one_series
+from vlstar.nonparametric.results import HandsOutCopies
+
+MAX_LAGS = 500
 
 _FILTERS = {
     "haar": np.array([1, 1]) / 2**0.5,
@@ -28,7 +31,7 @@ _CRITICAL = {
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class WaveletUnitRootResults(HypothesisTest):
+class WaveletUnitRootResults(HandsOutCopies, HypothesisTest):
     """The results of `wavelet_unit_root`.
 
     ``test_statistic``, ``pvalue``, ``crit_value`` and ``conclusion`` are those of
@@ -143,7 +146,10 @@ def _limit_draws(trend: str) -> FloatArray:
 
 
 def wavelet_unit_root(
-    x: Any, trend: str = "c", wavelet: str = "haar", lags: int | None = None
+    x: Data,
+    trend: Literal["c", "ct"] = "c",
+    wavelet: Literal["haar", "d4"] = "haar",
+    lags: int | None = None,
 ) -> WaveletUnitRootResults:
     """Test for a unit root after a wavelet filter has removed the fastest movements.
 
@@ -159,8 +165,8 @@ def wavelet_unit_root(
     wavelet : {"haar", "d4"}
         Haar's filter, or Daubechies' filter of length four.
     lags : int, optional
-        The lagged differences of the filtered series, which has half the length. By
-        default, the modified AIC chooses them.
+        The lagged differences of the filtered series, which has half the length; at
+        most 500. By default, the modified AIC chooses them.
 
     Returns
     -------
@@ -174,18 +180,18 @@ def wavelet_unit_root(
     >>> wavelet_unit_root(walk).conclusion
     'fail to reject'
     """
-    trend = check_choice(trend, "trend", list(_CBAR))
-    wavelet = check_choice(wavelet, "wavelet", list(_FILTERS))
-    lags = None if lags is None else check_int(lags, "lags")
+    terms = check_choice(trend, "trend", list(_CBAR))
+    family = check_choice(wavelet, "wavelet", list(_FILTERS))
+    lags = None if lags is None else check_int(lags, "lags", 0, MAX_LAGS)
     (frame,) = data.trim(one_series(data.as_frame(x, "x"), x, "x"))
     check_nobs(len(frame), max(30, 4 * (lags or 0) + 12), "this unit root test")
     series = frame.to_numpy()[len(frame) % 2 :]
     data.check_varies(series, list(frame.columns))
     series = (series[:, 0] - series.mean()) / series.std()
-    v = _scaling(_detrend(series, trend, 1 - _CBAR[trend] / len(series)), wavelet)
+    v = _scaling(_detrend(series, terms, 1 - _CBAR[terms] / len(series)), family)
     if lags is None:
         most = min(int(12 * (len(v) / 100) ** 0.25), len(v) // 4)
-        lags = _modified_aic(_scaling(_detrend(series, trend, 0.0), wavelet), most)
+        lags = _modified_aic(_scaling(_detrend(series, terms, 0.0), family), most)
     r, rows = _regression(v, lags), len(v) - 1 - lags
     inverse, ssr = np.linalg.inv(r[:-1, :-1]), r[-1, -1] ** 2
     delta, *slopes = inverse @ r[:-1, -1]
@@ -193,8 +199,8 @@ def wavelet_unit_root(
     gain = 1 / (1 - sum(slopes))
     adf = [len(v) * delta * gain, delta / se]
     statistics = np.array(_m_statistics(v, ssr / rows * gain**2) + adf)
-    critical = _CRITICAL[trend]
-    pvalues = judge(-statistics, -_limit_draws(trend), 0.05)[1]
+    critical = _CRITICAL[terms]
+    pvalues = judge(-statistics, -_limit_draws(terms), 0.05)[1]
     columns = {
         "test_statistic": statistics,
         "crit_value": critical,
@@ -202,7 +208,7 @@ def wavelet_unit_root(
         "conclusion": np.where(statistics < critical, "reject", "fail to reject"),
     }
     return WaveletUnitRootResults(
-        title=f"Wavelet unit root test ({wavelet}, trend {trend})",
+        title=f"Wavelet unit root test ({family}, trend {terms})",
         h0=f"{frame.columns[0]} has a unit root",
         test_statistic=float(statistics[0]),
         pvalue=float(pvalues[0]),
