@@ -1,4 +1,5 @@
 import io
+import sys
 
 import numpy as np
 import pandas as pd
@@ -53,6 +54,7 @@ def test_log_variance_equals_a_regression_by_hand(res):
     assert list(res.variance_params.index) == names
     assert_allclose(res.variance_params, ols.params + shift * np.eye(6)[0])
     assert_allclose(res.variance_bse, ols.bse)
+    assert_allclose(res.variance_cov_params().loc[names, names], ols.cov_params())
     pd.testing.assert_series_equal(res.conditional_variance, variance)
     assert_allclose(res.llf, stats.norm.logpdf(e[5:], scale=np.sqrt(variance)).sum())
     assert_allclose((res.std_resid**2).mean(), 1)
@@ -106,6 +108,33 @@ def test_dynamic_prediction_equals_autoreg(dynamic, end):
     theirs = AutoReg(Y[:-6], [1, 3], "ct", exog=X[:-6]).fit()
     expected = theirs.predict(140, 159, dynamic, exog_oos=X[-6:])[: end - 139]
     assert_allclose(ours.predict(140, end, dynamic, X), expected)
+
+
+def test_the_model_predicts_at_any_coefficients():
+    model, params = ARX(Y[:-6], X, lags=[1, 3]), np.array([1, 0.3, 0.2, -1, 2])
+    theirs = AutoReg(Y[:-6], [1, 3], exog=X[:-6])
+    assert_allclose(model.predict(params), theirs.predict(params)[3:])
+    named = pd.Series(params, model.param_names)[::-1]
+    ours = model.predict(named, X, start=150, end=159, dynamic=2)
+    assert_allclose(ours, theirs.predict(params, 150, 159, 2, exog_oos=X[-6:]))
+    with pytest.raises(ValueError, match="one finite number for each of 'const'"):
+        model.predict(params[1:])
+    with pytest.raises(ValueError, match="must name 'const'.*it names 'a'"):
+        model.predict({"a": 1})
+    with pytest.raises(ValueError, match="say how far"):
+        model.predict(params, X)
+
+
+def test_future_values_in_every_form():
+    fit = ARX(Y[:-2], X, lags=1).fit()
+    assert fit.forecast(1, X.iloc[-2]).equals(fit.forecast(1, X))
+    assert fit.forecast(2, 0).equals(fit.forecast(2, np.zeros((2, 2))))
+    with pytest.raises(ValueError, match="'x2' has a missing .* in row 2019Q4"):
+        fit.forecast(2, [[1, 2], [3, np.nan]])
+    with pytest.raises(ValueError, match="2 rows of 'x2'"):
+        fit.forecast(2, X["x1"])
+    with pytest.raises(ValueError, match="at most 100000"):
+        fit.forecast(10**7, 0)
 
 
 def test_forecast_up_to_a_date():
@@ -211,9 +240,9 @@ def test_exports_repeat_the_fit(tmp_path):
     x = DATA[["x1", "x2", "x3"]].set_axis(["=A1", "c", "é b"], axis=1)
     fit = ARX(Y.rename("in"), x, lags=1, arch=1).fit("HAC")
     command, _ = fit.to_stata(tmp_path / "data.csv")
-    assert "tsset obs\nnewey v_in ar1 A1 c e_b, lag(4)\n" in command
+    assert "tsset obs\nnewey v_in ar1 a1 c e_b, lag(4)\n" in command
     data = pd.read_csv(tmp_path / "data.csv")
-    mean = OLS(data["v_in"], add_constant(data[["ar1", "A1", "c", "e_b"]])).fit()
+    mean = OLS(data["v_in"], add_constant(data[["ar1", "a1", "c", "e_b"]])).fit()
     assert_allclose(mean.params, fit.params)
     assert command.endswith("regress log_e2 arch1")
     log = OLS(data["log_e2"][1:], add_constant(data["arch1"][1:])).fit().params
@@ -225,6 +254,38 @@ def test_exports_repeat_the_fit(tmp_path):
     assert first == "equation eq_mean.ls(cov=hac, covbw=5, nodf) in c ar1 A1 v_c e_b"
     bare = ARX(Y, lags=1, trend="n").fit("HC0").to_stata().command
     assert bare.endswith("regress y ar1, noconstant vce(robust)")
+
+
+def test_exported_names_survive_their_file(tmp_path):
+    x = DATA[["x1", "x2", "x3", "v"]].set_axis(
+        ["default", "GDP", "gdp", "class"], axis=1
+    )
+    fit = ARX(Y.rename("Y"), x).fit()
+    command, _ = fit.to_stata(tmp_path / "data.csv")
+    # Stata's import delimited puts the header in lower case.
+    data = pd.read_csv(tmp_path / "data.csv").rename(columns=str.lower)
+    assert_allclose(data[command.split()[1:]], np.column_stack([Y, x]))
+    for export in (fit.to_stata, fit.to_eviews):
+        command, data = export(tmp_path / "data.dta")
+        assert list(pd.read_stata(tmp_path / "data.dta")) == list(data)
+        assert command.split()[-4:] == list(data)[-4:]
+
+
+def test_no_csv_under_the_name_of_another_format(tmp_path, monkeypatch):
+    fit = ARX(Y, X).fit()
+    with pytest.raises(ValueError, match="Cannot write a .wf1 file"):
+        fit.to_eviews(tmp_path / "data.WF1")
+    for engine in ("openpyxl", "xlsxwriter"):
+        monkeypatch.setitem(sys.modules, engine, None)
+    with pytest.raises(ImportError, match="needs the package openpyxl"):
+        fit.to_eviews(tmp_path / "data.xlsx")
+    assert not list(tmp_path.iterdir())
+
+
+def test_export_to_excel(tmp_path):
+    pytest.importorskip("openpyxl")
+    _, data = ARX(Y, X).fit().to_eviews(tmp_path / "data.xlsx")
+    pd.testing.assert_frame_equal(pd.read_excel(tmp_path / "data.xlsx"), data)
 
 
 def test_summary_keeps_names_as_text(res):
@@ -282,6 +343,12 @@ def test_results_own_their_data():
     y[:], x[:], fit.params[:], fit.model.endog[:] = 0, 0, 0, 0
     assert fit.forecast(1, [1.0, 2.0]).equals(before)
     fit.save(io.BytesIO())
+    made, path = fit.get_forecast(1, [1.0, 2.0]), fit.recursive()
+    table = path.params
+    made.predicted_mean[:], made.var_pred_mean[:], table.iloc[:] = 0, 0, 0
+    assert_allclose(made.predicted_mean, before["mean"])
+    assert_allclose(made.se_mean**2, before["variance"])
+    assert_allclose(path.params.iloc[-1], fit.params)
 
 
 @pytest.mark.parametrize(
@@ -305,6 +372,8 @@ def test_results_own_their_data():
         ({"exog": X["x1"].rename("ar1"), "lags": 1}, "Two terms would be called 'ar1'"),
         ({"exog": np.ones(5)}, "wrong length"),
         ({"trend": "t"}, "Valid: 'n', 'c', 'ct'"),
+        ({"lags": 10**9}, "lags"),
+        ({"asym": range(1, 10**9)}, "asym"),
         ({"arch": -1}, "arch must be at least 0"),
     ],
 )
@@ -313,6 +382,7 @@ def test_bad_input(arguments, message):
         ARX(**{"endog": Y} | arguments).fit()
 
 
-def test_unknown_covariance():
+def test_names_of_covariances():
+    assert ARX(Y, X).fit("robust").bse.equals(ARX(Y, X).fit("HC0").bse)
     with pytest.raises(ValueError, match="Valid: 'nonrobust', 'HC0', 'HAC'"):
         ARX(Y).fit("HC3")

@@ -74,6 +74,32 @@ def test_a_general_model_that_fails_is_refused():
         ARX(Y, X, lags=1).fit().select_mean(normality_test=0.05)
 
 
+def test_the_encompassing_test_has_its_own_level(general):
+    loose = general.select_mean(1e-30, pet=False, ar_test=None, arch_test=None)
+    assert "x1" not in loose.retained
+    strict = general.select_mean(1e-30, pet_signif=0.05, ar_test=None, arch_test=None)
+    deleted = [name for name in general.params.index if name not in strict.retained]
+    assert "x1" in strict.retained
+    assert general.wald_test(" = ".join([*deleted, "0"]), use_f=False).pvalue > 0.05
+
+
+def test_lags_of_the_diagnostics(general):
+    pvalue = general.test_serial_correlation(9).pvalue
+    with pytest.raises(ValueError, match=rf"AR\(9\) has a p-value of {pvalue:.3g}"):
+        general.select_mean(ar_lags=9, ar_test=0.9999)
+    chosen = general.select_variance(arch_lags=6).results
+    assert chosen.diagnostics["df"].tolist() == [4, 6]
+
+
+def test_covariance_at_selection(general):
+    chosen = general.select_mean(0.3, cov_type="HAC")
+    assert (
+        chosen.summary().as_text()
+        == general.model.fit("HAC").select_mean(0.3).summary().as_text()
+    )
+    assert chosen.results.cov_type == "HAC" != general.cov_type
+
+
 def test_summary_shows_paths_and_terminals(general):
     chosen = general.select_mean(0.01, criterion="AIC")
     text = chosen.summary().as_text()

@@ -2,6 +2,11 @@
 
 from vlstar.gets.arx import ARX, ARXResults
 from vlstar.gets.export import Export
+from vlstar.gets.path import (
+    bias_correction,
+    consistency_correction,
+    efficiency_correction,
+)
 from vlstar.gets.prediction import Forecast
 from vlstar.gets.pruning import Pruning
 from vlstar.gets.recursive import RecursiveEstimates
@@ -17,5 +22,8 @@ __all__ = [
     "RecursiveEstimates",
     "Saturation",
     "Selection",
+    "bias_correction",
+    "consistency_correction",
+    "efficiency_correction",
     "indicator_saturation",
 ]

@@ -2,22 +2,38 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
 import pandas as pd
 from statsmodels.base.model import Model
 
 from vlstar.common.data import is_constant
-from vlstar.common.options import check_choice
+from vlstar.common.options import listing, real_array
 from vlstar.common.storage import load_state, save_state
 from vlstar.common.summary import Summary
-from vlstar.gets import export, report, saving
-from vlstar.gets.estimates import COV_TYPES, ARXFit
+from vlstar.common.types import (
+    ArrayLike,
+    AxesLike,
+    Data,
+    File,
+    FloatArray,
+    Keys,
+    Lags,
+    Namespace,
+    Params,
+    Row,
+)
+from vlstar.gets import export, forecast, report, saving
+from vlstar.gets.checks import Checks, OwnChecks, with_test_lags
+from vlstar.gets.estimates import ARXFit, CovType, EquationName, check_cov_type
 from vlstar.gets.formula import formula_sample
 from vlstar.gets.mean import MeanMembers
 from vlstar.gets.prediction import ForecastMembers
 from vlstar.gets.recursive import RecursiveEstimates, recursive_least_squares
 from vlstar.gets.sample import ARXSample, read_sample
+from vlstar.gets.search import Criterion, check_rules
 from vlstar.gets.selection import Selection, select
 from vlstar.gets.volatility import VarianceMembers
 from vlstar.specification.formula.evaluator import caller_namespace
@@ -36,7 +52,8 @@ class ARX(Model):
     exog : array_like, optional
         The regressors of the mean, without a constant.
     lags : int or list of int, default 0
-        The autoregressive terms, named ``ar1`` and so on.
+        The autoregressive terms, named ``ar1`` and so on. This and each of the
+        variance's three groups may have up to 5,000 terms.
     trend : {"c", "ct", "n"}, default "c"
         A constant, a constant and a linear trend, or neither.
     arch : int or list of int, default 0
@@ -72,15 +89,15 @@ class ARX(Model):
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any = None,
+        endog: Data,
+        exog: Data | None = None,
         *,
-        lags: Any = 0,
-        trend: str = "c",
-        arch: Any = 0,
-        asym: Any = 0,
-        log_ewma: Any = (),
-        vexog: Any = None,
+        lags: Lags = 0,
+        trend: Literal["n", "c", "ct"] = "c",
+        arch: Lags = 0,
+        asym: Lags = 0,
+        log_ewma: Lags = (),
+        vexog: Data | None = None,
     ) -> None:
         orders = {"arch": arch, "asym": asym, "log_ewma": log_ewma}
         self._adopt(read_sample(endog, exog, vexog, lags=lags, trend=trend, **orders))
@@ -97,10 +114,10 @@ class ARX(Model):
     def from_formula(
         cls,
         formula: str,
-        data: Any,
-        subset: Any = None,
+        data: Data,
+        subset: ArrayLike | slice | None = None,
         *,
-        eval_env: Any = 0,
+        eval_env: Namespace = 0,
         **kwargs: Any,
     ) -> ARX:
         """Make a model from ``"endog ~ mean | log-variance"``.
@@ -145,14 +162,55 @@ class ARX(Model):
         """The names of the mean's coefficients."""
         return self._sample.mean.names
 
-    def fit(self, cov_type: str = "nonrobust") -> ARXResults:
+    def predict(
+        self,
+        params: Params,
+        exog: Data | None = None,
+        *,
+        start: Row | None = None,
+        end: Row | None = None,
+        dynamic: bool | Row = False,
+    ) -> pd.Series | FloatArray:
+        """Return the mean at given coefficients, inside the sample and beyond.
+
+        Parameters
+        ----------
+        params : array_like or dict
+            The coefficients of the mean, by name or in the order of ``param_names``.
+        exog, start, end, dynamic : optional
+            As in `ARXResults.predict`. ``exog`` holds future values, and so needs
+            ``start`` or ``end``.
+
+        Returns
+        -------
+        Series or ndarray
+            At a fit's ``params``, its ``predict``.
+
+        Examples
+        --------
+        >>> from vlstar.datasets import load_macro
+        >>> from vlstar.gets import ARX
+        >>> model = ARX(load_macro()["realgdp"], lags=1)
+        >>> model.predict({"const": 0.5, "ar1": 0.3}).round(2).tolist()[:2]
+        [1.25, 0.46]
+        """
+        if exog is not None and start is None and end is None:
+            raise ValueError(
+                "exog holds the values after the sample, so say how far to predict, "
+                "with end=. For other values inside the sample, make a model of them."
+            )
+        values = _read_params(params, self.param_names)
+        return forecast.predict(self._sample, values, start, end, dynamic, exog)
+
+    def fit(self, cov_type: CovType = "nonrobust") -> ARXResults:
         """Fit the mean, and then the log-variance, by least squares.
 
         Parameters
         ----------
-        cov_type : {"nonrobust", "HC0", "HAC"}, default "nonrobust"
+        cov_type : {"nonrobust", "HC0", "HAC", "robust"}, default "nonrobust"
             The covariance of the mean's coefficients: the ordinary one, White's, or
-            Bartlett's with round(n^(1/4)) lags. `ARXResults.select_mean` uses it too.
+            Bartlett's with round(n^(1/4)) lags. "robust" means "HC0".
+            `ARXResults.select_mean` uses it too.
 
         Returns
         -------
@@ -166,8 +224,25 @@ class ARX(Model):
         >>> ARX(load_macro()["realgdp"], lags=1).fit("HAC").cov_type
         'HAC'
         """
-        cov_type = check_choice(cov_type, "cov_type", COV_TYPES)
-        return ARXResults(ARXFit(self._sample, cov_type), self)
+        return ARXResults(ARXFit(self._sample, check_cov_type(cov_type)), self)
+
+
+def _read_params(params: Any, names: list[str]) -> FloatArray:
+    """Put coefficients in the order of their names."""
+    if isinstance(params, pd.Series) and params.index.dtype.kind not in "iu":
+        params = params.to_dict()
+    if isinstance(params, Mapping):
+        if set(params) != set(names):
+            raise ValueError(
+                f"params must name {listing(names)}, but it names {listing(params)}."
+            )
+        params = [params[name] for name in names]
+    values = np.atleast_1d(real_array(params, "params"))
+    if values.shape != (len(names),) or not np.isfinite(values).all():
+        raise ValueError(
+            f"params must hold one finite number for each of {listing(names)}."
+        )
+    return values
 
 
 def _describe(sample: ARXSample) -> str:
@@ -207,25 +282,31 @@ class ARXResults(MeanMembers, VarianceMembers, ForecastMembers):
     def select_mean(
         self,
         signif: float = 0.05,
-        keep: Any = (),
+        keep: Keys = (),
         pet: bool = True,
         ar_test: float | None = 0.025,
         arch_test: float | None = 0.025,
         normality_test: float | None = None,
-        criterion: str = "bic",
-        diagnostics: Any = None,
+        criterion: Criterion = "bic",
+        diagnostics: OwnChecks | None = None,
+        *,
+        pet_signif: float | None = None,
+        ar_lags: int | None = None,
+        arch_lags: int | None = None,
+        cov_type: CovType | None = None,
     ) -> Selection:
         """Reduce the mean by a multi-path general-to-specific search.
 
         Parameters
         ----------
         signif : float, default 0.05
-            The level of the t-tests and of the encompassing test. About this share of
-            the irrelevant terms is retained.
+            The level of the t-tests. About this share of the irrelevant terms is
+            retained.
         keep : str, int or list, default ()
             Terms that are never deleted. The constant is not among them by itself.
         pet : bool, default True
-            Whether a Wald test in this model must accept a path's deletions jointly.
+            Whether a Wald test in this model must accept a path's deletions jointly:
+            the parsimonious encompassing test.
         ar_test, arch_test, normality_test : float or None
             The levels of the two Ljung-Box tests and of the Jarque-Bera test that every
             model must pass. None switches a test off.
@@ -235,6 +316,13 @@ class ARXResults(MeanMembers, VarianceMembers, ForecastMembers):
             Your own checks. Each takes a model's `ARXResults`, and returns whether it
             passes, or a p-value that must exceed ``signif``, or a test of this package,
             which must not reject at its own level.
+        pet_signif : float, optional
+            The level of the encompassing test; by default ``signif``.
+        ar_lags, arch_lags : int, optional
+            The lags of the two Ljung-Box tests, fewer than the observations. By default
+            those of `diagnostics`.
+        cov_type : {"nonrobust", "HC0", "HAC", "robust"}, optional
+            The covariance behind the tests and the chosen model; by default this fit's.
 
         Returns
         -------
@@ -253,20 +341,26 @@ class ARXResults(MeanMembers, VarianceMembers, ForecastMembers):
         >>> ARX(load_macro()["realgdp"], lags=4, arch=2).fit().select_mean().retained
         ['const', 'ar1', 'ar2']
         """
+        rules = check_rules(signif, pet, pet_signif, criterion)
+        general = self._general(ar_lags, arch_lags, cov_type)
         levels = ar_test, arch_test, normality_test
-        settings = signif, keep, pet, levels, criterion, diagnostics
-        return select(self._fit, "mean", ARXResults, *settings)
+        checks = Checks(general.sample, levels, diagnostics, signif)
+        return select(general, "mean", ARXResults, keep, rules, checks)
 
     def select_variance(
         self,
         signif: float = 0.05,
-        keep: Any = (),
+        keep: Keys = (),
         pet: bool = True,
         ar_test: float | None = 0.025,
         arch_test: float | None = 0.025,
         normality_test: float | None = None,
-        criterion: str = "bic",
-        diagnostics: Any = None,
+        criterion: Criterion = "bic",
+        diagnostics: OwnChecks | None = None,
+        *,
+        pet_signif: float | None = None,
+        ar_lags: int | None = None,
+        arch_lags: int | None = None,
     ) -> Selection:
         """Reduce the log-variance by the same search, always keeping its constant.
 
@@ -274,6 +368,8 @@ class ARXResults(MeanMembers, VarianceMembers, ForecastMembers):
         ----------
         signif, keep, pet, ar_test, arch_test, normality_test, criterion, diagnostics
             As in `select_mean`.
+        pet_signif, ar_lags, arch_lags : optional
+            Likewise.
 
         Returns
         -------
@@ -288,11 +384,24 @@ class ARXResults(MeanMembers, VarianceMembers, ForecastMembers):
         >>> res.select_variance().retained
         ['const', 'logEqWMA(12)']
         """
+        rules = check_rules(signif, pet, pet_signif, criterion)
+        general = self._general(ar_lags, arch_lags, None)
         levels = ar_test, arch_test, normality_test
-        settings = signif, keep, pet, levels, criterion, diagnostics
-        return select(self._fit, "variance", ARXResults, *settings)
+        checks = Checks(general.sample, levels, diagnostics, signif)
+        return select(general, "variance", ARXResults, keep, rules, checks)
 
-    def recursive(self, equation: str | None = None) -> RecursiveEstimates:
+    def _general(
+        self, ar_lags: int | None, arch_lags: int | None, cov_type: str | None
+    ) -> ARXFit:
+        """Return the fit from which a search with these options starts."""
+        fit = self._fit
+        if ar_lags is None and arch_lags is None and cov_type is None:
+            return fit
+        sample = with_test_lags(fit.sample, ar_lags, arch_lags)
+        name = check_cov_type(fit.cov_type if cov_type is None else cov_type)
+        return ARXFit(sample, name, fit.notes)
+
+    def recursive(self, equation: EquationName | None = None) -> RecursiveEstimates:
         """Estimate an equation on the rows up to each date.
 
         Parameters
@@ -313,9 +422,9 @@ class ARXResults(MeanMembers, VarianceMembers, ForecastMembers):
         >>> ARX(load_macro()["realgdp"], lags=2).fit().recursive().params.shape
         (200, 3)
         """
-        fit, equation = self._fit, self._fit.which(equation)
-        names, y, x = fit.equation(equation)[1], fit.sample.y, fit.sample.x
-        if fit.squares and equation == "variance":
+        fit, which = self._fit, self._fit.which(equation)
+        names, y, x = fit.equation(which)[1], fit.sample.y, fit.sample.x
+        if fit.squares and which == "variance":
             y, x = fit.squares.y + fit.correction, fit.squares.x
         if not names:
             raise ValueError("The mean has no coefficient to estimate.")
@@ -346,10 +455,10 @@ class ARXResults(MeanMembers, VarianceMembers, ForecastMembers):
 
     def plot(
         self,
-        variables: Any = None,
+        variables: Keys | None = None,
         *,
         fig: Figure | None = None,
-        ax: Any = None,
+        ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
         **kwargs: Any,
     ) -> Figure:
@@ -378,14 +487,16 @@ class ARXResults(MeanMembers, VarianceMembers, ForecastMembers):
         """
         return report.plot_fit(self._fit, variables, fig, ax, figsize, kwargs)
 
-    def to_stata(self, path: Any = None) -> export.Export:
+    def to_stata(self, path: File | None = None) -> export.Export:
         """Return the Stata commands and the data that repeat this fit.
 
         Parameters
         ----------
         path : str or path-like, optional
             Also write the data there: in Stata's format if the name ends in ``.dta``,
-            and otherwise as CSV.
+            in Excel's for ``.xlsx``, which needs openpyxl, and otherwise as CSV. A CSV
+            gets names in lower case, as ``import delimited`` would make them; read it
+            with the option ``asdouble`` to keep every digit.
 
         Returns
         -------
@@ -401,13 +512,13 @@ class ARXResults(MeanMembers, VarianceMembers, ForecastMembers):
         """
         return export.to_stata(self._fit, path)
 
-    def to_eviews(self, path: Any = None) -> export.Export:
+    def to_eviews(self, path: File | None = None) -> export.Export:
         """Return the EViews commands and the data that repeat this fit.
 
         Parameters
         ----------
         path : str or path-like, optional
-            Also write the data there, as in `to_stata`.
+            Also write the data there, in the formats of `to_stata`.
 
         Returns
         -------
@@ -423,7 +534,7 @@ class ARXResults(MeanMembers, VarianceMembers, ForecastMembers):
         """
         return export.to_eviews(self._fit, path)
 
-    def save(self, fname: Any) -> None:
+    def save(self, fname: File) -> None:
         """Save the results with their data, in a file that holds no pickle.
 
         Parameters
@@ -441,7 +552,7 @@ class ARXResults(MeanMembers, VarianceMembers, ForecastMembers):
         save_state(fname, "ARX", saving.to_state(self._fit))
 
     @classmethod
-    def load(cls, fname: Any) -> ARXResults:
+    def load(cls, fname: File) -> ARXResults:
         """Read results that `save` wrote.
 
         Parameters

@@ -1,7 +1,7 @@
 """The fit of an AR-X model and its log-variance, as arrays."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 from statsmodels.regression.linear_model import OLS
@@ -12,7 +12,14 @@ from vlstar.common.types import FloatArray
 from vlstar.gets.sample import ARXSample
 from vlstar.gets.search import constant_variance_llf
 
-COV_TYPES = ("nonrobust", "HC0", "HAC")
+CovType: TypeAlias = Literal["nonrobust", "HC0", "HAC", "robust"]
+EquationName: TypeAlias = Literal["mean", "variance"]
+
+
+def check_cov_type(cov_type: str) -> str:
+    """Return the name of a covariance; "robust" is White's."""
+    name = check_choice(cov_type, "cov_type", get_args(CovType))
+    return "HC0" if name == "robust" else name
 
 
 def robust_lags(cov_type: str, nobs: int) -> int | None:
@@ -111,7 +118,7 @@ class ARXFit:
             return self.squares.loglike(self.log_variance.resid)
         return constant_variance_llf(self.mean.ssr, *self.sample.x.shape)
 
-    def which(self, equation: Any = None) -> str:
+    def which(self, equation: str | None = None) -> str:
         """Check the user's choice: by default the mean, if it has terms."""
         if equation is None:
             return "variance" if self.squares and not self.sample.mean.terms else "mean"

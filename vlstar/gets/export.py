@@ -2,19 +2,28 @@
 
 import re
 import unicodedata
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.io.stata import StataParser
 
 from vlstar.common.summary import spreadsheet_text
 from vlstar.common.timeindex import label
+from vlstar.common.types import File
 from vlstar.gets.estimates import ARXFit, robust_lags
 
-_STATA_WORDS = r"byte|double|float|if|in|int|long|str\d+|strl|using|with"
+# pandas renames more words than Stata reserves, when it writes Stata's format.
+_STATA_WORDS = "|".join([r"in|str\d+|strl|using|with", *StataParser().RESERVED_WORDS])
 _EVIEWS_WORDS = (
     r"abs|acos|and|ar|asin|c|cnorm|coef|con|cos|d|dlog|dnorm|else|endif|exp|log|logit|"
     r"lpt[12]|ma|na|not|nrnd|or|pdl|resid|rnd|sar|sin|sma|sqr|then|to"
+)
+# Under these names, a reader would expect something else than comma-separated text.
+_OTHER_FORMATS = (
+    r"\.(xls[bm]?|ods|wf[12]|sav|sas7bdat|xpt|rds|rda(ta)?|mat|gdt|parquet|feather|"
+    r"h5|pkl|pickle|json|xml|html?|tsv|do|prg)"
 )
 
 
@@ -48,9 +57,9 @@ class Export(NamedTuple):
 class _Sheet:
     """Collects columns under distinct identifiers of at most 24 characters."""
 
-    def __init__(self, fit: ARXFit, reserved: str) -> None:
+    def __init__(self, fit: ARXFit, reserved: str, lower: bool = False) -> None:
         index = fit.sample.index[fit.sample.mean.start :]
-        self._reserved, self._rows = reserved, len(index)
+        self._reserved, self._lower, self._rows = reserved, lower, len(index)
         self.columns: dict[str, Any] = {
             "obs": np.arange(1, len(index) + 1),
             "rowlabel": [spreadsheet_text(label(item)) for item in index],
@@ -64,8 +73,8 @@ class _Sheet:
 
     def _add(self, name: str, values: Any) -> str:
         text = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
-        text = re.sub(r"\W+", "_", text).strip("_")
-        if not text[:1].isalpha() or re.fullmatch(self._reserved, text.lower()):
+        text = re.sub(r"\W+", "_", text.lower() if self._lower else text).strip("_")
+        if not text[:1].isalpha() or re.fullmatch(self._reserved, text, re.I):
             text = f"v_{text}"
         taken = {known.lower() for known in self.columns}
         name, count = text[:24], 1
@@ -84,22 +93,43 @@ class _Sheet:
         rest = [self._add(t.name, values) for t, values in pairs if t.kind != "const"]
         return response, len(rest) < len(terms), rest
 
-    def export(self, lines: list[str], path: Any) -> Export:
-        data = pd.DataFrame(self.columns)
-        if str(path).lower().endswith(".dta"):
+    def export(self, lines: list[str], path: File | None) -> Export:
+        data, form = pd.DataFrame(self.columns), _format(path)
+        if form == "dta":
             data.to_stata(path, write_index=False, version=118)
-        elif path is not None:
+        elif form == "xlsx":
+            try:
+                data.to_excel(path, index=False)
+            except ImportError as error:
+                raise ImportError(
+                    "Writing an .xlsx file needs the package openpyxl. Install it, or "
+                    "end the name in .csv or .dta."
+                ) from error
+        elif form == "csv":
             data.to_csv(path, index=False)
         return Export("\n".join(lines), data)
+
+
+def _format(path: File | None) -> str | None:
+    """Return the format that the name of a file asks for."""
+    if path is None:
+        return None
+    suffix = PurePath(str(getattr(path, "name", path))).suffix.lower()
+    if re.fullmatch(_OTHER_FORMATS, suffix):
+        raise ValueError(
+            f"Cannot write a {suffix} file. End the name in .csv, .dta or .xlsx, or "
+            "leave it out and write the returned data with pandas."
+        )
+    return suffix[1:] if suffix in (".dta", ".xlsx") else "csv"
 
 
 def _offset(fit: ARXFit) -> str:
     return f"The log-variance: add {fit.correction:.10g} to its constant"
 
 
-def to_stata(fit: ARXFit, path: Any) -> Export:
+def to_stata(fit: ARXFit, path: File | None) -> Export:
     """Write the fit as ``regress`` or ``newey``."""
-    sheet, lines = _Sheet(fit, _STATA_WORDS), []
+    sheet, lines = _Sheet(fit, _STATA_WORDS, lower=_format(path) == "csv"), []
     for number, (response, constant, rest) in enumerate(sheet.equations):
         lags = None if number else robust_lags(fit.cov_type, len(fit.sample.y))
         if number:
@@ -116,9 +146,10 @@ def to_stata(fit: ARXFit, path: Any) -> Export:
     return sheet.export(lines, path)
 
 
-def to_eviews(fit: ARXFit, path: Any) -> Export:
+def to_eviews(fit: ARXFit, path: File | None) -> Export:
     """Write the fit as ``ls`` equations."""
-    sheet, lines = _Sheet(fit, _EVIEWS_WORDS), []
+    reserved = _EVIEWS_WORDS + f"|{_STATA_WORDS}" * (_format(path) == "dta")
+    sheet, lines = _Sheet(fit, reserved), []
     lags = robust_lags(fit.cov_type, len(fit.sample.y))
     cov = f"(cov=hac, covbw={lags + 1}, nodf)" if lags else "(cov=white, nodf)"
     heads = [f"eq_mean.ls{cov * (lags is not None)}", "eq_variance.ls"]

@@ -1,17 +1,19 @@
 """The members that AR-X results share with statsmodels' regression results."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import LikelihoodModelResults
 
 from vlstar.common import compat, options
-from vlstar.common.types import FloatArray
+from vlstar.common.types import ArrayLike, FloatArray
 from vlstar.gets import report
-from vlstar.gets.estimates import ARXFit
-from vlstar.gets.search import CRITERIA
+from vlstar.gets.estimates import ARXFit, EquationName
+from vlstar.gets.search import CRITERIA, Criterion
+
+Hypothesis: TypeAlias = str | ArrayLike | tuple[ArrayLike, ArrayLike]
 
 
 class MeanMembers:
@@ -119,7 +121,9 @@ class MeanMembers:
         """Hannan and Quinn's criterion per observation; see `info_criteria`."""
         return self.info_criteria("hqic")
 
-    def info_criteria(self, criteria: str, equation: str | None = None) -> float:
+    def info_criteria(
+        self, criteria: Criterion, equation: EquationName | None = None
+    ) -> float:
         """Return -2 llf/n plus k/n times 2, ln n or 2 ln ln n.
 
         Parameters
@@ -185,8 +189,8 @@ class MeanMembers:
         >>> ARX(load_macro()["realgdp"], lags=1).fit().cov_params().shape
         (2, 2)
         """
-        cov, names = self._fit.mean.cov.copy(), self._fit.sample.mean.names
-        return pd.DataFrame(cov, names, names) if self._fit.sample.labelled else cov
+        sample = self._fit.sample
+        return sample.by_pair(self._fit.mean.cov, sample.mean.names)
 
     @cached_property
     def _inference(self) -> LikelihoodModelResults:
@@ -197,7 +201,7 @@ class MeanMembers:
         results.df_resid = mean.df_resid
         return results
 
-    def t_test(self, r_matrix: Any) -> Any:
+    def t_test(self, r_matrix: Hypothesis) -> Any:
         """Test linear restrictions on the mean's coefficients, one by one.
 
         Parameters
@@ -220,7 +224,7 @@ class MeanMembers:
         """
         return compat.t_test(self._inference, r_matrix, None, True)
 
-    def f_test(self, r_matrix: Any) -> Any:
+    def f_test(self, r_matrix: Hypothesis) -> Any:
         """Test linear restrictions on the mean's coefficients jointly, by F.
 
         Parameters
@@ -243,7 +247,9 @@ class MeanMembers:
         """
         return self.wald_test(r_matrix)
 
-    def wald_test(self, r_matrix: Any, use_f: bool = True, scalar: bool = True) -> Any:
+    def wald_test(
+        self, r_matrix: Hypothesis, use_f: bool = True, scalar: bool = True
+    ) -> Any:
         """Test linear restrictions on the mean's coefficients jointly.
 
         Parameters

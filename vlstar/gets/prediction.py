@@ -2,20 +2,21 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from statsmodels.tsa.base.prediction import PredictionResults
 
+from vlstar.common.copies import HandsOutCopies
+from vlstar.common.data import shape_of
 from vlstar.common.timeindex import future_index, label
-from vlstar.common.types import FloatArray, Seed
+from vlstar.common.types import Data, FloatArray, Row, Seed
 from vlstar.gets import forecast
 from vlstar.gets.estimates import ARXFit
+from vlstar.gets.future import check_wanted
 from vlstar.gets.sample import ARXSample
-from vlstar.specification.prediction_rows import forecast_rows, prediction_rows
-from vlstar.specification.rows import row_labels
+from vlstar.specification.prediction_rows import forecast_rows
 
 
-class Forecast(PredictionResults):
+class Forecast(HandsOutCopies, PredictionResults):
     """The forecast of an AR-X model, with normal intervals.
 
     It is statsmodels' ``PredictionResults``, with ``predicted_mean``, ``se_mean``,
@@ -29,7 +30,9 @@ class Forecast(PredictionResults):
     <Forecast of 'realgdp' up to step 4, from 2009-07-01>
     """
 
-    def __init__(self, mean: Any, variance: FloatArray, sample: ARXSample) -> None:
+    def __init__(
+        self, mean: pd.Series | FloatArray, variance: FloatArray, sample: ARXSample
+    ) -> None:
         super().__init__(mean, variance)
         self._name, self._origin = sample.name, label(sample.index[-1])
 
@@ -45,9 +48,9 @@ class ForecastMembers:
 
     def forecast(
         self,
-        steps: Any = 1,
-        exog: Any = None,
-        vexog: Any = None,
+        steps: Row = 1,
+        exog: Data | None = None,
+        vexog: Data | None = None,
         repetitions: int = 5000,
         rng: Seed = 0,
     ) -> pd.DataFrame:
@@ -56,13 +59,14 @@ class ForecastMembers:
         Parameters
         ----------
         steps : int or date, default 1
-            How far ahead, or the last date to forecast.
+            How far ahead, at most 100,000, or the last date to forecast.
         exog, vexog : array_like, optional
             The future values of the regressors that the mean and the variance use.
             For a formula model, ``exog`` is a DataFrame of the raw variables of both.
             Trends, impulses and steps continue by themselves.
         repetitions : int, default 5000
             The number of variance paths, whose shocks are drawn from ``std_resid``.
+            They may take up to 2 GB.
         rng : int or Generator, default 0
             The source of those draws.
 
@@ -80,21 +84,21 @@ class ForecastMembers:
         (4, 2)
         """
         fit, sample = self._fit, self._fit.sample
-        if np.ndim(steps):
+        if shape_of(steps):
             raise TypeError("The first argument is steps. Pass future values as exog=.")
-        system = forecast.as_system(sample, sample.mean, [])
-        first, _, stop = forecast_rows(system, steps)
-        forecast.check_wanted(sample, exog, vexog)
-        mean, steps = forecast.iterate_mean(fit, first, stop, exog), stop - first
+        first, _, stop = forecast_rows(sample.mean.rows, steps)
+        check_wanted(sample, exog, vexog)
+        mean = forecast.iterate_mean(sample, fit.mean.params, first, stop, exog)
+        steps = stop - first
         variance = forecast.forecast_variance(fit, steps, exog, vexog, repetitions, rng)
         index = future_index(sample.index, steps)
         return pd.DataFrame({"mean": mean, "variance": variance}, index)
 
     def get_forecast(
         self,
-        steps: Any = 1,
-        exog: Any = None,
-        vexog: Any = None,
+        steps: Row = 1,
+        exog: Data | None = None,
+        vexog: Data | None = None,
         repetitions: int = 5000,
         rng: Seed = 0,
     ) -> Forecast:
@@ -125,7 +129,11 @@ class ForecastMembers:
         return Forecast(mean, variance, self._fit.sample)
 
     def predict(
-        self, start: Any = None, end: Any = None, dynamic: Any = False, exog: Any = None
+        self,
+        start: Row | None = None,
+        end: Row | None = None,
+        dynamic: bool | Row = False,
+        exog: Data | None = None,
     ) -> Any:
         """Return the fitted mean inside the sample, and its forecast beyond.
 
@@ -152,15 +160,7 @@ class ForecastMembers:
         >>> len(res.predict("2009-01-01", "2010-10-01"))
         8
         """
-        fit, sample = self._fit, self._fit.sample
-        if np.ndim(start):
+        if shape_of(start):
             raise TypeError("The first argument is start. Pass future values as exog=.")
-        system = forecast.as_system(sample, sample.mean, [])
-        first, switch, stop = prediction_rows(system, start, end, dynamic)
-        forecast.check_wanted(sample, exog, None)
-        values = np.r_[np.full(sample.mean.start, np.nan), fit.fitted][:switch]
-        if stop > switch:
-            values = np.r_[values, forecast.iterate_mean(fit, switch, stop, exog)]
-        if not sample.labelled:
-            return values[first:stop]
-        return pd.Series(values[first:stop], row_labels(system, first, stop))
+        fit = self._fit
+        return forecast.predict(fit.sample, fit.mean.params, start, end, dynamic, exog)

@@ -10,10 +10,11 @@ import pandas as pd
 from scipy import special
 
 from vlstar.common import options, plotting
+from vlstar.common.copies import HandsOutCopies
 from vlstar.common.data import COLLINEAR, triangular_factor
 from vlstar.common.summary import Summary, Table
 from vlstar.common.timeindex import label
-from vlstar.common.types import FloatArray
+from vlstar.common.types import AxesLike, FloatArray, Keys
 from vlstar.gets import report
 
 if TYPE_CHECKING:
@@ -47,7 +48,7 @@ def recursive_least_squares(
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class RecursiveEstimates:
+class RecursiveEstimates(HandsOutCopies):
     """The coefficients as the sample grows row by row.
 
     Attributes
@@ -93,11 +94,11 @@ class RecursiveEstimates:
 
     def plot(
         self,
-        variables: Any = None,
+        variables: Keys | None = None,
         alpha: float = 0.05,
         *,
         fig: Figure | None = None,
-        ax: Any = None,
+        ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
         **kwargs: Any,
     ) -> Figure:

@@ -1,10 +1,10 @@
 """The checked data of an AR-X model, and the matrices made from them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,27 @@ from vlstar.gets.variance import LogSquares
 from vlstar.specification.formula.reader import Formula
 from vlstar.specification.validity import check_distinct
 from vlstar.specification.variables import Lag
+
+MAX_LAGS = 5000
+
+
+class VariableNames(NamedTuple):
+    """The names under which new data may hold series and external columns."""
+
+    names: tuple[str, ...]
+    external: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class EquationRows:
+    """What `vlstar.specification.rows` needs to find rows in a sample and after it."""
+
+    index: pd.Index
+    start: int
+    external: FloatArray
+    structure: VariableNames
+    formula: Formula | None
+    freq: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +74,13 @@ class ARXEquation:
     def names(self) -> list[str]:
         """The labels of the regressors."""
         return [term.name for term in self.terms]
+
+    @property
+    def rows(self) -> Any:
+        """Its `EquationRows`."""
+        names = VariableNames((), tuple(self.data.columns))
+        values = self.data.to_numpy()
+        return EquationRows(self.data.index, self.start, values, names, self.formula)
 
     def only(self, included: Iterable[Any]) -> "ARXEquation":
         """Keep the terms that the mask includes."""
@@ -107,6 +135,10 @@ class ARXSample:
         ar, arch = self.test_lags
         return Diagnostic("ar_test", ar), Diagnostic("arch_test", arch)
 
+    def with_terms(self, terms: Iterable[ARXTerm]) -> "ARXSample":
+        """Add regressors to the mean."""
+        return replace(self, mean=replace(self.mean, terms=(*self.mean.terms, *terms)))
+
     def log_squares(self, resid: FloatArray) -> LogSquares:
         """Set up the variance's regression, given the mean's residuals."""
         return LogSquares(self.variance.terms, self._known, resid)
@@ -120,6 +152,14 @@ class ARXSample:
     def by_term(self, values: FloatArray, names: list[str]) -> Any:
         """Return a copy of values for each term, labelled if the data were."""
         return pd.Series(values, names, copy=True) if self.labelled else values.copy()
+
+    def by_pair(self, matrix: FloatArray, names: list[str]) -> Any:
+        """Return a copy of a matrix over the terms, labelled if the data were."""
+        return (
+            pd.DataFrame(matrix.copy(), names, names)
+            if self.labelled
+            else matrix.copy()
+        )
 
 
 def read_series(
@@ -170,16 +210,16 @@ def build_sample(
 ) -> ARXSample:
     """Put the model's own terms before the given ones, trim the data, and check."""
     trend = options.check_choice(trend, "trend", ("n", "c", "ct"))
-    lags, arch = options.check_lags(lags), options.check_lags(arch, "arch")
+    lags, arch = _check_lags(lags, "lags"), _check_lags(arch, "arch")
     windows = log_ewma if np.iterable(log_ewma) else [log_ewma] if log_ewma else []
     first = [ARXTerm("const", "const"), ARXTerm("trend", "trend")]
     first = first[: 0 if trend == "n" else len(trend)]
     first += [ARXTerm(f"ar{lag}", "ar", lag) for lag in lags]
     second = [ARXTerm(f"arch{lag}", "arch", lag) for lag in arch]
-    second += [ARXTerm(f"asym{j}", "asym", j) for j in options.check_lags(asym, "asym")]
+    second += [ARXTerm(f"asym{j}", "asym", j) for j in _check_lags(asym, "asym")]
     second += [
         ARXTerm(f"logEqWMA({window})", "ewma", 1, window)
-        for window in options.check_lags(windows, "log_ewma")
+        for window in _check_lags(windows, "log_ewma")
     ]
     second = [ARXTerm("const", "const"), *second] if second or variance.terms else []
 
@@ -200,6 +240,16 @@ def build_sample(
     )
     _check(sample)
     return sample
+
+
+def _check_lags(lags: Any, name: str) -> tuple[int, ...]:
+    """Read an order or a list of lags, whose length is checked first."""
+    count = len(lags) if isinstance(lags, Sized) and np.iterable(lags) else lags
+    if options.is_int(count) and count > MAX_LAGS:
+        raise ValueError(
+            f"{name} asks for {count:,} lags, and the limit is {MAX_LAGS:,}."
+        )
+    return options.check_lags(lags, name)
 
 
 def _span(
@@ -239,6 +289,7 @@ def _check(sample: ARXSample) -> None:
                 f"the data have {rows}. A fit, and a search that starts from it, need "
                 "more observations than regressors: use fewer regressors or lags."
             )
+        options.check_storage(float(rows) * k, "Use fewer regressors or lags.")
     check_varies(sample.y[:, None], [sample.name])
     _check_constant(sample.mean, sample.x, "exog", "the mean (trend='c') already has")
     _check_constant(sample.variance, sample._known, "vexog", "the variance always has")

@@ -9,13 +9,17 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common import options, plotting
+from vlstar.common.copies import HandsOutCopies
 from vlstar.common.data import is_pandas
 from vlstar.common.summary import Summary, Table
 from vlstar.common.timeindex import future_index, label
+from vlstar.common.types import AxesLike, Data, Keys, Lags
 from vlstar.gets import path, report
 from vlstar.gets.arx import ARXResults
 from vlstar.gets.blocks import BlockSearch
-from vlstar.gets.estimates import COV_TYPES, ARXFit
+from vlstar.gets.checks import Checks, OwnChecks, with_test_lags
+from vlstar.gets.estimates import ARXFit, CovType, check_cov_type
+from vlstar.gets.forecast import MAX_STEPS
 from vlstar.gets.sample import (
     ARXEquation,
     ARXSample,
@@ -23,30 +27,43 @@ from vlstar.gets.sample import (
     plain_terms,
     read_series,
 )
+from vlstar.gets.search import Criterion, check_rules
 from vlstar.gets.selection import SELECTION_NOTE
 from vlstar.gets.terms import ARXTerm, columns
 from vlstar.specification.validity import check_distinct
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _KINDS = {"iis": "Impulses", "sis": "Steps", "tis": "Trends", "exog": "Your own"}
+_LARGEST_BLOCK = 1000
 
 
 def indicator_saturation(
-    endog: Any,
-    exog: Any = None,
+    endog: Data,
+    exog: Data | None = None,
     *,
-    lags: Any = 0,
+    lags: Lags = 0,
     impulses: bool = False,
     steps: bool = True,
     trends: bool = False,
-    user: Any = None,
+    user: Data | None = None,
     signif: float = 0.001,
-    cov_type: str = "nonrobust",
+    cov_type: CovType = "nonrobust",
     max_block_size: int = 30,
     ratio_threshold: float = 0.8,
+    pet: bool = False,
+    pet_signif: float | None = None,
+    ar_test: float | None = None,
+    arch_test: float | None = None,
+    normality_test: float | None = None,
+    ar_lags: int | None = None,
+    arch_lags: int | None = None,
+    diagnostics: OwnChecks | None = None,
+    criterion: Criterion = "bic",
     n_jobs: int = 1,
+    progress: bool | None = None,
 ) -> Saturation:
     """Find outliers and breaks by offering an indicator at every date, in blocks.
 
@@ -69,21 +86,40 @@ def indicator_saturation(
     signif : float, default 0.001
         The level of the t-tests. With no outlier, about this share of the impulses
         is retained.
-    cov_type : {"nonrobust", "HC0", "HAC"}, default "nonrobust"
+    cov_type : {"nonrobust", "HC0", "HAC", "robust"}, default "nonrobust"
         The covariance of the final model and of its path. The search itself uses the
         ordinary one: inside a block the residuals are zero, so that a robust one would
         find nearly every indicator significant.
     max_block_size : int, default 30
-        The most indicators in a block.
+        The most indicators in a block. No block may hold more than 1,000.
     ratio_threshold : float, default 0.8
         The most regressors in a block, as a share of the observations.
+    pet, pet_signif, criterion : optional
+        The encompassing test, here off by default, and the information criterion, as in
+        `ARXResults.select_mean`.
+    ar_test, arch_test, normality_test, ar_lags, arch_lags, diagnostics : optional
+        The diagnostics, likewise, and all off by default. The final model must pass
+        them. A block that fails them with all its indicators is searched without them.
     n_jobs : int, default 1
         How many blocks are searched at once. It never changes the result.
+    progress : bool, optional
+        Whether to show a bar; by default once the blocks have taken two seconds.
 
     Returns
     -------
     Saturation
         With ``results``, ``retained``, ``indicators`` and the path of the intercept.
+
+    Notes
+    -----
+    A large break or outlier inflates the variance in the blocks that lack it, and so
+    hides smaller ones. While the retained indicators lower the sum of squares by a
+    factor of 1.1 or more, the search is therefore repeated with them held in every
+    block, at the level 0.01 over the number of indicators, or ``signif`` if lower.
+
+    References
+    ----------
+    Pretis, Reade and Sucarrat (2018), Journal of Statistical Software 86(3).
 
     Examples
     --------
@@ -95,8 +131,9 @@ def indicator_saturation(
     """
     flags = {"impulses": impulses, "steps": steps, "trends": trends}
     offered = [options.check_bool(value, name) for name, value in flags.items()]
-    signif = options.check_level(signif, "signif")
-    cov_type = options.check_choice(cov_type, "cov_type", COV_TYPES)
+    rules = check_rules(signif, pet, pet_signif, criterion)
+    rules = replace(rules, one_cut=False, general=True)
+    covariance = check_cov_type(cov_type)
     size = options.check_int(max_block_size, "max_block_size", 1)
     ratio = options.check_level(ratio_threshold, "ratio_threshold")
     series, tables = read_series(endog, exog=exog, user=user)
@@ -104,6 +141,8 @@ def indicator_saturation(
     if not is_pandas(user) or getattr(user, "name", "") is None:
         own = own.set_axis([f"user{j + 1}" for j in range(own.shape[1])], axis=1)
     sample = _read(series, is_pandas(endog), tables["exog"], own, lags)
+    sample = with_test_lags(sample, ar_lags, arch_lags)
+    checks = Checks(sample, (ar_test, arch_test, normality_test), diagnostics, signif)
 
     labels = [label(item) for item in sample.index]
     kinds = [
@@ -117,19 +156,25 @@ def indicator_saturation(
     kinds += [plain_terms(own)] * (own.shape[1] > 0)
     if not kinds:
         raise ValueError("Choose some indicators: impulses, steps, trends or user.")
-    found = BlockSearch(sample, signif, size, ratio, n_jobs).run(kinds)
+    blocks = BlockSearch(sample, rules, checks, size, ratio, n_jobs, progress)
+    if max(len(blocks.blocks(terms)[0]) for terms in kinds) > _LARGEST_BLOCK:
+        raise ValueError(
+            f"max_block_size must be at most {_LARGEST_BLOCK}, not {size}."
+        )
+    found = blocks.run(kinds)
 
-    mean = replace(sample.mean, terms=(*sample.mean.terms, *found))
-    check_distinct(mean.names)
+    sample = sample.with_terms(found)
+    check_distinct(sample.mean.names)
     notes = [SELECTION_NOTE]
-    if found and cov_type != "nonrobust":
+    if found and covariance != "nonrobust":
         notes.append(
             "The search used ordinary standard errors. The robust ones are too small "
             "for an indicator that covers few rows."
         )
-    fit = ARXFit(replace(sample, mean=mean), cov_type, tuple(notes))
+    fit = ARXFit(sample, covariance, tuple(notes))
+    checks.require(ARXResults(fit), "The saturated model", "lags or other indicators")
     counts = {terms[0].kind: len(terms) for terms in kinds}
-    return Saturation(fit, found, own, counts, signif)
+    return Saturation(fit, found, own, counts, rules.signif)
 
 
 def _read(
@@ -137,7 +182,7 @@ def _read(
     labelled: bool,
     exog: pd.DataFrame,
     own: pd.DataFrame,
-    lags: Any,
+    lags: Lags,
 ) -> ARXSample:
     """Make the sample of the fixed regressors, with ``own`` among its data."""
     check_distinct([*exog.columns, *own.columns])
@@ -153,7 +198,7 @@ def _read(
     return sample
 
 
-class Saturation:
+class Saturation(HandsOutCopies):
     """The outcome of `indicator_saturation`.
 
     Attributes
@@ -204,7 +249,7 @@ class Saturation:
         Parameters
         ----------
         steps : int
-            How many rows.
+            How many rows, at most 100,000.
 
         Returns
         -------
@@ -224,7 +269,7 @@ class Saturation:
         1972      1.0
         """
         known = self._fit.sample.index
-        index = future_index(known, options.check_int(steps, "steps", 1))
+        index = future_index(known, options.check_int(steps, "steps", 1, MAX_STEPS))
         terms = [term for term in self._found if term.kind != "exog"]
         return _frame(terms, pd.DataFrame(), len(known), index)
 
@@ -272,11 +317,12 @@ class Saturation:
             factors[0] if options.check_bool(consistency, "consistency") else 1.0,
             factors[1] if options.check_bool(efficiency, "efficiency") else 1.0,
         )
-        table = {"coef": coef, "se": se}
+        table = pd.DataFrame({"coef": coef, "se": se})
         if options.check_bool(bias_correction, "bias_correction"):
-            one_step, two_step = path.unbiased(coef, se, self._signif)
-            table |= {"coef": two_step, "one_step": one_step, "uncorrected": coef}
-        return pd.DataFrame(table, self._fit.sample.index[-len(coef) :])
+            table = table.assign(
+                **path.bias_correction(coef, se, self._signif, len(se))
+            )
+        return table.set_axis(self._fit.sample.index[-len(coef) :])
 
     def test_path(
         self,
@@ -319,6 +365,63 @@ class Saturation:
         table = report.t_table(coef, se, self._fit.mean.df_resid, alpha, null)
         return pd.DataFrame(table | {"reject": table["pvalue"] <= alpha}, frame.index)
 
+    def plot_test_path(
+        self,
+        null: float = 0,
+        alpha: float = 0.01,
+        long_run: bool = False,
+        consistency: bool = False,
+        efficiency: bool = False,
+        bias_correction: bool = False,
+        *,
+        fig: Figure | None = None,
+        ax: AxesLike | None = None,
+        figsize: tuple[float, float] | None = None,
+        **kwargs: Any,
+    ) -> Figure:
+        """Plot `test_path`: the intercept with its band, and where it rejects.
+
+        Parameters
+        ----------
+        null, alpha, long_run, consistency, efficiency, bias_correction
+            As in `test_path`.
+        fig, ax, figsize : optional
+            Where to draw, or the size of a new figure.
+        **kwargs
+            Passed to matplotlib for the path.
+
+        Returns
+        -------
+        Figure
+            One panel, with a mark at its foot for each date at which the test rejects.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import nile
+        >>> from vlstar.gets import indicator_saturation
+        >>> flow = nile.load_pandas().data.set_index("year")["volume"]
+        >>> fig = indicator_saturation(flow).plot_test_path(850)
+        """
+        switches = long_run, consistency, efficiency, bias_correction
+        table = self.test_path(null, alpha, *switches)
+        fig, (panel,) = plotting.panels(1, fig, ax, figsize)
+        _draw_path(panel, table, alpha, report.line_style(kwargs), long_run)
+        panel.axhline(
+            null, color=plotting.GREY, linestyle="--", label=f"Null: {null:g}"
+        )
+        rejected = plotting.time_axis(panel, table.index)[table["reject"].to_numpy()]
+        panel.plot(
+            rejected,
+            np.full(len(rejected), 0.02),
+            "|",
+            color=plotting.style(1)["color"],
+            transform=panel.get_xaxis_transform(),
+            label=f"Rejected at {100 * alpha:g}%",
+        )
+        panel.margins(y=0.1)
+        plotting.shared_legend(fig, [panel])
+        return fig
+
     def summary(self) -> Summary:
         """Tabulate the search and the final model.
 
@@ -346,11 +449,11 @@ class Saturation:
 
     def plot(
         self,
-        variables: Any = None,
+        variables: Keys | None = None,
         alpha: float = 0.05,
         *,
         fig: Figure | None = None,
-        ax: Any = None,
+        ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
         **kwargs: Any,
     ) -> Figure:
@@ -386,13 +489,19 @@ class Saturation:
         line = report.line_style(kwargs)
         for panel, name in zip(axes, chosen, strict=True):
             if name == "path":
-                band = table[["lower", "upper"]].to_numpy().T
-                report.draw_band(panel, table["coef"], band, alpha, line)
-                panel.set_title("Intercept")
+                _draw_path(panel, table, alpha, line, long_run=False)
             else:
                 report.draw(panel, name, self._fit, line)
         plotting.shared_legend(fig, axes)
         return fig
+
+
+def _draw_path(
+    panel: Axes, table: pd.DataFrame, alpha: float, line: dict[str, Any], long_run: bool
+) -> None:
+    band = table[["lower", "upper"]].to_numpy().T
+    report.draw_band(panel, table["coef"], band, alpha, line)
+    panel.set_title("Long-run intercept" if long_run else "Intercept")
 
 
 def _frame(

@@ -2,16 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy import special
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
+from vlstar.common import options
 from vlstar.common.data import triangular_factor
 from vlstar.common.types import BoolArray, FloatArray, IntArray
 from vlstar.estimation.likelihood import penalty
 from vlstar.gets.sweep import Sweep, restrict
 
+Criterion: TypeAlias = Literal["aic", "bic", "hqic"]
 CRITERIA = ("aic", "bic", "hqic")
 
 # What has become of a column on a path.
@@ -20,6 +23,23 @@ _OPEN, _KEPT, _DELETED = 0, 1, 2
 _BATCH = 2**23
 # Residuals below this share of the data are rounding, and make nothing significant.
 _ROUNDING = 1e-13
+
+
+def check_rules(
+    signif: float, pet: bool, pet_signif: float | None, criterion: str
+) -> "Rules":
+    """Make the rules that a user sets."""
+    pet = options.check_bool(pet, "pet")
+    if pet_signif is not None:
+        pet_signif = options.check_level(pet_signif, "pet_signif")
+        if not pet:
+            raise ValueError("pet_signif is the level of a test that needs pet=True.")
+    return Rules(
+        options.check_level(signif, "signif"),
+        pet,
+        options.check_choice(criterion, "criterion", CRITERIA),
+        pet_signif=pet_signif,
+    )
 
 
 def info_criterion(name: str, llf: float, nobs: int, k: int) -> float:
@@ -40,7 +60,7 @@ class Rules:
     Attributes
     ----------
     signif : float
-        The level of the t-tests and of the encompassing test.
+        The level of the t-tests, and by default of the encompassing test.
     pet : bool
         Whether a Wald test in the general model must accept the deletions.
     criterion : str
@@ -56,6 +76,8 @@ class Rules:
         passes the diagnostics.
     loglike : callable or None
         From residuals (n,), the log-likelihood; by default with a constant variance.
+    pet_signif : float or None
+        The level of the encompassing test.
     """
 
     signif: float
@@ -66,6 +88,7 @@ class Rules:
     general: bool = False
     passes: Callable[[FloatArray, BoolArray], BoolArray] | None = None
     loglike: Callable[[FloatArray], float] | None = None
+    pet_signif: float | None = None
 
 
 @dataclass(frozen=True)
@@ -98,14 +121,17 @@ class Outcome:
         return np.asarray(self.terminals[self.best])
 
 
-def search(y: FloatArray, x: FloatArray, keep: BoolArray, rules: Rules) -> Outcome:
+def search(
+    y: FloatArray, x: FloatArray, keep: BoolArray, rules: Rules, nobs: int | None = None
+) -> Outcome:
     """Reduce the regression of y, (n,), on x, (n, k), never deleting ``keep``, (k,).
 
     x has full column rank and k < n. The caller has checked that the general model
-    passes the diagnostics.
+    passes the diagnostics. Where the rules need no residuals, y and x may be any
+    rows with the cross-products of ``nobs`` observations.
     """
-    general = _General(y, x, rules)
-    nobs, k = x.shape
+    nobs, k = nobs or len(y), x.shape[1]
+    general = _General(y, x, rules, nobs)
     insignificant = general.insignificant() & ~keep
     starts = np.flatnonzero(insignificant)
     ends: list[tuple[BoolArray, FloatArray]] = []
@@ -114,7 +140,7 @@ def search(y: FloatArray, x: FloatArray, keep: BoolArray, rules: Rules) -> Outco
     if rules.one_cut and len(starts) > 0:
         ends += general.cut(insignificant)
     paths = []
-    size = max(1, _BATCH // max(k * k, nobs))
+    size = max(1, _BATCH // max(k * k, len(y)))
     for first in range(0, len(starts), size):
         moves, reached = _walk(general, keep, starts[first : first + size])
         paths += moves
@@ -135,9 +161,10 @@ class _General:
     A restricted model is given by its ``shift`` m: its residuals are e + Qm.
     """
 
-    def __init__(self, y: FloatArray, x: FloatArray, rules: Rules) -> None:
+    def __init__(self, y: FloatArray, x: FloatArray, rules: Rules, nobs: int) -> None:
         self.rules = rules
-        self.nobs, self.k = nobs, k = x.shape
+        self.nobs, self.k = nobs, x.shape[1]
+        k = self.k
         factor = triangular_factor(np.column_stack([x, y]))
         self.root = np.linalg.inv(factor[:k, :k])
         self.coef = self.root @ factor[:k, k]
@@ -149,7 +176,9 @@ class _General:
             self.q = x @ self.root
             self.resid = y - x @ self.coef
         if rules.pet:
-            self.wald_limit = special.chdtri(deletions, rules.signif)
+            self.wald_limit = special.chdtri(
+                deletions, rules.pet_signif or rules.signif
+            )
             self.wald_root = self._covariance_root()
 
     def _covariance_root(self) -> FloatArray:
@@ -215,11 +244,11 @@ def _walk(
     wald = Sweep(general.wald_root, general.coef, count) if rules.pet else None
     status = np.tile(np.where(keep, _KEPT, _OPEN).astype(np.int8), (count, 1))
     deletions = np.zeros(count, dtype=np.intp)
-    travellers = [[path] for path in range(count)]
+    groups = [[path] for path in range(count)]
     paths: list[list[int]] = [[] for _ in range(count)]
     ends = {}
     target = starts
-    while travellers:
+    while groups:
         rows = np.arange(len(target))
         status[rows, target] = _DELETED
         proposal = sweep.propose(target)
@@ -238,7 +267,7 @@ def _walk(
         if wald:
             wald.delete(target, joint, done)
         for group, j, out, back in zip(
-            travellers, target.tolist(), tried.tolist(), (~done).tolist(), strict=True
+            groups, target.tolist(), tried.tolist(), (~done).tolist(), strict=True
         ):
             moves = [j] * out + [~j] * back
             for path in group:
@@ -251,13 +280,13 @@ def _walk(
         met: dict[bytes, int] = {}
         for row, goes in enumerate(going.tolist()):
             if not goes:
-                ends[min(travellers[row])] = status[row] != _DELETED, sweep.shift[row]
+                ends[min(groups[row])] = status[row] != _DELETED, sweep.shift[row]
             elif (first := met.setdefault(status[row].tobytes(), row)) != row:
-                travellers[first] += travellers[row]
+                groups[first] += groups[row]
         if len(met) < len(rows):
             left = np.array(list(met.values()), dtype=np.intp)
             status, deletions, target = status[left], deletions[left], target[left]
-            travellers = [travellers[row] for row in met.values()]
+            groups = [groups[row] for row in met.values()]
             sweep.take(left)
             if wald:
                 wald.take(left)

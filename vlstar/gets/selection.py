@@ -1,7 +1,8 @@
 """The search applied to the mean or the log-variance of an AR-X model."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import compress
 from typing import Any
 
@@ -9,26 +10,20 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common import options
+from vlstar.common.copies import HandsOutCopies
 from vlstar.common.summary import Summary, Table
-from vlstar.common.types import BoolArray, FloatArray
-from vlstar.gets.diagnostics import NORMALITY
+from vlstar.common.types import BoolArray, FloatArray, Keys
+from vlstar.gets.checks import Checks, listed
 from vlstar.gets.estimates import ARXFit, robust_lags
-from vlstar.gets.search import CRITERIA, Rules, search
+from vlstar.gets.search import Rules, search
 
 SELECTION_NOTE = (
     "The terms were selected on these data. The standard errors ignore the selection."
 )
 
 
-def listed(items: Any) -> list[Any]:
-    """Make a list of none, one or several."""
-    if isinstance(items, str) or not np.iterable(items):
-        return [] if items is None else [items]
-    return list(items)
-
-
 @dataclass(frozen=True, repr=False, eq=False)
-class Selection:
+class Selection(HandsOutCopies):
     """The outcome of a general-to-specific search.
 
     Attributes
@@ -118,95 +113,20 @@ def _wrapped(names: list[str], width: int) -> list[str]:
     return lines
 
 
-class _Checks:
-    """The diagnostics of a search: the built-in ones, then the user's."""
-
-    def __init__(
-        self, general: ARXFit, levels: Sequence[Any], own: Any, signif: float
-    ) -> None:
-        tests = *general.sample.tests, NORMALITY
-        self.tests = [
-            (test, options.check_level(level, test.keyword))
-            for test, level in zip(tests, levels, strict=True)
-            if level is not None
-        ]
-        if not isinstance(own, Mapping):
-            own = {
-                f"{getattr(check, '__name__', 'diagnostic')} (number {i})": check
-                for i, check in enumerate(listed(own), start=1)
-            }
-        if not all(callable(check) for check in own.values()):
-            raise TypeError(
-                "diagnostics must be a function of a model's results, or a list or "
-                "dict of such functions."
-            )
-        self.own, self._signif = own, signif
-
-    def passes(self, z: FloatArray) -> BoolArray:
-        """Whether each row of standardized residuals passes the built-in tests."""
-        passed = np.ones(len(z), dtype=bool)
-        for test, level in self.tests:
-            passed &= ~(test.pvalue(z) <= level)
-        return passed
-
-    def own_failures(self, results: Any) -> list[str]:
-        """Name the user's diagnostics that these results fail."""
-        return [name for name in self.own if not self._accepts(name, results)]
-
-    def _accepts(self, name: str, results: Any) -> bool:
-        verdict = self.own[name](results)
-        if isinstance(verdict, bool | np.bool_):
-            return bool(verdict)
-        pvalue = getattr(verdict, "pvalue", verdict)
-        is_float = np.ndim(pvalue) == 0 and np.asarray(pvalue).dtype.kind == "f"
-        if is_float and 0 <= pvalue <= 1:
-            return bool(pvalue > getattr(verdict, "signif", self._signif))
-        raise TypeError(
-            f"The diagnostic {name} returned {verdict!r}. It must return True for a "
-            "model that passes and False otherwise, or a p-value."
-        )
-
-    def require(self, z: FloatArray, results: Any) -> None:
-        """Refuse a general model that fails, naming each test that it fails."""
-        failed = [
-            f"{test.title} has a p-value of {pvalue:.3g}, with {test.keyword}={level:g}"
-            for test, level in self.tests
-            if (pvalue := float(test.pvalue(z))) <= level
-        ]
-        for name in self.own_failures(results):
-            failed.append(f"your diagnostic {name} fails")
-        if failed:
-            raise ValueError(
-                f"The general model fails its diagnostics: {'; '.join(failed)}. "
-                "Enlarge it with lags, variance terms or dummies, lower that level, or "
-                "set it to None to search without the test."
-            )
-
-
 def select(
     general: ARXFit,
     equation: str,
     present: Callable[[ARXFit], Any],
-    signif: Any,
-    keep: Any,
-    pet: Any,
-    levels: Sequence[Any],
-    criterion: Any,
-    diagnostics: Any,
+    keep: Keys,
+    rules: Rules,
+    checks: Checks,
 ) -> Selection:
-    """Search the "mean" or the "variance".
-
-    ``present`` makes results of estimates. ``levels`` belong to the AR, the ARCH and
-    the normality test.
-    """
+    """Search the "mean" or the "variance". ``present`` makes results of a fit."""
     sample, names = general.sample, general.equation(equation)[1]
-    signif = options.check_level(signif, "signif")
-    criterion = options.check_choice(criterion, "criterion", CRITERIA)
-    pet = options.check_bool(pet, "pet")
     kept = [options.position(key, names, "term in keep") for key in listed(keep)]
     mask = np.isin(np.arange(len(names)), kept)
-    checks = _Checks(general, levels, diagnostics, signif)
-    checks.require(general.std_resid, present(general))
+    additions = "lags, variance terms or dummies"
+    checks.require(present(general), "The general model", additions)
     y, x, standardized, loglike = _regression(general, equation)
     mask[:1] |= equation == "variance"
 
@@ -216,21 +136,11 @@ def select(
         notes = tuple(dict.fromkeys([*general.notes, SELECTION_NOTE]))
         return present(ARXFit(reduced, general.cov_type, notes))
 
-    def passes(resid: FloatArray, included: BoolArray) -> BoolArray:
-        passed = np.ones(len(resid), dtype=bool)
-        if checks.tests:
-            passed = checks.passes(standardized(resid))
-        for i in np.flatnonzero(passed) if checks.own else ():
-            passed[i] = not checks.own_failures(refit(included[i]))
-        return passed
-
     cov_type = general.cov_type if equation == "mean" else "nonrobust"
-    rules = Rules(
-        signif,
-        pet,
-        criterion,
-        robust_lags(cov_type, len(y)),
-        passes=passes if checks.tests or checks.own else None,
+    rules = replace(
+        rules,
+        robust_lags=robust_lags(cov_type, len(y)),
+        passes=partial(checks.passes, standardized, refit) if checks else None,
         loglike=loglike,
     )
     found = search(y, x, mask, rules)
@@ -238,8 +148,11 @@ def select(
     figures = {"k": found.terminals.sum(axis=1), "llf": found.llf}
     settings = [
         ("Equation", equation),
-        ("Level", f"{signif:g}"),
-        ("Encompassing test", "yes" if pet else "no"),
+        ("Level", f"{rules.signif:g}"),
+        (
+            "Encompassing test",
+            f"{rules.pet_signif or rules.signif:g}" if rules.pet else "no",
+        ),
         ("Terms at the start", len(names)),
         ("Terms retained", len(terminals[found.best])),
         ("Paths", len(found.paths)),
@@ -249,7 +162,7 @@ def select(
         list(terminals[found.best]),
         [[names[j] if j >= 0 else "-" + names[~j] for j in p] for p in found.paths],
         terminals,
-        pd.DataFrame(figures | {criterion: found.criteria}),
+        pd.DataFrame(figures | {rules.criterion: found.criteria}),
         settings,
     )
 

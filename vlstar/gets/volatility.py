@@ -31,6 +31,25 @@ class VarianceMembers:
         """Their ordinary standard errors."""
         return self._by_variance_term(self._fit.log_variance.bse)
 
+    def variance_cov_params(self) -> pd.DataFrame | FloatArray:
+        """Return the ordinary covariance of the log-variance's coefficients.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            Empty if the variance is constant. Like ``variance_bse``, it takes the
+            correction of the constant as known.
+
+        Examples
+        --------
+        >>> from vlstar.datasets import load_macro
+        >>> from vlstar.gets import ARX
+        >>> ARX(load_macro()["realgdp"], arch=2).fit().variance_cov_params().shape
+        (3, 3)
+        """
+        sample = self._fit.sample
+        return sample.by_pair(self._fit.log_variance.cov, sample.variance.names)
+
     @property
     def conditional_variance(self) -> Any:
         """The fitted variance, on the rows that have one."""
@@ -50,7 +69,9 @@ class VarianceMembers:
         """
         return report.diagnostics(self._fit)
 
-    def _test(self, test: Diagnostic, nlags: Any, signif: Any) -> HypothesisTest:
+    def _test(
+        self, test: Diagnostic, nlags: int | None, signif: float
+    ) -> HypothesisTest:
         z = self._fit.std_resid
         if nlags is not None:
             test = test._replace(df=options.check_int(nlags, "nlags", 1, len(z) - 1))
@@ -65,6 +86,7 @@ class VarianceMembers:
         ----------
         nlags : int, optional
             The lags and the degrees of freedom; by default as in `diagnostics`.
+            Fewer than the observations.
         signif : float, default 0.05
             The level of the conclusion.
 
@@ -91,6 +113,7 @@ class VarianceMembers:
         ----------
         nlags : int, optional
             The lags and the degrees of freedom; by default as in `diagnostics`.
+            Fewer than the observations.
         signif : float, default 0.05
             The level of the conclusion.
 
@@ -130,7 +153,7 @@ class VarianceMembers:
         """
         return self._test(NORMALITY, None, signif)
 
-    def _loss(self, level: Any, in_tail: bool) -> Any:
+    def _loss(self, level: float, in_tail: bool) -> Any:
         fit, z = self._fit, self._fit.std_resid
         shock = np.quantile(z, 1 - options.check_float(level, "level", 0.5, 1.0))
         if in_tail:
