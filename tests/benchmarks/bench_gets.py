@@ -1,5 +1,7 @@
 """The search, in units of one OLS fit with its p-values."""
 
+from functools import partial
+
 import numpy as np
 from statsmodels.regression.linear_model import OLS
 
@@ -34,9 +36,22 @@ def run():
         series = rng.normal(size=nobs)
         yield compare(
             f"step saturation at 0.005, n={nobs}",
-            lambda series=series: indicator_saturation(series, signif=0.005),
+            lambda series=series: indicator_saturation(
+                series, signif=0.005, progress=False
+            ),
             ols(series, rng.normal(size=(nobs, 30))),
             f"OLS {nobs}x30",
             target,
             retained,
         )
+    for name, step in (("noise", 0), ("one step", 3)):
+        short, long = (
+            partial(
+                indicator_saturation,
+                rng.normal(size=n) + step * (np.arange(n) > 0.4 * n),
+                progress=False,
+            )
+            for n in (1000, 10_000)
+        )
+        name = f"step saturation, {name}, n=10000"
+        yield compare(name, long, short, "n=1000", 15, retained)

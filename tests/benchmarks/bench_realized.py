@@ -1,10 +1,13 @@
 """Realized covariance of a million one-minute rows, against one plain r'r."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
 from tests.benchmarks.harness import Row, compare
 from vlstar.datasets import simulate_intraday_prices
+from vlstar.exceptions import AsynchronousPricesWarning
 from vlstar.tools import realized_covariance
 
 ROWS, ASSETS = 1_000_000, 30
@@ -16,7 +19,9 @@ def _rows(name, data, x, target, freq="daily"):
         return r.T @ r
 
     def job():
-        result = realized_covariance(data, freq)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AsynchronousPricesWarning)
+            result = realized_covariance(data, freq)
         return result.cov, result.cholesky
 
     name = f"realized, 1e6 x 30, {name}"
@@ -41,4 +46,6 @@ def run():
     by_column = pd.DataFrame(np.asfortranarray(x), index, copy=False)
     yield from _rows("by column", by_column, x, 3)
     traded = np.random.default_rng(0).random(x.shape) > 0.1
-    yield from _rows("10% missing", by_column.where(traded), x, None)
+    yield from _rows("10% missing", by_column.where(traded), x, 3)
+    gapped = pd.DataFrame(np.where(traded, x, np.nan), index, copy=False)
+    yield from _rows("10% missing, by row", gapped, x, 3)

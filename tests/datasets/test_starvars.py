@@ -129,7 +129,7 @@ def test_a_wrong_checksum_is_refused_and_not_cached(server, tmp_path):
 
 
 def test_a_file_that_is_gone():
-    with pytest.raises(ConnectionError, match="techprices.RData.*pass path="):
+    with pytest.raises(ConnectionError, match="RData.*HTTP 404 Not Found.*path="):
         fetch_techprices()
 
 

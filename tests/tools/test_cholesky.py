@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
+from vlstar.exceptions import VLSTARWarning
 from vlstar.tools import cholesky_to_covariance, realized_covariance
 from vlstar.tools.cholesky import cholesky_factors
 
@@ -91,3 +92,21 @@ def test_any_array_of_forecasts_gives_positive_definite_matrices():
 def test_bad_factors(result, spoil, message):
     with pytest.raises(ValueError, match=message):
         cholesky_to_covariance(spoil(result.cholesky))
+
+
+def test_matrices_are_no_rows_of_factors(result):
+    stacked = cholesky_to_covariance(result.cholesky)
+    one = stacked.loc[stacked.index[0][0]]
+    for table in (result.matrices, result.matrices[0].tolist(), stacked, one):
+        with pytest.raises(ValueError, match="symmetric.*Pass the table .cholesky"):
+            cholesky_to_covariance(table)
+    with pytest.raises(ValueError, match="triangular matrices"):
+        cholesky_to_covariance(np.linalg.cholesky(result.matrices))
+    assert cholesky_to_covariance(result.cholesky.to_numpy()[:6]).shape == (6, 3, 3)
+
+
+def test_tables_of_covariances_are_no_factors(result):
+    cov = result.cov
+    for table in (cov, 12 * cov[2:], cov.iloc[-1], cov.mean(), result.correlation):
+        with pytest.warns(VLSTARWarning, match="table of co.*not of Cholesky factors"):
+            cholesky_to_covariance(table)

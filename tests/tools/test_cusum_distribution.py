@@ -25,7 +25,8 @@ def test_published_critical_values(d):
         (supremum - d / 4) / np.sqrt(d / 8),
         (integral - d / 6) / np.sqrt(d / 45),
     )
-    np.testing.assert_allclose(standardized, PUBLISHED[d], atol=0.015, rtol=0)
+    # The table's rounding alone allows 0.005.
+    np.testing.assert_allclose(standardized, PUBLISHED[d], atol=0.006, rtol=0)
 
 
 @pytest.mark.parametrize("x", [0.05, 0.5, 2.0, 6.0, 10.0, 15.0, 100.0])

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from statsmodels.stats.sandwich_covariance import S_hac_simple
+from statsmodels.tsa.stattools import acovf
 
 from tests.shared import read_data
 from vlstar.datasets import load_macro
@@ -68,3 +69,13 @@ def test_summary_and_repr():
 def test_bad_input(data, bandwidth, message):
     with pytest.raises(ValueError, match=message):
         long_run_variance(data, bandwidth)
+
+
+@pytest.mark.parametrize("bandwidth", [0, 1, 6])
+def test_flat_top_weights(bandwidth):
+    x = load_macro()["realgdp"]
+    gamma = acovf(x, nlag=bandwidth)
+    expected = gamma[0] + 2 * gamma[1:] @ np.linspace(1, 0, bandwidth + 1)[:-1]
+    result = long_run_variance(x, bandwidth, flat_top=True)
+    assert_allclose(result.value, expected)
+    assert "flat top" in result.summary().as_text()

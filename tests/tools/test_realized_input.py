@@ -89,6 +89,7 @@ def asynchronous(intraday):
     return intraday.where(traded)
 
 
+@pytest.mark.filterwarnings("ignore::vlstar.exceptions.AsynchronousPricesWarning")
 def test_prices_are_carried_forward_within_the_day(asynchronous):
     days = asynchronous.index.date
     clean = asynchronous.groupby(days).ffill().groupby(days).bfill()

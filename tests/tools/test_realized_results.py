@@ -1,10 +1,18 @@
+import copy
+
 import matplotlib.pyplot as plt
 import numpy as np
 import patsy
 import pytest
+from pandas.testing import assert_frame_equal
 
 from vlstar.datasets import simulate_intraday_prices
-from vlstar.tools import cholesky_to_covariance, realized_covariance
+from vlstar.tools import (
+    cholesky_to_covariance,
+    cusum_break_test,
+    long_run_variance,
+    realized_covariance,
+)
 
 
 @pytest.mark.parametrize(
@@ -54,3 +62,31 @@ def test_plot_refuses_what_it_cannot_show(intraday):
     many = realized_covariance(simulate_intraday_prices(2, 12, rng=0).prices)
     with pytest.raises(ValueError, match="78 panels"):
         many.plot(kind="cov")
+
+
+def test_underlying_returns(daily, intraday):
+    result = realized_covariance(daily, "monthly", returns="simple")
+    assert_frame_equal(result.underlying_returns, 100 * daily.pct_change().iloc[1:])
+    within = 100 * np.log(intraday).groupby(intraday.index.date).diff().dropna()
+    assert_frame_equal(realized_covariance(intraday).underlying_returns, within)
+
+
+def test_tables_that_were_handed_out_or_in_change_nothing(daily):
+    given = daily.pct_change().iloc[1:]
+    names = "matrices cov cholesky correlation nobs bipower jumps"
+    names += " returns underlying_returns"
+    cases = [
+        (lambda: realized_covariance(given, "monthly", kind="returns"), names),
+        (lambda: cusum_break_test(given), "path crit_values"),
+        (lambda: long_run_variance(given), "value"),
+    ]
+    pairs = [(make(), copy.deepcopy(make()), listed.split()) for make, listed in cases]
+    given.iloc[:] = 0
+    for result, expected, listed in pairs:
+        for table in (getattr(result, name) for name in listed):
+            table[:] = 0
+        for name in listed:
+            np.testing.assert_array_equal(
+                getattr(result, name), getattr(expected, name)
+            )
+        assert result.summary().as_text() == expected.summary().as_text()

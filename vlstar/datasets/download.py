@@ -1,8 +1,10 @@
 """Fetching and reading the R data files of the starvars package."""
 
+import bz2
+import gzip
 import importlib
+import lzma
 import os
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -68,6 +70,12 @@ def _download(source: Source) -> Path:
                 url, source.sha256, source.file, cache, downloader=downloader
             )
         )
+    except requests.HTTPError as error:
+        status = f"{error.response.status_code} {error.response.reason or ''}".strip()
+        raise ConnectionError(
+            f"Could not download {url}: the server answered HTTP {status}. Try again "
+            "later, or get the file another way and pass path=."
+        ) from error
     except requests.RequestException as error:
         raise ConnectionError(
             f"Could not download {url} ({type(error).__name__}). Check the network "
@@ -86,6 +94,16 @@ def _download(source: Source) -> Path:
         ) from error
 
 
+def _unpacked(content: bytes) -> bytes:
+    """Decompress an R data file, and refuse any other, at which rdata would guess."""
+    for magic, module in ((b"\x1f\x8b", gzip), (b"BZh", bz2), (b"\xfd7zXZ", lzma)):
+        if content.startswith(magic):
+            content = module.decompress(content)
+    if not content.startswith((b"RDX", b"RDA", b"RDB")):
+        raise ValueError("It is no R data file.")
+    return content
+
+
 def _read(rdata: Any, source: Source, file: Path) -> pd.DataFrame:
     def to_frame(matrix: Any, attributes: Any) -> pd.DataFrame:
         # The row names of Realized are wrong dates; only the index is to be trusted.
@@ -96,15 +114,15 @@ def _read(rdata: Any, source: Source, file: Path) -> pd.DataFrame:
         return pd.DataFrame(np.array(matrix, dtype=float), index, columns)
 
     content = file.read_bytes()
-    constructors = {"zoo": to_frame, "xts": to_frame}
+    times = dict.fromkeys(("Date", "POSIXct", "POSIXt"), lambda counts, _: counts)
+    constructors = {"zoo": to_frame, "xts": to_frame, **times}
     try:
-        with warnings.catch_warnings():
-            # The parser guesses aloud at a foreign file; the error below says it all.
-            warnings.simplefilter("ignore", UserWarning)
-            parsed = rdata.parser.parse_data(content, extension=".RData")
-            # rdata 0.11 forgets that Realized, stored in a wrapper, has a class.
-            parsed.object.value[0].info.object = True
-            frame = rdata.conversion.convert(parsed, constructors)[source.name]
+        parsed = rdata.parser.parse_data(_unpacked(content), extension=".RData")
+        # rdata 0.11 forgets that Realized, stored in a wrapper, has a class.
+        parsed.object.value[0].info.object = True
+        frame = rdata.conversion.convert(
+            parsed, constructors, default_encoding="utf-8"
+        )[source.name]
         return frame.rename_axis("date")
     except Exception as error:  # a damaged file can fail anywhere in the parser
         raise ValueError(

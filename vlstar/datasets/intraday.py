@@ -1,20 +1,21 @@
 """Simulated intraday prices whose true covariance is known."""
 
+import datetime
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 from vlstar.common.options import check_float, check_int, check_rng, check_storage
 from vlstar.common.timeindex import as_offset
-from vlstar.common.types import FloatArray, Seed
+from vlstar.common.types import FloatArray, Frequency, Seed
 from vlstar.tools.periods import midnights
-from vlstar.tools.vech import default_names, formula_names, vech_frame
+from vlstar.tools.vech import covariance_frame, default_names, formula_names
 
 _OPEN = pd.Timedelta(hours=9, minutes=30)
 _SESSION = pd.Timedelta(hours=6, minutes=30)
+_MAX_ASSETS = 20_000
 _HALF_LIFE = 10.0  # days, of a shock to log volatility
 _LOG_VOLATILITY_SD = 0.35
 
@@ -49,13 +50,13 @@ class IntradayPrices(NamedTuple):
 def simulate_intraday_prices(
     days: int = 20,
     assets: int | Sequence[str] = 3,
-    freq: Any = "5min",
+    freq: Frequency | datetime.timedelta = "5min",
     *,
     jump_intensity: float = 0.0,
     jump_size: float = 1.0,
     noise: float = 0.0,
-    start: Any = "2024-01-02",
-    tz: Any = None,
+    start: str | datetime.date = "2024-01-02",
+    tz: str | datetime.tzinfo | None = None,
     rng: Seed = None,
 ) -> IntradayPrices:
     r"""Simulate prices from a factor diffusion with stochastic volatility.
@@ -63,13 +64,14 @@ def simulate_intraday_prices(
     Parameters
     ----------
     days : int
-        The number of weekdays. Each runs from 9:30 to 16:00.
+        The number of weekdays. Each runs from 9:30 to 16:00. The prices and their
+        covariances may take up to 2 GB.
     assets : int or sequence of str
-        The number of assets, or their names.
+        The number of assets, at most 20,000, or their names.
     freq : str or Timedelta
         The time between prices, such as "1s" or "5min". It must divide 6.5 hours.
     jump_intensity : float
-        The expected number of jumps of each asset in a day.
+        The expected number of jumps of each asset in a day, below 1e9.
     jump_size : float
         The standard deviation of a jump, in percent.
     noise : float
@@ -110,7 +112,7 @@ def simulate_intraday_prices(
     True
     """
     days, names, steps = check_int(days, "days", 1), _names(assets), _steps(freq)
-    jump_intensity = _not_negative(jump_intensity, "jump_intensity")
+    jump_intensity = _not_negative(jump_intensity, "jump_intensity", 1e9)
     jump_size = _not_negative(jump_size, "jump_size")
     noise = _not_negative(noise, "noise")
     size = len(names)
@@ -130,13 +132,17 @@ def simulate_intraday_prices(
     if noise > 0:
         levels += noise * generator.standard_normal(levels.shape)
     prices = pd.DataFrame(100 * np.exp(levels / 100), stamps, names)
-    return IntradayPrices(prices, vech_frame(covariance, dates, formula_names(names)))
+    return IntradayPrices(
+        prices, covariance_frame(covariance, dates, formula_names(names))
+    )
 
 
 def _diffusion(
     days: int, steps: int, size: int, generator: np.random.Generator
 ) -> tuple[FloatArray, FloatArray]:
     """Return (days, steps, N) moves and their (days, N, N) integrated covariance."""
+    from scipy.signal import lfilter  # slow to import
+
     loadings = generator.uniform(0.5, 1.5, size)
     decay = 0.5 ** (1 / (_HALF_LIFE * steps))
     shocks = generator.normal(0, _LOG_VOLATILITY_SD, (days * steps, size + 1))
@@ -176,7 +182,7 @@ def _calendar(
 
 def _names(assets: Any) -> list[str]:
     if isinstance(assets, str) or not np.iterable(assets):
-        return default_names(check_int(assets, "assets", 1))
+        return default_names(check_int(assets, "assets", 1, _MAX_ASSETS))
     names = [str(name) for name in assets]
     if not names or len(set(names)) < len(names):
         raise ValueError(f"assets must be a number or distinct names, not {names}.")
@@ -194,7 +200,7 @@ def _steps(freq: Any) -> int:
     return int(_SESSION // pd.Timedelta(step))
 
 
-def _not_negative(value: Any, name: str) -> float:
-    if check_float(value, name) < 0:
+def _not_negative(value: Any, name: str, below: float = np.inf) -> float:
+    if check_float(value, name, below=below) < 0:
         raise ValueError(f"{name} must be zero or more, not {value}.")
     return float(value)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from vlstar.common.copies import HandsOutCopies
 from vlstar.common.plotting import (
     GREY,
     line_options,
@@ -19,13 +20,14 @@ from vlstar.common.plotting import (
 from vlstar.common.summary import Summary, Table, fixed
 from vlstar.common.testresult import HypothesisTest
 from vlstar.common.timeindex import label
+from vlstar.common.types import AxesLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class BreakTest(HypothesisTest):
+class BreakTest(HandsOutCopies, HypothesisTest):
     """The outcome of `cusum_break_test`.
 
     As in every test, ``test_statistic``, ``pvalue``, ``crit_value`` and ``conclusion``
@@ -129,7 +131,7 @@ class BreakTest(HypothesisTest):
         self,
         *,
         fig: Figure | None = None,
-        ax: Any = None,
+        ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
         **kwargs: Any,
     ) -> Figure:

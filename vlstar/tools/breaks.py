@@ -1,6 +1,6 @@
 """The CUSUM test for common breaks in covariance or in mean."""
 
-from typing import Any
+from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from vlstar.common.options import (
     check_storage,
     warn,
 )
+from vlstar.common.types import Data
 from vlstar.exceptions import SmallSampleWarning
 from vlstar.tools.break_results import BreakTest
 from vlstar.tools.cusum import (
@@ -24,19 +25,22 @@ from vlstar.tools.cusum import (
 from vlstar.tools.cusum_distribution import critical_value, integral_sf, supremum_sf
 from vlstar.tools.long_run import centred_series
 
+Target = Literal["covariance", "mean"]
+Statistic = Literal["lambda", "omega"]
+
 _LAWS = {"lambda": supremum_sf, "omega": integral_sf}
 _ROWS_PER_MOMENT = 20
 
 
 def cusum_break_test(
-    data: Any,
-    target: str = "covariance",
+    data: Data,
+    target: Target = "covariance",
     *,
     signif: float = 0.05,
     max_breaks: int = 7,
     min_size: int | None = None,
     bandwidth: int | None = None,
-    statistic: str = "lambda",
+    statistic: Statistic = "lambda",
 ) -> BreakTest:
     r"""Test for breaks in the covariance or the mean of several series, and date them.
 
@@ -49,13 +53,14 @@ def cusum_break_test(
     signif : float
         The level of the test, and of each further test in the search for breaks.
     max_breaks : int
-        The most breaks to date.
+        The most breaks to date. No more than one for each ``min_size`` rows is sought.
     min_size : int, optional
         The fewest observations in a regime. The default is 10, or d + 1 if that is
         more, where d is the number of means or covariances tested.
     bandwidth : int, optional
         The autocovariances in the long-run covariance. The default is log10 of the
-        length of the stretch being tested, rounded down.
+        length of the stretch being tested, rounded down. It must be below the number
+        of observations.
     statistic : {"lambda", "omega"}
         The statistic that decides the conclusion and the breaks. Both are reported.
 
@@ -100,8 +105,8 @@ def cusum_break_test(
     >>> test.conclusion, test.breaks.tolist()
     ('reject', [405])
     """
-    target = check_choice(target, "target", ("covariance", "mean"))
-    statistic = check_choice(statistic, "statistic", list(_LAWS))
+    target = cast(Target, check_choice(target, "target", ("covariance", "mean")))
+    statistic = cast(Statistic, check_choice(statistic, "statistic", list(_LAWS)))
     signif = check_level(signif, "signif")
     max_breaks = check_int(max_breaks, "max_breaks")
     (frame,) = trim(as_frame(data, "data", "y"))

@@ -7,13 +7,22 @@ import pandas as pd
 from scipy.linalg.lapack import dpotrf
 
 from vlstar.common.data import as_frame, finite_span, is_pandas
-from vlstar.common.types import BoolArray, FloatArray
-from vlstar.tools.vech import assets_of, default_names, lower_triangles, pair_names
+from vlstar.common.options import warn
+from vlstar.common.types import ArrayLike, BoolArray, FloatArray
+from vlstar.exceptions import VLSTARWarning
+from vlstar.tools.vech import (
+    HOLDS,
+    assets_of,
+    default_names,
+    lower_triangles,
+    pair_names,
+)
 
 # A matrix is singular when earlier assets explain all but this share of a variance.
 _SINGULAR = 1e-11
 # On the scale of a correlation's square root, a length below this is rounding.
 _NEGLIGIBLE = 1e-10
+_REMEDY = "Pass the table .cholesky of realized_covariance, or forecasts of it."
 
 
 def cholesky_factors(
@@ -55,7 +64,7 @@ def _semidefinite_factors(matrices: FloatArray) -> FloatArray:
     return sd[:, :, None] * np.tril(root @ basis.swapaxes(1, 2))
 
 
-def cholesky_to_covariance(factors: Any) -> pd.DataFrame | FloatArray:
+def cholesky_to_covariance(factors: ArrayLike) -> pd.DataFrame | FloatArray:
     """Turn Cholesky factors, or forecasts of them, into covariance matrices.
 
     Each result is L L', so it is positive semidefinite whatever the factors are, and
@@ -76,6 +85,18 @@ def cholesky_to_covariance(factors: Any) -> pd.DataFrame | FloatArray:
         ``DataFrame.rolling().cov()``, so that ``.loc[period]`` is one matrix. For a
         Series, one labelled matrix. For an array, an array of shape (..., N, N).
 
+    Raises
+    ------
+    ValueError
+        For symmetric or triangular matrices, in place of rows of factors.
+
+    Warns
+    -----
+    VLSTARWarning
+        For the ``cov`` or ``correlation`` table of `realized_covariance`, or one that
+        pandas derived from it. Other tables of covariances, such as their forecasts,
+        cannot be told from factors.
+
     Notes
     -----
     The square of a mean forecast falls short of the mean of the squares. For an
@@ -92,10 +113,22 @@ def cholesky_to_covariance(factors: Any) -> pd.DataFrame | FloatArray:
     """
     if not is_pandas(factors):
         return _from_array(factors)
+    if held := getattr(factors, "attrs", {}).get(HOLDS):
+        warn(
+            f"factors comes from a table of {held}, and not of Cholesky factors. "
+            f"{_REMEDY} If it does hold factors by now, clear its attrs.",
+            VLSTARWarning,
+        )
     one_row = isinstance(factors, pd.Series)
-    if one_row:
-        factors = factors.to_frame(0).T
-    frame = as_frame(factors, "factors", repeats=True)
+    table = pd.Series(factors).to_frame(0).T if one_row else factors
+    frame = as_frame(table, "factors", repeats=True)
+    count, inner = frame.shape[1], frame.index.get_level_values(-1)
+    if (
+        count > 1
+        and set(map(str, inner.unique())) == set(frame.columns)
+        and len(frame) % count == 0
+    ):
+        _check_no_matrices(frame.to_numpy().reshape(-1, count, count))
     assets = assets_of(list(frame.columns))
     if assets is not None:
         frame = frame[pair_names(assets)]
@@ -129,5 +162,23 @@ def _from_array(factors: Any) -> FloatArray:
         raise ValueError(
             f"factors{place} is missing or infinite. Fill it in, or drop its row."
         )
+    _check_no_matrices(rows)
     lower = lower_triangles(rows)
     return lower @ lower.swapaxes(-1, -2)
+
+
+def _check_no_matrices(rows: FloatArray) -> None:
+    """Refuse (..., N, N) covariances, or factors that are laid out as triangles."""
+    if rows.ndim < 2 or rows.shape[-2] != rows.shape[-1] or np.ptp(rows) == 0:
+        return
+    if rows.shape[-1] == 1 or (np.einsum("...ii->...i", rows) < 0).any():
+        return
+    if np.allclose(rows, rows.swapaxes(-1, -2), 1e-6, 0):
+        raise ValueError(
+            f"factors holds symmetric matrices: they are covariances already. {_REMEDY}"
+        )
+    if not np.triu(rows, 1).any() or not np.tril(rows, -1).any():
+        raise ValueError(
+            "factors holds triangular matrices, but each period's factors must be one "
+            "row. For lower triangles L, the covariances are L @ L.swapaxes(-1, -2)."
+        )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
+from vlstar.common.copies import HandsOutCopies
 from vlstar.common.data import (
     as_frame,
     check_independent,
@@ -14,13 +15,13 @@ from vlstar.common.data import (
     is_pandas,
     trim,
 )
-from vlstar.common.options import check_int
+from vlstar.common.options import check_bool, check_int
 from vlstar.common.summary import Summary, Table, number
-from vlstar.common.types import FloatArray
+from vlstar.common.types import Data, FloatArray
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class LongRunVariance:
+class LongRunVariance(HandsOutCopies):
     """What `long_run_variance` returns.
 
     Attributes
@@ -43,6 +44,7 @@ class LongRunVariance:
     bandwidth: int
     nobs: int
     _names: list[str] = field(kw_only=True)
+    _kernel: str = field(default="Bartlett", kw_only=True)
 
     def __repr__(self) -> str:
         count = len(self._names)
@@ -68,7 +70,7 @@ class LongRunVariance:
         True
         """
         header = [
-            ("Kernel", "Bartlett"),
+            ("Kernel", self._kernel),
             ("Bandwidth", self.bandwidth),
             ("No. observations", self.nobs),
             ("No. series", len(self._names)),
@@ -87,7 +89,9 @@ def centred_series(frame: pd.DataFrame) -> FloatArray:
     return centred
 
 
-def long_run_variance(x: Any, bandwidth: int | None = None) -> LongRunVariance:
+def long_run_variance(
+    x: Data, bandwidth: int | None = None, *, flat_top: bool = False
+) -> LongRunVariance:
     r"""Estimate the long-run variance, with Bartlett weights.
 
     This is T times the variance of the sample mean, allowing for autocorrelation.
@@ -98,7 +102,11 @@ def long_run_variance(x: Any, bandwidth: int | None = None) -> LongRunVariance:
         One series, or several with one row a period.
     bandwidth : int, optional
         The number q of autocovariances to include. The default is the cube root of
-        the number of observations, rounded down; 0 gives the ordinary variance.
+        the number of observations, rounded down; 0 gives the ordinary variance. It must
+        be below the number of observations.
+    flat_top : bool, default False
+        Whether the weights are 1 - (j - 1) / q, so that the first autocovariance counts
+        in full. The estimate can then be negative.
 
     Returns
     -------
@@ -131,9 +139,15 @@ def long_run_variance(x: Any, bandwidth: int | None = None) -> LongRunVariance:
         root = round(nobs ** (1 / 3))  # 1000 ** (1 / 3) falls just short of 10
         bandwidth = root - (root**3 > nobs)
     bandwidth = check_int(bandwidth, "bandwidth", 0, nobs - 1)
-    value: Any = S_hac_simple(centred_series(frame), bandwidth) / nobs
+    flat_top = check_bool(flat_top, "flat_top")
+    lags = np.arange(bandwidth + 1)
+    weights = 1 - (lags - flat_top).clip(0) / max(bandwidth + 1 - flat_top, 1)
+    value: Any = (
+        S_hac_simple(centred_series(frame), bandwidth, lambda _: weights) / nobs
+    )
     if count == 1:
         value = value.item()
     elif is_pandas(x):
         value = pd.DataFrame(value, names, names)
-    return LongRunVariance(value, bandwidth, nobs, _names=names)
+    kernel = "Bartlett" + ", flat top" * flat_top
+    return LongRunVariance(value, bandwidth, nobs, _names=names, _kernel=kernel)

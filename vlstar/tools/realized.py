@@ -1,6 +1,7 @@
 """Realized covariance: the sum of the outer products of a period's returns."""
 
-from typing import Any
+import datetime
+from typing import Any, Literal
 
 import numpy as np
 from statsmodels.stats.sandwich_covariance import S_hac_simple
@@ -14,30 +15,46 @@ from vlstar.common.options import (
     warn,
 )
 from vlstar.common.timeindex import label
-from vlstar.common.types import BoolArray, FloatArray, IntArray
-from vlstar.exceptions import SingularCovarianceWarning
+from vlstar.common.types import BoolArray, Data, FloatArray, Frequency, IntArray
+from vlstar.exceptions import AsynchronousPricesWarning, SingularCovarianceWarning
 from vlstar.tools.cholesky import cholesky_factors
-from vlstar.tools.periods import check_frequency, split_periods, with_frequency
+from vlstar.tools.periods import (
+    check_frequency,
+    check_session_start,
+    split_periods,
+    with_frequency,
+)
 from vlstar.tools.realized_results import RealizedCovariance
 from vlstar.tools.returns import (
+    ReturnOptions,
     Returns,
     compound,
     from_prices,
     from_returns,
     read_dated,
 )
+from vlstar.tools.sampling import (
+    TOLERATED_LOSS,
+    Loss,
+    check_sampling,
+    loss_from_returns,
+)
 from vlstar.tools.vech import formula_names
+
+_MAX_KERNEL_LAGS = 100_000
 
 
 def realized_covariance(
-    data: Any,
-    freq: Any = "daily",
+    data: Data,
+    freq: Frequency = "daily",
     *,
-    kind: str = "prices",
-    returns: str = "log",
+    kind: Literal["prices", "returns"] = "prices",
+    returns: Literal["log", "simple"] = "log",
     scale: float = 100,
     overnight: bool = False,
     kernel_lags: int = 0,
+    sampling: Frequency | datetime.timedelta | None = None,
+    session_start: str | datetime.time | None = None,
 ) -> RealizedCovariance:
     r"""Realized covariance matrices and their Cholesky factors, period by period.
 
@@ -64,16 +81,28 @@ def realized_covariance(
         return counts.
     kernel_lags : int
         The number of autocovariances to add with Bartlett weights, against the bias
-        from bid-ask bounce and stale prices.
+        from bid-ask bounce and stale prices. At most 100,000.
+    sampling : "refresh", str or Timedelta, optional
+        When to read the prices; by default at every timestamp. "refresh" reads them
+        each time that all assets have traded again. Some of those prices are still
+        stale, so use it with a few ``kernel_lags``. An interval such as "5min" reads
+        the last prices up to each multiple of it, and each day's first and last.
+    session_start : str or time, optional
+        The time at which a trading day begins, such as "18:00", for a market that
+        trades across midnight. From noon on, it begins the day of the next date.
 
     Returns
     -------
     RealizedCovariance
         With ``cov``, ``cholesky``, ``correlation``, ``matrices``, ``returns``,
-        ``nobs``, ``bipower``, ``jumps``, ``summary()`` and ``plot()``.
+        ``underlying_returns``, ``nobs``, ``bipower``, ``jumps``, ``summary()`` and
+        ``plot()``.
 
     Warns
     -----
+    AsynchronousPricesWarning
+        If two assets trade at such different times that over 15% of their covariance
+        is lost.
     SingularCovarianceWarning
         If some matrix is singular, as when a period has fewer returns than assets.
         Its factor still reproduces it.
@@ -93,6 +122,11 @@ def realized_covariance(
     price of the day is carried forward. Of several prices with one timestamp, the
     last is used. Rows with no price at all are skipped.
 
+    References
+    ----------
+    Barndorff-Nielsen, Hansen, Lunde and Shephard (2011), Multivariate realised kernels,
+    Journal of Econometrics 162(2), for refresh times.
+
     Examples
     --------
     >>> from vlstar.datasets import simulate_intraday_prices
@@ -106,32 +140,56 @@ def realized_covariance(
     """
     frequency = check_frequency(freq)
     given = check_choice(kind, "kind", ("prices", "returns")) == "returns"
-    returns = check_choice(returns, "returns", ("log", "simple"))
-    simple, scale = returns == "simple", check_float(scale, "scale", above=0)
-    overnight = check_bool(overnight, "overnight")
-    kernel_lags = check_int(kernel_lags, "kernel_lags")
-    read = from_returns if given else from_prices
-    sample = read(read_dated(data), simple, scale, overnight)
+    sort = check_choice(returns, "returns", ("log", "simple"))
+    options = ReturnOptions(
+        sort == "simple",
+        check_float(scale, "scale", above=0),
+        check_bool(overnight, "overnight"),
+        check_sampling(sampling),
+        check_session_start(session_start),
+        check_int(kernel_lags, "kernel_lags", 0, _MAX_KERNEL_LAGS),
+    )
+    length, step = frequency.length, options.sampling
+    if length and isinstance(step, datetime.timedelta) and length % step:
+        raise ValueError(f"freq={freq!r} must be a multiple of sampling={sampling!r}.")
+    sample = (from_returns if given else from_prices)(read_dated(data), options)
+    if not sample.counted.any():
+        raise ValueError(
+            "No day has two times at which to read all prices. Sample more often, "
+            "leave out the asset that trades least, or pass overnight=True."
+        )
 
-    labels, bounds = split_periods(sample.stamps, frequency)
+    labels, bounds = split_periods(sample.stamps, frequency, options.opening)
     nobs = np.diff(np.append(0, np.cumsum(sample.counted))[bounds])
     used = nobs > 0
     index, nobs = with_frequency(labels[used], frequency), nobs[used]
     size = len(sample.assets)
     check_storage(2.0 * len(index) * size**2, "Choose a lower freq, or fewer assets.")
     spans = np.column_stack([bounds[:-1], bounds[1:]])[used]
-    matrices, bipower, totals = _period_sums(sample, spans, kernel_lags, simple, scale)
+    matrices, bipower, totals = _period_sums(sample, spans, options)
     _check_moves(sample, matrices, overnight)
+    loss = sample.loss
+    if sample.intraday and size > 1 and loss.share <= TOLERATED_LOSS:
+        loss = max(loss, loss_from_returns(sample.values, sample.counted, kernel_lags))
+    if loss.share > TOLERATED_LOSS:
+        _warn_asynchronous(loss, sample, options)
     factors, singular = cholesky_factors(matrices, nobs < size)
     if singular.any():
         _warn_singular(singular, factors, nobs, index, sample.assets)
 
     settings = [
-        ("Returns", "as given" if given else f"{returns} x {scale:g}"),
+        ("Returns", "as given" if given else f"{sort} x {scale:g}"),
         ("Overnight", "left out" if sample.intraday and not overnight else "counted"),
         ("Kernel lags", kernel_lags),
         ("Singular periods", int(singular.sum())),
     ]
+    chosen = {"Sampling": sampling, "Session start": session_start}
+    settings += [
+        (name, str(value)) for name, value in chosen.items() if value is not None
+    ]
+    settings += [("Lost to stale prices", f"up to {loss.share:.0%}")] * (
+        loss.share >= 0.005
+    )
     return RealizedCovariance(
         matrices=matrices,
         factors=factors,
@@ -142,11 +200,12 @@ def realized_covariance(
         names=formula_names(sample.assets),
         freq=frequency.name,
         settings=settings,
+        underlying=(sample.values, sample.stamps, sample.counted),
     )
 
 
 def _period_sums(
-    sample: Returns, spans: IntArray, kernel_lags: int, simple: bool, scale: float
+    sample: Returns, spans: IntArray, options: ReturnOptions
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Return (P, N, N) covariances, (P, N) bipower variation and (P, N) returns.
 
@@ -155,11 +214,15 @@ def _period_sums(
     size = len(sample.assets)
     matrices = np.empty((len(spans), size, size))
     bipower, totals = np.empty((2, len(spans), size))
+    weights = 1 - np.arange(options.kernel_lags + 1) / (options.kernel_lags + 1)
     for period, (start, stop) in enumerate(spans.tolist()):
-        r = sample.values[start:stop][sample.counted[start:stop]]
-        matrices[period] = S_hac_simple(r, kernel_lags)
-        totals[period] = compound(r, [0], simple, scale)
-        np.abs(r, out=r)  # the mask made a copy
+        start += not sample.counted[start]
+        r, counted = sample.values[start:stop], sample.counted[start:stop]
+        r = r if counted.all() else r[counted]
+        lags = min(options.kernel_lags, len(r) - 1)
+        matrices[period] = S_hac_simple(r, lags, lambda _: weights) if lags else r.T @ r
+        totals[period] = compound(r, None, options)
+        r = np.abs(r)
         bipower[period] = np.pi / 2 * np.einsum("ti,ti->i", r[1:], r[:-1])
     return matrices, bipower, totals
 
@@ -175,6 +238,25 @@ def _check_moves(sample: Returns, matrices: FloatArray, overnight: bool) -> None
             f"The asset {sample.assets[int(np.argmax(still))]!r} is constant: every "
             f"return that counts is zero. {remedy}"
         )
+
+
+def _warn_asynchronous(loss: Loss, sample: Returns, options: ReturnOptions) -> None:
+    first, second = (sample.assets[j] for j in loss.pair)
+    if options.sampling == "refresh" and loss == sample.loss:
+        lags = int(20 * loss.share * (options.kernel_lags + 1))
+        remedy = f"Refresh times leave some prices stale: add kernel_lags={lags}."
+    elif options.sampling is not None:
+        remedy = "Pass a longer interval as sampling, or more kernel_lags."
+    else:
+        remedy = "Pass an interval that spans many trades, as in sampling='5min'"
+        remedy += (
+            ", or sampling='refresh' with kernel_lags=5" * (loss == sample.loss) + "."
+        )
+    warn(
+        f"{first!r} and {second!r} trade at different times, which takes about "
+        f"{loss.share:.0%} off their covariance and correlation. {remedy}",
+        AsynchronousPricesWarning,
+    )
 
 
 def _warn_singular(

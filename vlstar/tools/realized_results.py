@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from vlstar.common.copies import HandsOutCopies
 from vlstar.common.options import check_choice, positions
 from vlstar.common.plotting import line_options, panels, plain, style, time_axis
 from vlstar.common.summary import Summary, Table
 from vlstar.common.timeindex import label
-from vlstar.common.types import FloatArray, IntArray
-from vlstar.tools.vech import vech_frame
+from vlstar.common.types import AxesLike, BoolArray, FloatArray, IntArray, Keys
+from vlstar.tools.vech import HOLDS, covariance_frame, vech_frame
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,12 +32,12 @@ _TITLES = {
 _MAX_PANELS = 60
 
 
-class RealizedCovariance:
+class RealizedCovariance(HandsOutCopies):
     """Realized measures of N assets in P periods, from `realized_covariance`.
 
-    Every table has one row a period, and column names that a formula takes as they
-    are: ``BRK-B`` becomes ``BRK_B``, ``^GSPC`` becomes ``GSPC`` and ``7203`` becomes
-    ``x7203``.
+    Every table but ``underlying_returns`` has one row a period. A formula takes the
+    column names as they are: ``BRK-B`` becomes ``BRK_B``, ``^GSPC`` becomes ``GSPC``
+    and ``7203`` becomes ``x7203``.
 
     Attributes
     ----------
@@ -60,6 +61,10 @@ class RealizedCovariance:
     ((3, 2, 2), [312, 390, 78])
     """
 
+    _underlying: tuple[FloatArray, pd.DatetimeIndex, BoolArray] | None = (
+        None  # older pickles lack it
+    )
+
     def __init__(
         self,
         *,
@@ -72,18 +77,30 @@ class RealizedCovariance:
         names: list[str],
         freq: str,
         settings: Sequence[tuple[str, Any]],
+        underlying: tuple[FloatArray, pd.DatetimeIndex, BoolArray],
     ) -> None:
         self.matrices = matrices
         self.returns = pd.DataFrame(returns, index, names)
         self.nobs = pd.Series(nobs, index, name="nobs")
         self.bipower = pd.DataFrame(bipower, index, names)
         self._factors, self._index, self._names = factors, index, names
-        self._freq, self._settings = freq, settings
+        self._freq, self._settings, self._underlying = freq, settings, underlying
+
+    @property
+    def underlying_returns(self) -> pd.DataFrame:
+        """The single returns that count, each labelled by the time at which it ends."""
+        if self._underlying is None:
+            raise AttributeError(
+                "These results were pickled by a version that did not keep the "
+                "underlying returns. Call realized_covariance again."
+            )
+        values, stamps, counted = self._underlying
+        return pd.DataFrame(values[counted], stamps[counted], self._names, copy=False)
 
     @cached_property
     def cov(self) -> pd.DataFrame:
         """Variances and covariances, in columns ``A_A``, ``A_B``, ..., ``B_B``, ..."""
-        return vech_frame(self.matrices, self._index, self._names)
+        return covariance_frame(self.matrices, self._index, self._names)
 
     @cached_property
     def cholesky(self) -> pd.DataFrame:
@@ -95,11 +112,10 @@ class RealizedCovariance:
         """The correlation of each pair of different assets; NaN if one stood still."""
         first, second = np.triu_indices(len(self._names))
         sd = np.sqrt(self._variance.to_numpy())
-        return (
-            (self.cov / (sd[:, first] * sd[:, second]))
-            .loc[:, first < second]
-            .clip(-1, 1)
-        )
+        ratios = self.cov / (sd[:, first] * sd[:, second])
+        table = ratios.loc[:, first < second].clip(-1, 1)
+        table.attrs[HOLDS] = "correlations"
+        return table
 
     @cached_property
     def jumps(self) -> pd.DataFrame:
@@ -164,11 +180,13 @@ class RealizedCovariance:
 
     def plot(
         self,
-        variables: Any = None,
+        variables: Keys | None = None,
         *,
-        kind: str = "variance",
+        kind: Literal[
+            "variance", "cov", "cholesky", "correlation", "returns", "bipower", "jumps"
+        ] = "variance",
         fig: Figure | None = None,
-        ax: Any = None,
+        ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
         **kwargs: Any,
     ) -> Figure:
@@ -203,8 +221,8 @@ class RealizedCovariance:
         >>> prices, _ = simulate_intraday_prices(rng=0)
         >>> fig = realized_covariance(prices).plot(kind="correlation")
         """
-        kind = check_choice(kind, "kind", list(_TITLES))
-        table = self._variance if kind == "variance" else getattr(self, kind)
+        name = check_choice(kind, "kind", list(_TITLES))
+        table = self._variance if name == "variance" else getattr(self, name)
         if table.shape[1] == 0:
             raise ValueError("A correlation needs two assets, and there is one.")
         chosen = positions(variables, table.columns)
@@ -219,5 +237,5 @@ class RealizedCovariance:
         for axis, column in zip(axes, chosen, strict=True):
             values = table.iloc[:, column].to_numpy()
             axis.plot(time_axis(axis, self._index), values, **options)
-            axis.set_title(f"{_TITLES[kind]}: {plain(table.columns[column])}")
+            axis.set_title(f"{_TITLES[name]}: {plain(table.columns[column])}")
         return fig

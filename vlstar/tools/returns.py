@@ -9,15 +9,30 @@ import pandas as pd
 from vlstar.common.data import as_frame, finite_span
 from vlstar.common.options import listing
 from vlstar.common.timeindex import has_mixed_offsets, label
-from vlstar.common.types import BoolArray, FloatArray
-from vlstar.tools.periods import local_days
+from vlstar.common.types import BoolArray, FloatArray, IntArray
+from vlstar.tools import gaps, sampling
+from vlstar.tools.periods import Days, local_days
+from vlstar.tools.sampling import Sampling
+
+
+@dataclass(frozen=True)
+class ReturnOptions:
+    """The options of `realized_covariance` that say which returns are taken."""
+
+    simple: bool
+    scale: float
+    overnight: bool
+    sampling: Sampling
+    opening: pd.Timedelta
+    kernel_lags: int
 
 
 @dataclass(frozen=True)
 class Returns:
     """(T, N) returns, the times at which they end, and (T,) which of them count.
 
-    ``values`` may be the caller's memory, and is finite in the rows that count.
+    ``values`` is finite in the rows that count.
+    ``loss`` is what the times of the trades cost, where the data show them.
     """
 
     values: FloatArray
@@ -25,6 +40,7 @@ class Returns:
     counted: BoolArray
     assets: list[str]
     intraday: bool
+    loss: sampling.Loss
 
 
 def read_dated(data: Any) -> pd.DataFrame:
@@ -49,52 +65,57 @@ def read_dated(data: Any) -> pd.DataFrame:
     return frame
 
 
-def from_prices(
-    frame: pd.DataFrame, simple: bool, scale: float, overnight: bool
-) -> Returns:
+def from_prices(frame: pd.DataFrame, options: ReturnOptions) -> Returns:
     """Compute ``scale`` times the log or simple returns of prices."""
     prices, stamps, assets = frame.to_numpy(), frame.index, list(frame.columns)
-    # Two passes clear ordinary data: a missing value fails either comparison.
-    complete = prices.min() > 0 and prices.max() < np.inf
-    if not complete:
-        _check_positive(prices, assets, stamps)
-        quoted = ~np.isnan(prices).all(axis=1)  # a blank row is a closed market
-        prices, stamps = prices.T.compress(quoted, axis=1).T, stamps[quoted]
-    intraday = _is_intraday(stamps)
-    if not complete:
-        if intraday:
-            span = _carry_forward(prices, stamps, overnight)
-        else:
-            remedy = (
-                "Drop the row with dropna(), or repeat the last price with ffill()."
-            )
-            span = finite_span(prices, assets, stamps, remedy)
-        prices, stamps = prices[span], stamps[span]
+    complete = _check_positive(prices, assets, stamps)
+    if not complete and len(blank := gaps.blank_rows(prices)):  # a closed market
+        prices, stamps = np.delete(prices, blank, axis=0), stamps.delete(blank)
+    intraday = _is_intraday(stamps, options)
     last = _last_of_each_time(stamps)
     if not last.all():
-        prices, stamps = prices[last], stamps[last]
-    if len(prices) < 2:
+        prices = pd.DataFrame(prices).groupby(stamps.asi8).last().to_numpy()
+        stamps = stamps[last]
+    if not (complete or intraday or options.sampling):
+        remedy = "Drop the row with dropna(), or repeat the last price with ffill()."
+        span = finite_span(prices, assets, stamps, remedy)
+        prices, stamps, complete = prices[span], stamps[span], True
+
+    days = local_days(stamps, options.opening)
+    within_days = intraday and not options.overnight
+    first = None if complete else gaps.first_trades(prices, days)
+    rows = _sampled(prices, first, stamps, days, options, within_days)
+    stamps = stamps[rows]
+    if len(stamps) < 2:
         raise ValueError("A return needs two prices of each asset, and data has one.")
-
-    values = prices[1:] / prices[:-1]
-    if not complete:
-        values[np.isnan(values)] = 1.0  # the asset has yet to trade today
-    if simple:
-        values -= 1
+    counted, loss = _counted(stamps, within_days, options)[1:], sampling.Loss()
+    if first is None:
+        prices = prices[rows]
+        values = np.empty(prices[1:].shape)
     else:
-        np.log(values, out=values)
-    values *= scale
-    counted = _counted(stamps, intraday and not overnight)[1:]
-    return Returns(values, stamps[1:], counted, assets, intraday)
+        spans = sampling.probes(counted, options.kernel_lags)
+        spans = np.arange(len(prices))[rows][spans]
+        trades = gaps.trades_behind(prices, first, days, spans)
+        loss = sampling.loss_from_trades(spans, trades)
+        prices = gaps.carried_forward(prices, first, days, within_days)[rows]
+        values = prices[:-1]  # each price is overwritten once it has been used
+    for start, stop in gaps.row_blocks(*values.shape):
+        ratios = prices[start + 1 : stop + 1] / prices[start:stop]
+        change = ratios - 1 if options.simple else np.log(ratios, out=ratios)
+        np.multiply(change, options.scale, out=values[start:stop])
+    return Returns(values, stamps[1:], counted, assets, intraday, loss)
 
 
-def from_returns(
-    frame: pd.DataFrame, simple: bool, scale: float, overnight: bool
-) -> Returns:
-    """Take returns as they are, joining those that share a timestamp."""
+def from_returns(frame: pd.DataFrame, options: ReturnOptions) -> Returns:
+    """Take returns as they are, joining those of one timestamp or one interval."""
+    if isinstance(options.sampling, str):
+        raise ValueError(
+            "sampling='refresh' needs prices, which are missing where an asset did not "
+            "trade. For returns, give an interval such as '5min'."
+        )
     values, stamps, assets = frame.to_numpy(), frame.index, list(frame.columns)
-    intraday = _is_intraday(stamps)
-    counted = _counted(stamps, intraday and not overnight)
+    intraday = _is_intraday(stamps, options)
+    counted = _counted(stamps, intraday and not options.overnight, options)
     if not np.isfinite([values.min(), values.max()]).all():
         remedy = "Fill it with 0 if the price did not move, or pass the prices instead."
         values = np.where(counted[:, None], values, 0.0)
@@ -103,24 +124,39 @@ def from_returns(
         span = slice(rows[0], rows[-1] + 1)
         values, stamps, counted = values[span], stamps[span], counted[span]
     last = _last_of_each_time(stamps)
-    if not last.all():
+    if options.sampling is not None:
+        days = local_days(stamps, options.opening)
+        last = sampling.interval_ends(stamps, days, options.sampling)
+        last[:-1] |= counted[1:] != counted[:-1]
+    if last.all():
+        values = values.copy(order="K")
+    else:
         starts = np.flatnonzero(np.append(True, last[:-1]))
-        values = compound(values, starts, simple, scale)
-        stamps, counted = stamps[starts], counted[starts]
-    return Returns(values, stamps, counted, assets, intraday)
+        values = compound(values, starts, options)
+        stamps, counted = stamps[last], counted[starts]
+    return Returns(values, stamps, counted, assets, intraday, sampling.Loss())
 
 
-def compound(returns: FloatArray, starts: Any, simple: bool, scale: float) -> Any:
-    """Join (T, N) returns into one for each run of rows that begins at ``starts``."""
-    if simple:
-        return scale * (np.multiply.reduceat(1 + returns / scale, starts) - 1)
+def compound(
+    returns: FloatArray, starts: IntArray | None, options: ReturnOptions
+) -> FloatArray:
+    """Join (T, N) returns: all, or each run of rows that begins at ``starts``."""
+    if options.simple:
+        growth = np.multiply.reduceat(
+            1 + returns / options.scale, [0] if starts is None else starts
+        )
+        return options.scale * (growth - 1)
+    if starts is None:
+        return np.ones(len(returns)) @ returns
     return np.add.reduceat(returns, starts)
 
 
-def _check_positive(prices: FloatArray, assets: list[str], stamps: pd.Index) -> None:
-    """Refuse prices that are infinite or not positive, and an asset with none."""
-    lowest, highest = np.fmin.reduce(prices), np.fmax.reduce(prices)
-    if (lowest <= 0).any() or np.isinf(highest).any():
+def _check_positive(prices: FloatArray, assets: list[str], stamps: pd.Index) -> bool:
+    """Refuse prices that are infinite or not positive. Return whether none lacks."""
+    glance = np.isnan(prices[:: len(prices) // 100 + 1])  # spares passes over all rows
+    if not glance.any() and prices.min() > 0 and prices.max() < np.inf:
+        return True
+    if np.fmin.reduce(prices, None) <= 0 or np.isinf(np.fmax.reduce(prices, None)):
         bad = (prices <= 0) | np.isinf(prices)
         row, column = np.unravel_index(np.argmax(bad), bad.shape)
         raise ValueError(
@@ -128,23 +164,26 @@ def _check_positive(prices: FloatArray, assets: list[str], stamps: pd.Index) -> 
             f"{label(stamps[row])}, but prices must be positive and finite. Correct "
             'it, or pass kind="returns" if the data are returns.'
         )
-    empty = np.flatnonzero(np.isnan(lowest))
-    if len(empty):
-        raise ValueError(
-            f"{listing(assets[j] for j in empty)} has no values. Leave it out."
-        )
+    unseen = np.flatnonzero(glance.all(axis=0))
+    if empty := [assets[j] for j in unseen if np.isnan(prices[:, j]).all()]:
+        raise ValueError(f"{listing(empty)} has no values. Leave it out.")
+    return False
 
 
 def _last_of_each_time(stamps: pd.DatetimeIndex) -> BoolArray:
     return np.append(stamps.asi8[1:] != stamps.asi8[:-1], True)
 
 
-def _is_intraday(stamps: pd.DatetimeIndex) -> bool:
+def _is_intraday(stamps: pd.DatetimeIndex, options: ReturnOptions) -> bool:
     """Whether half the days or more have several times. If not, none may repeat."""
-    _, bounds = local_days(stamps)
-    ticks = stamps.asi8
+    bounds, ticks = local_days(stamps, options.opening).bounds, stamps.asi8
     if np.mean(ticks[bounds[:-1]] < ticks[bounds[1:] - 1]) >= 0.5:
         return True
+    if options.opening or isinstance(options.sampling, pd.Timedelta):
+        what = "session_start" if options.opening else "An interval as sampling"
+        raise ValueError(
+            f"{what} needs intraday data, but most days have one row. Leave it out."
+        )
     repeated = ~_last_of_each_time(stamps)
     if repeated.any():
         raise ValueError(
@@ -154,12 +193,14 @@ def _is_intraday(stamps: pd.DatetimeIndex) -> bool:
     return False
 
 
-def _counted(stamps: pd.DatetimeIndex, skip_overnight: bool) -> BoolArray:
+def _counted(
+    stamps: pd.DatetimeIndex, within_days: bool, options: ReturnOptions
+) -> BoolArray:
     """Mark the returns that count, among those that end at ``stamps``."""
     counted = np.ones(len(stamps), dtype=bool)
-    if not skip_overnight:
+    if not within_days:
         return counted
-    opens = local_days(stamps)[1][:-1]
+    opens = local_days(stamps, options.opening).bounds[:-1]
     # Returns that went through dropna() have already lost the first day's first.
     if len(opens) == 1 or stamps[0].time() != stamps[opens[1]].time():
         opens = opens[1:]
@@ -169,31 +210,24 @@ def _counted(stamps: pd.DatetimeIndex, skip_overnight: bool) -> BoolArray:
     return counted
 
 
-def _carry_forward(
-    prices: FloatArray, stamps: pd.DatetimeIndex, overnight: bool
-) -> slice:
-    """Fill each gap in (T, N) prices with the asset's latest price, in place.
-
-    Without ``overnight`` a price lapses with its day, and stays missing until the
-    next trade. Returns the rows from the time when all assets have traded to the end
-    of the day on which the first of them stops.
-    """
-    _, bounds = local_days(stamps)
-    opens = np.repeat(bounds[:-1], np.diff(bounds))
-    oldest = np.zeros_like(opens) if overnight else opens
-    start, stop = 0, len(prices)
-    for column in prices.T:
-        missing = np.isnan(column)
-        holes = np.flatnonzero(missing)
-        begins_gap = np.diff(holes, prepend=-1) > 1
-        latest = np.maximum.accumulate(np.where(begins_gap, holes - 1, -1))
-        column[holes] = np.where(latest >= oldest[holes], column[latest], np.nan)
-        traded_until = len(column) - np.argmin(missing[::-1])
-        start = max(start, int(np.argmin(missing)))
-        stop = min(stop, bounds[np.searchsorted(bounds, traded_until)])
-    if start >= stop:
-        raise ValueError(
-            f"The assets share no day: one stops on {stamps[stop - 1].date()}, and "
-            f"another starts on {stamps[start].date()}. Drop one of them."
-        )
-    return slice(start, stop)
+def _sampled(
+    prices: FloatArray,
+    first: IntArray | None,
+    stamps: pd.DatetimeIndex,
+    days: Days,
+    options: ReturnOptions,
+    within_days: bool,
+) -> slice | IntArray:
+    """Return the rows at which prices are read. ``first`` is None without gaps."""
+    span = slice(0, len(stamps))
+    if first is not None:
+        span = gaps.shared_span(first, stamps, days)
+        if options.sampling == "refresh":
+            return sampling.refresh_times(prices, days, span.start, not within_days)
+    if not isinstance(options.sampling, pd.Timedelta):
+        return span
+    chosen = sampling.interval_ends(stamps, days, options.sampling)
+    if within_days:
+        chosen[days.bounds[:-1]] = chosen[days.bounds[1:] - 1] = True
+    chosen[[span.start, span.stop - 1]] = True
+    return span.start + np.flatnonzero(chosen[span])

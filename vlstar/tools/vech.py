@@ -12,6 +12,9 @@ import pandas as pd
 from vlstar.common.options import listing
 from vlstar.common.types import FloatArray
 
+# The key in a table's attrs that says what it holds, if that is not factors.
+HOLDS = "vlstar"
+
 
 def formula_names(assets: Sequence[str]) -> list[str]:
     """Spell the assets so that they, and their pairs, are distinct Python names."""
@@ -49,6 +52,15 @@ def vech_frame(
     """Tabulate the lower triangles of (P, N, N) matrices, one row each."""
     column, row = np.triu_indices(len(names))
     return pd.DataFrame(matrices[:, row, column], index, pair_names(names))
+
+
+def covariance_frame(
+    matrices: FloatArray, index: pd.Index, names: Sequence[str]
+) -> pd.DataFrame:
+    """Make a `vech_frame`, marked so that it can be told from one of factors."""
+    frame = vech_frame(matrices, index, names)
+    frame.attrs[HOLDS] = "covariances"
+    return frame
 
 
 def lower_triangles(rows: FloatArray) -> FloatArray:
