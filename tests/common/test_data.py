@@ -105,7 +105,7 @@ def test_text_is_refused_with_a_remedy(cell, hint):
         (pd.DataFrame({"a": [np.nan]}, [np.nan]), "no rows"),
         (CLEAN[[]], "no columns"),
         (CLEAN.set_axis([1, "1"], axis=1), "two columns named '1'"),
-        (CLEAN.reset_index(names="day"), r"set_index\('day'\)"),
+        (CLEAN.assign(day=MONTHS), r"set_index\('day'\)"),
     ],
 )
 def test_bad_tables(data, message):
@@ -195,3 +195,29 @@ def test_the_triangular_factor_of_a_long_table():
     values = np.random.default_rng(0).normal(size=(4097, 3))
     factor = triangular_factor(values)
     assert_allclose(np.abs(factor), np.abs(np.linalg.qr(values, mode="r")))
+
+
+RECORDED = {
+    "float32": lambda x: x.astype(np.float32).astype(float),
+    "float32, rescaled": lambda x: x.astype(np.float32).astype(float) / 7,
+    "8 decimals": lambda x: x.round(8),
+    "2 decimals": lambda x: x.round(2),
+    "2 decimals as float32": lambda x: x.round(2).astype(np.float32).astype(float),
+    "6 digits": np.vectorize(lambda x: float(f"{x:.6g}")),
+}
+
+
+@pytest.mark.parametrize("record", RECORDED.values(), ids=RECORDED)
+def test_an_identity_up_to_rounding_is_refused(record):
+    values = record(np.column_stack([np.ones(50), NOISE, NOISE[:, 0] + NOISE[:, 2]]))
+    with pytest.raises(ValueError, match="'a', 'c', 's' are collinear.*rounding"):
+        check_independent(values, "1abcs")
+
+
+@pytest.mark.parametrize("record", RECORDED.values(), ids=RECORDED)
+def test_correlated_and_trending_series_are_no_identity(record):
+    close = NOISE[:, 0] + 0.02 * NOISE[:, 1]
+    check_independent(record(np.column_stack([np.ones(50), NOISE[:, 0], close])), "1ab")
+    level = (1000 + 5 * np.arange(50) + 0.002 * NOISE[:, 0].cumsum())[:, None]
+    smooth = np.hstack([np.ones((49, 1)), level[:-1], level[1:]])
+    check_independent(record(smooth), "1ab")

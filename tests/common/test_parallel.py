@@ -52,3 +52,17 @@ def test_progress_bar(capsys, monkeypatch, progress, delay, shown):
 def test_bad_n_jobs(n_jobs):
     with pytest.raises(ValueError, match="n_jobs must be"):
         run_jobs(abs, [1], n_jobs)
+
+
+def test_tqdm_disable_hides_the_bar_unless_it_is_asked_for(capsys, monkeypatch):
+    monkeypatch.setattr(parallel, "PROGRESS_DELAY", 0)
+    monkeypatch.setenv("TQDM_DISABLE", "1")
+    run_jobs(abs, [1, 2])
+    assert capsys.readouterr().err == ""
+    run_jobs(abs, [1, 2], progress=True)
+    assert "2/2" in capsys.readouterr().err
+
+
+def test_a_backend_that_cannot_yield():
+    with joblib.parallel_config(backend="multiprocessing"):
+        assert run_jobs(abs, [-1, 2]) == [1, 2]

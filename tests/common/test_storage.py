@@ -125,3 +125,32 @@ def test_another_kind_or_a_newer_format(monkeypatch):
         file = saved({})
     with pytest.raises(ValueError, match="newer vlstar.*Upgrade"):
         load_state(file, "test")
+
+
+def test_a_file_in_text_mode(tmp_path):
+    with open(tmp_path / "f", "w") as file, pytest.raises(TypeError, match="'wb'"):
+        save_state(file, "test", {})
+    with open(tmp_path / "f") as file, pytest.raises(TypeError, match="'rb'"):
+        load_state(file, "test")
+
+
+def test_any_cut_or_changed_byte_is_told_or_harmless():
+    whole = saved({"value": np.arange(9.0)}).getvalue()
+    for at in range(0, len(whole), 3):
+        changed = whole[:at] + bytes([whole[at] ^ 0x55]) + whole[at + 1 :]
+        for content in (whole[:at], changed):
+            try:
+                outcome = load_state(io.BytesIO(content), "test")["value"].sum()
+            except ValueError as error:
+                outcome = "damaged" in str(error) and 36
+            assert outcome == 36
+
+
+def test_an_archive_that_lacks_an_array_or_an_entry():
+    file = io.BytesIO()
+    np.savez(file, header=np.load(saved({"value": np.ones(2)}))["header"])
+    file.seek(0)
+    with pytest.raises(ValueError, match="damaged"):
+        load_state(file, "test")
+    with pytest.raises(ValueError, match="damaged: it lacks the entry 'b'"):
+        load_state(saved({"a": {}}), "test")["a"]["b"]

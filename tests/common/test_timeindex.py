@@ -71,7 +71,7 @@ def test_local_times_through_a_clock_change_stay_distinct():
 
 
 @pytest.mark.parametrize(
-    "labels", [["02/03/2020", "03/04/2020"], ["Dec-68", "Jan-69", "Feb-69"]]
+    "labels", [["02/03/2020", "03/04/2020"], ["1/2/24 09:30", "1/3/24 09:30"]]
 )
 def test_ambiguous_dates_are_refused(labels):
     with pytest.raises(ValueError, match="ambiguous.*to_datetime"):

@@ -54,8 +54,9 @@ def test_blank_rows_and_footnotes_change_nothing(build, ending):
         (TEXT.splitlines()[0], "has no rows"),
         (TEXT.replace(",-", ",\u2212"), "long minus"),
         (TEXT.replace(",-0.119", ",(0.119)"), "leading minus"),
+        ("Quarterly report,,\n,,\n" + TEXT, "skiprows=.*at least 2"),
     ],
-    ids=["total", "typo", "semicolons", "tabs", "header", "minus", "brackets"],
+    ids=["total", "typo", "semicolons", "tabs", "header", "minus", "brackets", "title"],
 )
 def test_refusals_name_the_cause(build, text, message):
     with pytest.raises((TypeError, ValueError), match=message):
@@ -65,3 +66,8 @@ def test_refusals_name_the_cause(build, text, message):
 def test_labels_that_are_mostly_not_dates_stay_labels():
     labels = ["1990", *(f"wave {j}" for j in range(59))]
     assert VLSTAR(DATA.set_axis(labels), transition=Lag(0)).nobs == 59
+
+
+def test_a_title_without_separators():
+    with pytest.raises(ValueError, match="skiprows=.*at least 1"):
+        by_column("Quarterly report\n" + TEXT)

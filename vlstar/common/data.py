@@ -1,23 +1,19 @@
 """The one input checker: from whatever the user has to clean frames of floats."""
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from vlstar.common.dates.labels import is_dated, label
+from vlstar.common.dates.order import Timeline, read_time, said_already, tell
+from vlstar.common.dates.steps import check_no_gaps, check_same_step, comparable
 from vlstar.common.options import listing
-from vlstar.common.timeindex import (
-    check_no_gaps,
-    in_time_order,
-    is_dated,
-    label,
-    parse_index,
-)
+from vlstar.common.polars_input import from_polars, is_polars
+from vlstar.common.rounding import first_rounded
 from vlstar.common.types import FloatArray
-from vlstar.exceptions import SortedDatesWarning
 
 # A column is collinear when earlier ones explain all but this share of its length.
 COLLINEAR = 1e-9
@@ -41,7 +37,7 @@ _TEXT_HINTS = (
 
 def is_pandas(data: Any) -> bool:
     """Whether the results for this data should carry labels."""
-    return isinstance(data, pd.Series | pd.DataFrame | Mapping)
+    return isinstance(data, pd.Series | pd.DataFrame | Mapping) or is_polars(data)
 
 
 def shape_of(data: Any) -> tuple[int, ...]:
@@ -63,6 +59,7 @@ def as_table(data: Any, what: str, prefix: str = "x") -> pd.DataFrame:
     Unnamed columns are called ``prefix`` and their number from 1; a single unnamed
     ``y`` stays ``y``, as in statsmodels.
     """
+    data = from_polars(data)
     if isinstance(data, Mapping):
         try:
             data = pd.DataFrame(data)
@@ -103,7 +100,7 @@ def as_table(data: Any, what: str, prefix: str = "x") -> pd.DataFrame:
 
 
 def check_not_empty(frame: pd.DataFrame, what: str) -> None:
-    """Refuse a table without rows, or one whose columns were not told apart."""
+    """Refuse a table without rows, or one whose header was not found."""
     if frame.shape[0] == 0:
         raise ValueError(f"{what} has no rows.")
     if frame.shape[1] == 0:
@@ -113,6 +110,26 @@ def check_not_empty(frame: pd.DataFrame, what: str) -> None:
             raise ValueError(
                 f"{what} has the single column {frame.columns[0]!r}. Read its file "
                 f"with sep={sep!r}."
+            )
+    _check_no_title(frame, what)
+
+
+def _check_no_title(frame: pd.DataFrame, what: str) -> None:
+    """Refuse a table whose header is a title, with the names in one of its rows."""
+    names = frame.columns.tolist()
+    unnamed = all(str(name).startswith("Unnamed: ") for name in names[1:])
+    # A title without separators pushes all columns but the last into the index.
+    if not unnamed or (len(names) == 1 and frame.index.dtype.kind != "O"):
+        return
+    if any(dtype.kind != "O" for dtype in frame.dtypes):
+        return
+    for row, cells in enumerate(frame.head(20).to_numpy().tolist()):
+        words = [isinstance(x, str) and x[:1].isalpha() for x in cells]
+        if all(words[1:] or words) and not is_dated(frame.index):
+            raise ValueError(
+                f"{what} seems to have a title above its header, for the names "
+                f"{listing(cells)} stand in a row. Read its file with skiprows= the "
+                f"number of lines above them, which is at least {row + 1}."
             )
 
 
@@ -124,10 +141,42 @@ def as_frame(
     Missing values stay, for `complete_span` to judge. The result may share memory
     with ``data``, so copy before writing to it or keeping it.
     """
-    frame = as_table(data, what, prefix)
-    check_not_empty(frame, what)
-    frame = in_time_order(frame, repeats)
+    table = as_table(data, what, prefix)
+    check_not_empty(table, what)
+    time = timeline(data, table, repeats)
+    frame = _without_dates(time.arrange(table), time.columns, what)
     check_not_empty(frame, what)  # every row may have been blank
+    return as_floats(frame)
+
+
+def timeline(
+    data: Any, table: pd.DataFrame, repeats: bool = False, like: pd.Index | None = None
+) -> Timeline:
+    """Read the time of ``table``, which `as_table` made of ``data``."""
+    if is_pandas(data) or getattr(getattr(data, "dtype", None), "names", None):
+        return read_time(table, repeats, like)
+    return Timeline(table.index, table.index)
+
+
+def _without_dates(frame: pd.DataFrame, columns: Any, what: str) -> pd.DataFrame:
+    """Drop the date columns, and say so if they could be taken for series."""
+    if not columns:
+        return frame
+    numeric = _all_numbers(frame[list(columns)])
+    if numeric and len(columns) == frame.shape[1]:  # they are the variables too
+        return frame
+    frame = frame.drop(columns=list(columns))
+    if numeric or (what == "endog" and frame.shape[1] > 1):
+        tell(
+            f"The dates in {listing(columns)} label the rows of {what}, and its "
+            f"variables are {listing(frame.columns, 6)}, counted from 0. Put the dates "
+            "in the index to say so yourself."
+        )
+    return frame
+
+
+def as_floats(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return every column `as_numbers`."""
     if all(dtype == np.float64 for dtype in frame.dtypes):
         return frame
     columns = {name: as_numbers(frame[name], name) for name in frame.columns}
@@ -180,24 +229,58 @@ def reindexed(frame: pd.DataFrame, index: pd.Index, what: str) -> pd.DataFrame:
             f"{frame.index[0]!r} and they start at {index[0]!r}. Give both the same "
             "kind of index, or pass it as an array."
         )
+    check_same_step(frame.dropna(how="all").index, index, what)
     return frame.reindex(index)
 
 
-def align(data: Any, like: pd.DataFrame, what: str, by_label: bool) -> pd.DataFrame:
-    """Put ``data`` on the rows of ``like``, by label if both have labels.
+def beside(
+    data: Any, time: Timeline, name: str, what: str, by_label: bool = True
+) -> pd.DataFrame:
+    """Put ``data``, with its values as they are, on the rows of the table ``what``.
 
-    ``like`` has passed `as_frame`, and ``by_label`` says whether it came from pandas.
-    Rows that ``data`` lacks are missing.
+    Dates are matched if both have them, or else row labels if both have those, which
+    ``by_label`` says of the table. Anything else follows the rows as they were given.
     """
-    frame = as_frame(data, what)
-    if by_label and is_pandas(data):
-        return reindexed(frame, like.index, what)
-    if len(frame) != len(like):
+    table = as_table(data, name)
+    check_not_empty(table, name)
+    by_label = by_label and is_pandas(data) and not is_polars(data)
+    same = by_label and table.index.equals(time.given)
+    dated = is_dated(time.index)
+    if same and (table.shape[1] == 1 or (dated and not time.columns)):
+        return time.arrange(table)  # it has no dates but those that were read already
+    with said_already(same or not dated):
+        own = timeline(data, table, like=time.index)
+    if dated and is_dated(own.index) and (by_label or own.columns):
+        frame, index = _without_dates(own.arrange(table), own.columns, name), time.index
+        pair = comparable(index, own.index) if own.columns or time.columns else None
+        if pair and pair[1].is_unique:
+            index, frame = pair[0], frame.set_axis(pair[1])
+        return reindexed(frame, index, name).set_axis(time.index)
+    if own.reorders:
         raise ValueError(
-            f"{what} has the wrong length: {len(frame)} rows, where the series have "
-            f"{len(like)}. Pass one row a period, or pandas objects to align by label."
+            f"The dates of {name} are not in time order, and {what} has no dates "
+            f"to match them with. Sort both, or pass {what} with its dates."
         )
-    return frame.set_axis(like.index)
+    text = [column for column in own.columns if not _all_numbers(table[[column]])]
+    table = table.drop(columns=text)
+    if by_label and not same:
+        frame = own.arrange(table)
+        frame = frame.set_axis(own.labels) if own.columns else frame
+        labels = time.labels if time.columns else time.index
+        return reindexed(frame, labels, name).set_axis(time.index)
+    if len(table) != len(time.given) and own.rows is not None:
+        table = own.arrange(table)  # without its blank rows
+    if len(table) != len(time.given):
+        raise ValueError(
+            f"{name} has the wrong length: {len(table)} rows, where the series have "
+            f"{len(time.given)}. Pass one row a period, or pandas objects to align by "
+            "label."
+        )
+    return time.arrange(table)
+
+
+def _all_numbers(table: pd.DataFrame) -> bool:
+    return all(dtype.kind in "fiub" for dtype in table.dtypes)
 
 
 def read_aligned(
@@ -220,27 +303,18 @@ def read_beside(
     endog: Any, frame: pd.DataFrame, data: Any, name: str, what: str = "endog"
 ) -> pd.DataFrame:
     """Put ``data`` on the rows of ``frame``, which `as_frame` made of ``endog``."""
-    if not is_pandas(endog):
-        if is_pandas(data) and _needs_sorting(as_table(data, name)):
-            raise ValueError(
-                f"The dates of {name} are not in time order, and {what} has no dates "
-                f"to match them with. Sort both, or pass {what} with its dates."
-            )
-        return align(data, frame, name, by_label=False)
-    if not is_pandas(data):
-        given = as_table(endog, what)
-        rows = align(data, given, name, by_label=False)
-        rows = rows.loc[pd.notna(given.index.to_numpy())]
-        return rows.set_axis(parse_index(rows.index)).reindex(frame.index)
-    with warnings.catch_warnings():
-        if data.index.equals(endog.index):  # reading the series has said it already
-            warnings.simplefilter("ignore", SortedDatesWarning)
-        return align(data, frame, name, by_label=True)
-
-
-def _needs_sorting(frame: pd.DataFrame) -> bool:
-    index = parse_index(frame.index)
-    return is_dated(index) and not index.dropna().is_monotonic_increasing
+    pandas = isinstance(endog, pd.Series | pd.DataFrame)
+    if (
+        endog.index.is_(frame.index)
+        if pandas
+        else isinstance(frame.index, pd.RangeIndex)
+    ):
+        time = Timeline(frame.index, frame.index)
+    else:
+        with said_already():
+            time = timeline(endog, as_table(endog, what))
+    by_label = is_pandas(endog) and (not is_polars(endog) or is_dated(frame.index))
+    return as_floats(beside(data, time, name, what, by_label))
 
 
 def finite_span(
@@ -318,6 +392,7 @@ def check_independent(
 ) -> None:
     """Refuse collinear columns, naming all that take part in the first relation.
 
+    A relation counts if it is exact, or as exact as the digits of the data allow.
     ``values`` has at least as many rows as columns.
     """
     if values.shape[1] == 0:
@@ -330,18 +405,26 @@ def check_independent(
     lengths = np.linalg.norm(factor, axis=0)
     rounding = 1e-14 * np.sqrt(len(values)) * np.abs(shift[order])
     dependent = np.abs(np.diag(factor)) <= COLLINEAR * lengths + rounding
-    if not dependent.any():
+    last = int(np.argmax(dependent)) if dependent.any() else len(order)
+    exact = True
+    negligible = 1e-6 * lengths[min(last, len(order) - 1)]
+    close = (np.abs(np.diag(factor)) < 0.1 * lengths)[:last].any()
+    if close and (j := first_rounded(values, order[:last], factor)) is not None:
+        last, exact, negligible = j, False, abs(factor[j, j])
+    if last == len(order):
         return
-    last = int(np.argmax(dependent))
     if not values[:, order[last]].any():
         raise ValueError(f"{names[order[last]]!r} is zero throughout. Leave it out.")
     weights = np.linalg.solve(factor[:last, :last], factor[:last, last])
-    involved = np.abs(weights) * lengths[:last] > 1e-6 * lengths[last]
-    if constant.any():
+    # What leaving out each column would add to the residual.
+    spreads = np.linalg.norm(np.linalg.inv(factor[:last, :last]), axis=1)
+    involved = np.abs(weights) * (lengths[:last] if exact else 1 / spreads) > negligible
+    if constant.any() and exact:
         intercept = shift[order[last]] - weights @ shift[order[:last]]
-        involved[0] |= abs(intercept) * np.sqrt(len(values)) > 1e-6 * lengths[last]
+        involved[0] |= abs(intercept) * np.sqrt(len(values)) > negligible
+    how = "an exact" if exact else "up to rounding a"
     group = sorted([*order[:last][involved], order[last]])
     raise ValueError(
-        f"The {what} {listing(names[j] for j in group)} are collinear: one is an exact "
+        f"The {what} {listing(names[j] for j in group)} are collinear: one is {how} "
         "linear combination of the others. Leave one out."
     )

@@ -1,5 +1,6 @@
 """Repeated jobs: through joblib, with a progress bar, and the same for any n_jobs."""
 
+import os
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, TypeVar
@@ -37,13 +38,16 @@ def run_jobs(
     """Apply ``job`` to each task, and return the outcomes in order.
 
     ``sizes`` says how far each task moves the progress bar, which ``progress=None``
-    shows once the work has taken two seconds.
+    shows once the work has taken two seconds, unless TQDM_DISABLE is set.
     """
     if n_jobs is not None and (not is_int(n_jobs) or n_jobs == 0):
         raise ValueError(
             f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}."
         )
-    shown = progress is None or check_bool(progress, "progress")
+    if progress is None:
+        shown = os.environ.get("TQDM_DISABLE", "").lower() in ("", "0", "false")
+    else:
+        shown = check_bool(progress, "progress")
     sizes = sizes or [1] * len(tasks)
     outcomes = []
     with tqdm(
@@ -52,7 +56,10 @@ def run_jobs(
         disable=not shown,
         delay=PROGRESS_DELAY if progress is None else 0,
     ) as bar:
-        run = Parallel(n_jobs=n_jobs, return_as="generator")
+        try:
+            run = Parallel(n_jobs=n_jobs, return_as="generator")
+        except ValueError:  # the multiprocessing backend returns all at once
+            run = Parallel(n_jobs=n_jobs)
         finished = run(delayed(job)(task) for task in tasks)
         for outcome, size in zip(finished, sizes, strict=True):
             outcomes.append(outcome)

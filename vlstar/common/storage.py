@@ -1,15 +1,18 @@
 """Saved files: a NumPy archive of plain arrays and one JSON text, with no pickle.
 
-A *state* is a tree of dicts, lists, strings, numbers, None, arrays, indexes and frames.
+A *state* is a tree of dicts, lists, strings, numbers, None, arrays, indexes, frames
+and date offsets.
 """
 
 import contextlib
+import io
 import json
 import os
 import secrets
 import shutil
 import zipfile
 import zlib
+from datetime import time, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +20,35 @@ import numpy as np
 import pandas as pd
 
 from vlstar._version import __version__
+from vlstar.common.timeindex import offset_name
 
 FORMAT = 2
+# What zipfile, NumPy, JSON and pandas raise when the bytes are not what was written.
+_DAMAGE = (
+    ValueError,
+    LookupError,
+    TypeError,
+    AttributeError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+class _Saved(dict[str, Any]):
+    """A dict of a loaded state, which blames the file for an entry that it lacks."""
+
+    def __missing__(self, key: str) -> Any:
+        raise ValueError(f"The saved file is damaged: it lacks the entry {key!r}.")
+
+
+def _check_binary(handle: Any, mode: str) -> None:
+    if isinstance(handle, io.TextIOBase) or hasattr(handle, "encoding"):
+        raise TypeError(
+            f"The file is open in text mode. Open it with {mode!r}, or pass its path."
+        )
 
 
 def save_state(fname: Any, kind: str, state: dict[str, Any]) -> None:
@@ -28,6 +58,7 @@ def save_state(fname: Any, kind: str, state: dict[str, Any]) -> None:
     text = json.dumps(header | {"state": _encode(state, arrays)})
     arrays["header"] = np.frombuffer(text.encode(), dtype=np.uint8)
     if hasattr(fname, "write"):
+        _check_binary(fname, "wb")
         np.savez_compressed(fname, **arrays)
         return
     path = Path(os.path.realpath(fname))
@@ -55,25 +86,28 @@ def load_state(fname: Any, kind: str) -> dict[str, Any]:
     if not hasattr(fname, "read"):
         with open(fname, "rb") as handle:
             return load_state(handle, kind)
+    _check_binary(fname, "rb")
     name = getattr(fname, "name", "The file")
+    damaged = f"{name} was not written by vlstar's save(), or it is damaged."
     try:
         with np.lib.npyio.NpzFile(fname, allow_pickle=False) as archive:
             arrays = dict(archive)
         header = json.loads(arrays["header"].tobytes())
-        saved_format = header["format"]
-    except (ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
-        raise ValueError(
-            f"{name} was not written by vlstar's save(), or it is damaged."
-        ) from None
+        saved_format, saved_kind = int(header["format"]), header["kind"]
+    except _DAMAGE:
+        raise ValueError(damaged) from None
     if saved_format > FORMAT:
         raise ValueError(
             f"{name} has format {saved_format}, from a newer vlstar "
             f"({header.get('version')}); this one ({__version__}) reads up to format "
             f"{FORMAT}. Upgrade vlstar to open it."
         )
-    if header["kind"] != kind:
-        raise ValueError(f"{name} holds {header['kind']} results, not {kind} results.")
-    return _decode(header["state"], arrays)
+    if saved_kind != kind:
+        raise ValueError(f"{name} holds {saved_kind} results, not {kind} results.")
+    try:
+        return _Saved(_decode(header["state"], arrays))
+    except _DAMAGE:
+        raise ValueError(damaged) from None
 
 
 def _encode(value: Any, arrays: dict[str, Any]) -> Any:
@@ -96,7 +130,36 @@ def _encode(value: Any, arrays: dict[str, Any]) -> Any:
     if isinstance(value, pd.Index):
         name = value.name if isinstance(value.name, str | int) else None
         return {"index": _encode([name, *_index_parts(value)], arrays)}
+    if isinstance(value, pd.offsets.BaseOffset):
+        return offset_name(value) or {"offset": _encode(_offset_parts(value), arrays)}
     return None if pd.isna(value) is True else str(value)
+
+
+def _offset_parts(offset: pd.DateOffset) -> list[Any]:
+    """List what makes an offset that has no name, such as a calendar of holidays."""
+    options = dict(offset.kwds)
+    if (calendar := options.pop("calendar", None)) is not None:
+        options["holidays"] = calendar.holidays
+        options["weekmask"] = "".join(str(int(day)) for day in calendar.weekmask)
+    for key, item in options.items():
+        if isinstance(item, timedelta):
+            options[key] = item.total_seconds()
+        elif isinstance(item, tuple) and item and isinstance(item[0], time):
+            options[key] = [hour.strftime("%H:%M") for hour in item]
+    return [type(offset).__name__, offset.n, offset.normalize, options]
+
+
+def _build_offset(name: str, n: int, normalize: bool, options: Any) -> Any:
+    kind = getattr(pd.offsets, name, None)
+    if not (isinstance(kind, type) and issubclass(kind, pd.offsets.BaseOffset)):
+        return None  # a class of the user's own is let go
+    if "offset" in options:
+        options["offset"] = timedelta(seconds=options["offset"])
+    if "holidays" in options:
+        options["holidays"] = list(options["holidays"])
+    with contextlib.suppress(TypeError, ValueError):
+        return kind(n, normalize, **options)
+    return None
 
 
 def _index_parts(index: pd.Index) -> list[Any]:
@@ -108,10 +171,10 @@ def _index_parts(index: pd.Index) -> list[Any]:
         return ["periods", index.asi8, index.freqstr]
     if isinstance(index, pd.DatetimeIndex):
         if index.tz is None:
-            return ["dates", index.to_numpy(), None, index.freqstr]
+            return ["dates", index.to_numpy(), None, index.freq]
         # A dateutil zone prints as its file, whose path ends in the zone's name.
         zone = str(index.tz).split("zoneinfo/")[-1].removesuffix("')")
-        return ["dates", index.tz_convert(None).to_numpy(), zone, index.freqstr]
+        return ["dates", index.tz_convert(None).to_numpy(), zone, index.freq]
     if isinstance(index, pd.CategoricalIndex):
         return ["categories", index.codes, index.categories, bool(index.ordered)]
     if isinstance(index, pd.IntervalIndex):
@@ -128,7 +191,9 @@ def _decode(value: Any, arrays: dict[str, Any]) -> Any:
         return value
     ((tag, content),) = value.items()
     if tag == "dict":
-        return {key: _decode(item, arrays) for key, item in content.items()}
+        return _Saved({key: _decode(item, arrays) for key, item in content.items()})
+    if tag == "offset":
+        return _build_offset(*_decode(content, arrays))
     if tag == "array":
         return arrays[content]
     if tag == "frame":

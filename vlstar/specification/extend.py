@@ -1,5 +1,6 @@
 """A model's sample with more rows, or with other data altogether."""
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,16 +9,27 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common.data import (
-    as_frame,
+    as_floats,
     as_table,
+    beside,
+    check_not_empty,
     complete_span,
     is_pandas,
-    read_aligned,
+    timeline,
 )
+from vlstar.common.dates.labels import CHECKED
+from vlstar.common.dates.order import Timeline
 from vlstar.common.options import listing
-from vlstar.common.timeindex import check_freq, in_time_order, is_dated, label
+from vlstar.common.polars_input import from_polars, is_polars
+from vlstar.common.timeindex import check_freq, is_dated, label
 from vlstar.common.types import FloatArray
-from vlstar.specification.formula.raw_data import plain_columns, read_table
+from vlstar.specification.formula.raw_data import (
+    DATES,
+    arranged,
+    check_date_column,
+    plain_columns,
+    raw_table,
+)
 from vlstar.specification.formula.reader import Formula
 from vlstar.specification.formula.reevaluate import (
     check_history,
@@ -30,7 +42,15 @@ from vlstar.specification.future import (
     exog_columns,
     transition_columns,
 )
-from vlstar.specification.rows import as_rows, check_follows, following, is_later
+from vlstar.specification.rows import (
+    as_rows,
+    check_follows,
+    following,
+    is_later,
+    on_dates,
+    shared_dates,
+    variable_names,
+)
 from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Structure
 
@@ -42,16 +62,18 @@ def _require(names: Any, table: pd.DataFrame) -> None:
         )
 
 
-def _table(sample: Sample, data: Any) -> pd.DataFrame:
+def _table(sample: Sample, data: Any) -> tuple[pd.DataFrame, Timeline]:
     """Put new data in time order, with the series under their names."""
     names = list(sample.structure.names)
+    table = raw_table(data) if sample.formula else as_table(data, "data", "y")
+    time = timeline(data, table, like=on_dates(sample).index)
     if sample.formula:
-        table = read_table(data)
-        _require(sample.formula.table.columns, table)
-        return table
-    table = in_time_order(as_table(data, "data", "y"))
+        _require(sample.formula.table.columns.drop(DATES, errors="ignore"), table)
+        return arranged(data, table, time), time
+    unused = set(time.columns) - variable_names(sample)
+    table = time.arrange(table).drop(columns=list(unused))
     by_label = sample.labelled or names[0] in table
-    if not (by_label and isinstance(data, pd.DataFrame | Mapping)):
+    if not (by_label and isinstance(from_polars(data), pd.DataFrame | Mapping)):
         if table.shape[1] != len(names):
             raise ValueError(
                 f"data must have a column for each of {listing(names)}, but it has "
@@ -59,11 +81,16 @@ def _table(sample: Sample, data: Any) -> pd.DataFrame:
             )
         table = table.set_axis(names, axis=1)
     _require(names, table)
-    return table
+    return table, time
 
 
 def _given(
-    sample: Sample, data: Any, table: pd.DataFrame, exog: Any, transition: Any
+    sample: Sample,
+    data: Any,
+    table: pd.DataFrame,
+    time: Timeline,
+    exog: Any,
+    transition: Any,
 ) -> Columns:
     """Read the external columns that come as values, on the rows of ``table``."""
     model = sample.structure
@@ -71,10 +98,8 @@ def _given(
         raise ValueError("For a model made from a formula, put all variables in data.")
 
     def rows(values: Any, what: str) -> pd.DataFrame:
-        # Labels go by the sorted rows, and an array by the rows as they were given.
-        index = table.index if is_pandas(values) else as_table(data, "data").index
-        like = pd.Series(np.nan, index) if is_pandas(data) else np.zeros(len(index))
-        return read_aligned(like, {what: values})[1][what]
+        by_label = is_pandas(data) and (not is_polars(data) or bool(time.columns))
+        return as_floats(beside(values, time, what, "data", by_label))
 
     given = by_name(model, table) | exog_columns(model, exog, rows)
     return given | transition_columns(model, transition, rows)
@@ -90,7 +115,8 @@ def _read(
     """
     model, count = sample.structure, len(table)
     if formula is None:
-        found = dict(as_frame(table[list(model.names)], "data").items())
+        check_not_empty(table, "data")
+        found = dict(as_floats(table[list(model.names)]).items())
     else:
         external = evaluate_external(formula, formula.table)
         found = dict(formula.read_endog(formula.table).items())
@@ -125,44 +151,80 @@ def _filled(
     return replace(sample, endog=endog, external=external, index=index, formula=formula)
 
 
-def _next_labels(sample: Sample, table: pd.DataFrame, labelled: bool) -> pd.Index:
-    """Return the labels of rows to append: their own, or the next ones."""
+def _check_next(sample: Sample, labels: pd.Index) -> None:
+    """Refuse labels that do not continue the sample's."""
     own = sample.index
-    if not (labelled and sample.labelled):
-        later = following(sample, len(table))
-        if later is None:
-            raise ValueError(
-                "The sample's row labels have no evident step, so the new rows need "
-                "their own: pass a DataFrame."
-            )
-        return later
-    if is_dated(own) or own.dtype.kind in "iu":
-        repeated = ~is_later(sample, table.index, "data")
+    if is_dated(own) or (own.dtype.kind in "iu" and own.name != CHECKED):
+        repeated = ~is_later(sample, labels, "data")
     else:
-        repeated = table.index.isin(own)
+        repeated = labels.isin(own)
     if repeated.any():
         raise ValueError(
             f"data must follow the sample, which ends at {label(own[-1])}, but it has "
-            f"the row {label(table.index[repeated][0])}. Pass only the new rows, or "
+            f"the row {label(labels[repeated][0])}. Pass only the new rows, or "
             "use apply() for the whole of another sample."
         )
-    check_follows(sample, table.index, "data")
-    return table.index
+    if own.name != CHECKED:
+        check_follows(sample, labels, "data")
+
+
+def _next_labels(sample: Sample, time: Timeline, labelled: bool) -> pd.Index:
+    """Return the labels of rows to append: their own, or the next ones."""
+    own, count = sample.index, len(time.index)
+    labels = time.labels if time.columns and not is_dated(own) else time.index
+    if shared := shared_dates(sample, time):
+        _check_next(*shared)
+        if shared[0].index is own:
+            return shared[1]
+    elif labelled and sample.labelled:
+        _check_next(sample, labels)
+        return labels
+    if own.name == CHECKED and own.dtype.kind in "iu":
+        fresh = pd.RangeIndex(count) + own.max() + 1
+        usable = labelled and labels.dtype == own.dtype and not labels.isin(own).any()
+        return (labels if usable and labels.is_unique else fresh).rename(CHECKED)
+    if (later := following(sample, count)) is not None:
+        return later
+    if shared and labels.dtype == own.dtype and not labels.isin(own).any():
+        return labels.rename(own.name)
+    raise ValueError(
+        "The sample's row labels have no evident step, so the new rows need their "
+        "own: pass a DataFrame with the same kind of index."
+    )
+
+
+def _longer(
+    sample: Sample, formula: Formula, table: pd.DataFrame, time: Timeline
+) -> Any:
+    """Return the formula's raw variables, and their dates, with the new rows."""
+    past = formula.table
+    raw = {k: continued(x, table[k]) for k, x in past.items() if k != DATES}
+    if DATES in past.columns:
+        dated = on_dates(sample)
+        shared = shared_dates(sample, time)
+        alike = shared and shared[1].dtype.kind == dated.index.dtype.kind
+        dates = shared[1] if shared and alike else following(dated, len(table))
+        if dates is not None:
+            raw[DATES] = pd.Index(past[DATES]).append(dates).array
+    return pd.DataFrame(raw)
 
 
 def appended(sample: Sample, data: Any, exog: Any, transition: Any) -> Sample:
     """Add rows to a sample. Time runs on, at the same scale."""
     data = as_rows(sample, data)
-    table, formula = _table(sample, data), sample.formula
+    (table, time), formula = _table(sample, data), sample.formula
     if len(table) == 0:
         raise ValueError("data has no rows.")
     parts = data.values() if isinstance(data, Mapping) else [data]
-    labels = _next_labels(sample, table, any(map(is_pandas, parts)))
+    labelled = any(isinstance(part, pd.Series | pd.DataFrame) for part in parts)
+    labels = _next_labels(sample, time, labelled)
     if formula:
-        raw = {name: continued(x, table[name]) for name, x in formula.table.items()}
-        whole = pd.DataFrame(raw).set_axis(formula.table.index.append(labels))
-        formula = replace(formula, table=whole)
-    new = _read(sample, formula, table, _given(sample, data, table, exog, transition))
+        whole = _longer(sample, formula, table, time)
+        formula = replace(
+            formula, table=whole.set_axis(formula.table.index.append(labels))
+        )
+    given = _given(sample, data, table, time, exog, transition)
+    new = _read(sample, formula, table, given)
     if np.isnan(new).any(axis=1).all():
         names = sample.structure.names + sample.structure.external
         name = names[np.isnan(new[0]).argmax()]
@@ -170,11 +232,17 @@ def appended(sample: Sample, data: Any, exog: Any, transition: Any) -> Sample:
             f"No new row is complete: {name!r} is missing in row {label(labels[0])}."
         )
     values = np.vstack([np.hstack([sample.endog, sample.external]), new])
-    return _filled(sample, values, sample.index.append(labels), formula)
+    index = sample.index.append(labels)
+    if isinstance(index, pd.DatetimeIndex) and index.freq is None:
+        with contextlib.suppress(ValueError):  # a calendar outlasts rows that lack it
+            index = pd.DatetimeIndex(index, freq=getattr(sample.index, "freq", None))
+    return _filled(sample, values, index, formula)
 
 
 def _offset(old: Sample, new: Sample) -> int:
     """Count the rows from the old sample's first to the new one's, if they meet."""
+    if all(is_dated(on_dates(sample).index) for sample in (old, new)):
+        old, new = on_dates(old), on_dates(new)
     alike = old.index.dtype.kind == new.index.dtype.kind
     if not (old.labelled and new.labelled and alike):
         return 0
@@ -196,10 +264,11 @@ def applied(sample: Sample, data: Any, exog: Any, transition: Any) -> Sample:
     Time keeps its scale, and its value at each date if the two samples meet. If they
     do not, it starts again.
     """
-    table, formula = _table(sample, data), sample.formula
+    (table, time), formula = _table(sample, data), sample.formula
     if formula:
         formula = replace(formula, table=plain_columns(table, formula.all_codes()))
-    given = _given(sample, data, table, exog, transition)
+        check_date_column(formula.table)
+    given = _given(sample, data, table, time, exog, transition)
     values = _read(sample, formula, table, given)
     new = _filled(sample, values, table.index, formula)
     new = replace(new, labelled=is_pandas(data))

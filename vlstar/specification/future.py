@@ -10,8 +10,10 @@ import pandas as pd
 
 from vlstar.common.data import as_numbers, has_no_columns, shape_of
 from vlstar.common.options import listing, unknown
+from vlstar.common.polars_input import from_polars
 from vlstar.common.timeindex import label
 from vlstar.common.types import FloatArray
+from vlstar.specification.formula.raw_data import DATES
 from vlstar.specification.formula.reader import Formula
 from vlstar.specification.formula.reevaluate import (
     Evaluated,
@@ -21,7 +23,7 @@ from vlstar.specification.formula.reevaluate import (
     raw_delays,
     raw_endog,
 )
-from vlstar.specification.rows import as_rows, counted, following, later_rows
+from vlstar.specification.rows import as_rows, counted, following, later_rows, on_dates
 from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Structure, Term
 
@@ -62,10 +64,12 @@ def _read(
 ) -> Columns:
     """Read some external columns: by name from a frame, or else in their order."""
     names = [model.external[j] for j in wanted]
-    named = isinstance(data, pd.DataFrame | Mapping)
+    named = isinstance(from_polars(data), pd.DataFrame | Mapping)
     if not named and len(wanted) > 1 and shape_of(data) == (len(wanted),):
         data = np.array([data])  # one row
     frame = rows(data, what)
+    if np.isscalar(data):  # one number holds for every column
+        frame = frame.iloc[:, [0] * len(wanted)]
     if named and (found := by_name(model, frame)):
         return found
     nameless = all(name.rstrip("_0123456789") in ("x", "s") for name in names)
@@ -83,7 +87,9 @@ def exog_columns(model: Structure, exog: Any, rows: Rows) -> Columns:
     if has_no_columns(exog):
         return {}
     wanted = np.flatnonzero(model.from_exog).tolist()
-    if not wanted and not (model.external and isinstance(exog, pd.DataFrame)):
+    if not wanted and not (
+        model.external and isinstance(from_polars(exog), pd.DataFrame)
+    ):
         raise ValueError("exog was given, but the model has no exogenous variable.")
     if len(wanted) == 1:
         _check_name(model, model.external[wanted[0]], exog, "exog")
@@ -142,6 +148,12 @@ class _FormulaFuture:
     def __init__(self, sample: Sample, formula: Formula, steps: int, exog: Any) -> None:
         self.sample, self.formula = sample, formula
         lead = -min([0, *raw_delays(formula, formula.all_codes()).values()])
+        table, exog = (
+            formula.table.drop(columns=DATES, errors="ignore"),
+            from_polars(exog),
+        )
+        if pd.api.types.is_number(exog):
+            exog = dict.fromkeys(set(table.columns) - set(raw_endog(formula)), exog)
         named = isinstance(exog, pd.DataFrame | Mapping | None)
         if not named and getattr(exog, "name", None) is None:
             raise TypeError(
@@ -151,7 +163,7 @@ class _FormulaFuture:
         length = steps + lead
         self.frame = later_rows(sample, length, {} if exog is None else exog, "exog")
         self.available, columns = {}, {}
-        for name, past in formula.table.items():
+        for name, past in table.items():
             new = self.frame.get(name, past.iloc[:0])
             self.available[name] = count = _leading(new.notna())
             whole = continued(past, new.iloc[:count])
@@ -186,7 +198,7 @@ def _missing(
     def rows(counts: dict[str, int]) -> str:
         return ", ".join(f"{counted(n, 'row')} of {k!r}" for k, n in counts.items())
 
-    later = following(sample, 1)
+    later = following(on_dates(sample), 1)
     start = "the first period after the sample" if later is None else label(later[0])
     parts = [f"Future values are missing, from {start} on."]
     if regressors:
@@ -267,7 +279,7 @@ def _check_agree(name: str, first: FloatArray, second: FloatArray) -> None:
 def _finite(sample: Sample, name: str, values: FloatArray) -> FloatArray:
     count = _leading(np.isfinite(values))
     if count < len(values):
-        later = following(sample, count + 1)
+        later = following(on_dates(sample), count + 1)
         row = f"{count + 1} after the sample" if later is None else label(later[-1])
         raise ValueError(
             f"{name!r} has a missing or infinite future value in row {row}, and "

@@ -1,6 +1,7 @@
 """Rows in and after a sample: find one by its label, and match new data to them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 from itertools import pairwise
 from typing import Any
@@ -9,22 +10,19 @@ import numpy as np
 import pandas as pd
 from pandas.errors import InvalidIndexError
 
-from vlstar.common.data import as_table
+from vlstar.common.data import as_table, is_pandas, shape_of, timeline
+from vlstar.common.dates.numbers import names_time
+from vlstar.common.dates.order import Timeline
+from vlstar.common.dates.steps import LONGEST_HOLIDAY, comparable
 from vlstar.common.options import is_int
-from vlstar.common.timeindex import (
-    future_index,
-    in_time_order,
-    is_dated,
-    label,
-    parse_index,
-)
+from vlstar.common.polars_input import from_polars
+from vlstar.common.timeindex import future_index, is_dated, label, parse_index
 from vlstar.common.types import IntArray
+from vlstar.specification.formula.raw_data import DATES
 from vlstar.specification.sample import Sample
 
 # What pandas raises for a key that an index does not hold.
 _NO_SUCH_LABEL = KeyError, TypeError, ValueError, OverflowError, InvalidIndexError
-# Markets close for days, but not for longer than this.
-_LONGEST_HOLIDAY = pd.Timedelta(days=14)
 
 
 def counted(count: int, noun: str) -> str:
@@ -36,6 +34,37 @@ def following(sample: Sample, steps: int) -> pd.Index | None:
     """Return the labels of the next rows, or None if their step is not evident."""
     index = future_index(sample.index, steps, sample.freq)
     return None if index.name == "horizon" != sample.index.name else index
+
+
+def on_dates(sample: Sample) -> Sample:
+    """Label a sample's rows by the dates that a formula's data had in a column."""
+    if sample.formula and DATES in sample.formula.table.columns:
+        dates = sample.formula.table[DATES].reindex(sample.index)
+        return replace(sample, index=pd.Index(dates).rename(None))
+    index = parse_index(sample.index)  # older results kept more spellings as they came
+    return sample if index is sample.index else replace(sample, index=index)
+
+
+def shared_dates(sample: Sample, time: Timeline) -> tuple[Sample, pd.Index] | None:
+    """Return the sample and the labels of new rows in like dates, if both have them."""
+    dated = on_dates(sample)
+    if not (is_dated(dated.index) and is_dated(time.index)):
+        return None
+    if not time.columns and dated.index is sample.index:
+        return dated, time.index
+    numbered = time.index.dtype.kind == sample.index.dtype.kind == "i"
+    if numbered and not time.columns and not names_time(time.given.name):
+        return None  # row numbers that pass for years
+    if (pair := comparable(dated.index, time.index)) is None:
+        return None
+    freq = sample.freq if pair[0] is dated.index else None
+    return replace(dated, index=pair[0], freq=freq), pair[1]
+
+
+def variable_names(sample: Sample) -> set[str]:
+    """Return the names under which new data may hold the model's variables."""
+    raw = sample.formula.table.columns if sample.formula else ()
+    return {*sample.structure.names, *sample.structure.external, *raw}
 
 
 def row_labels(sample: Sample, first: int, stop: int) -> pd.Index:
@@ -55,6 +84,8 @@ def _matches(labels: pd.Index, key: Any) -> IntArray:
     """Return the rows that a label stands for."""
     if isinstance(key, str) and key.isdigit() and labels.dtype.kind in "iu":
         key = int(key)
+    if isinstance(labels, pd.PeriodIndex) and isinstance(key, float):  # as in 1990.25
+        key = pd.Timestamp(int(key), int(key % 1 * 12 + 0.1) + 1, 1)
     if isinstance(labels, pd.DatetimeIndex):
         # pandas would read "2008Q1" as a fiscal quarter of the index's frequency.
         if isinstance(key, str) and "Q" in key.upper():
@@ -115,7 +146,7 @@ def _check_no_leap(sample: Sample, index: pd.Index, what: str) -> None:
     own = sample.index
     if len(own) < 2 or not all(isinstance(x, pd.DatetimeIndex) for x in (own, index)):
         return
-    longest = max(2 * (own[1:] - own[:-1]).max(), _LONGEST_HOLIDAY)
+    longest = max(2 * (own[1:] - own[:-1]).max(), LONGEST_HOLIDAY)
     for before, after in pairwise([own[-1], *index]):
         if after - before > longest:
             raise ValueError(
@@ -154,9 +185,7 @@ def as_rows(sample: Sample, data: Any) -> Any:
     """Turn one row of a frame, a Series labelled by variable, back into a frame."""
     if not isinstance(data, pd.Series):
         return data
-    names = {*sample.structure.names, *sample.structure.external}
-    if sample.formula:
-        names |= set(sample.formula.table.columns)
+    names = variable_names(sample)
     if not any(isinstance(key, str) and key in names for key in data.index):
         return data
     return pd.DataFrame([data.to_dict()], None if data.name is None else [data.name])
@@ -169,6 +198,7 @@ def _counted_rows(
     if len(table) >= len(sample.index):
         given = table.select_dtypes("number").to_numpy(float, na_value=np.nan)
         raw = sample.formula.table if sample.formula else pd.DataFrame(sample.external)
+        raw = raw.drop(columns=DATES, errors="ignore")
         for _, column in raw.select_dtypes("number").items():
             own = column.dropna().unique()
             # Dummies and other variables with few values repeat them in the future.
@@ -186,6 +216,11 @@ def later_rows(sample: Sample, steps: int, data: Any, what: str) -> pd.DataFrame
     Labels like the sample's are matched, so the data may cover a longer span. Other
     rows count from the first period on, and a single number holds for all of them.
     """
+    data = from_polars(data)
+    if isinstance(data, Mapping) and any(map(names_time, data)):
+        shapes = {shape_of(item) for item in data.values()}
+        if len(shapes) == 1 and len(shapes.pop()) == 1:
+            data = data if any(map(is_pandas, data.values())) else pd.DataFrame(data)
     if isinstance(data, Mapping):
         columns = {}
         for name, item in data.items():
@@ -199,17 +234,20 @@ def later_rows(sample: Sample, steps: int, data: Any, what: str) -> pd.DataFrame
     table = as_table(np.full(steps, data) if np.isscalar(data) else data, what)
     if not isinstance(data, pd.Series | pd.DataFrame) or table.empty:
         return _counted_rows(sample, steps, table, what)
-    table, own = in_time_order(table), sample.index
-    if is_dated(table.index) and is_dated(own):
-        by_label = True
+    time, own = timeline(data, table, like=on_dates(sample).index), sample.index
+    unused = set(time.columns) - variable_names(sample)
+    table = time.arrange(table).drop(columns=list(unused))
+    if shared := shared_dates(sample, time):
+        sample, labels = shared
     else:
-        numbered = table.index.dtype.kind in "iu" and own.dtype.kind in "iu"
+        labels = time.labels if time.columns else time.index
+        numbered = labels.dtype.kind in "iu" and own.dtype.kind in "iu"
+        numbered = numbered and own.is_monotonic_increasing and not time.reorders
         # Rows numbered afresh from 0 say nothing, unless they are the sample's own.
-        by_label = numbered and (
-            table.index[0] > own[-1] or (own[-1] in table.index and len(table) > steps)
-        )
-    if not by_label:
-        return _counted_rows(sample, steps, table, what)
-    table = table.loc[is_later(sample, table.index, what)].iloc[:steps]
+        if not numbered or not (
+            labels[0] > own[-1] or (own[-1] in labels and len(table) > steps)
+        ):
+            return _counted_rows(sample, steps, table, what)
+    table = table.set_axis(labels).loc[is_later(sample, labels, what)].iloc[:steps]
     check_follows(sample, table.index, what)
     return table

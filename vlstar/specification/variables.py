@@ -21,7 +21,7 @@ class Lag:
 
     Parameters
     ----------
-    name : str, int or Series
+    name : str, tuple, int or Series
         The label or position of an endogenous series, the label of an exogenous
         variable, or the values of some other variable.
     delay : int, default 1
@@ -42,6 +42,9 @@ class Lag:
     window: int = 1
 
     def __post_init__(self) -> None:
+        if isinstance(self.name, tuple) and any(isinstance(x, str) for x in self.name):
+            # The label of a column with several levels, which the model holds as text.
+            object.__setattr__(self, "name", str(self.name))
         check_int(self.delay, "The delay of a Lag", 0)
         check_int(self.window, "The window of a Lag", 1)
 

@@ -1,6 +1,5 @@
 """The raw variables behind a formula: in time order, subset, and of plain types."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,49 +9,67 @@ import pandas as pd
 from vlstar.common.data import (
     as_numbers,
     as_table,
+    beside,
     check_not_empty,
-    reindexed,
+    is_pandas,
     shape_of,
     text_hint,
+    timeline,
 )
-from vlstar.common.options import warn
-from vlstar.common.timeindex import (
-    in_time_order,
-    is_dated,
-    label,
-    not_a_date,
-    parse_index,
-    stray_labels,
-)
-from vlstar.exceptions import SortedDatesWarning
+from vlstar.common.dates.labels import CHECKED, is_dated, label, parse_index
+from vlstar.common.dates.order import Timeline
+from vlstar.common.dates.steps import check_no_gaps
+from vlstar.common.polars_input import from_polars, is_polars
 from vlstar.specification.formula.evaluator import Evaluator, display_name, mentions
 
+# The column that keeps the dates of raw variables whose row labels are not dates.
+DATES = "\0dates"
 _CHOSEN = "\0chosen"
+
+
+def raw_table(data: Any) -> pd.DataFrame:
+    """Return a formula's data as a table, in the order given."""
+    if not is_pandas(data) and not getattr(getattr(data, "dtype", None), "names", None):
+        raise TypeError(f"data must be a DataFrame, not {type(data).__name__}.")
+    table = as_table(data, "data")
+    check_not_empty(table, "data")
+    return table
+
+
+def arranged(data: Any, table: pd.DataFrame, time: Timeline) -> pd.DataFrame:
+    """Sort a formula's table. With its dates in a column, it keeps its row labels.
+
+    Results can then be put back in the caller's frame, and its columns passed later.
+    """
+    table, labels = time.arrange(table), time.labels
+    if not time.columns or is_polars(data) or not labels.is_unique or labels.hasnans:
+        return table
+    if labels.dtype.kind not in "iu" or (np.diff(labels) != 1).any():
+        labels = labels.to_flat_index().rename(CHECKED)
+    return table.assign(**{DATES: time.index}).set_axis(labels)
 
 
 def read_table(
     data: Any, subset: Any = None, extra: Mapping[str, Any] | None = None
 ) -> pd.DataFrame:
     """Sort and subset a formula's data, with ``extra`` series or arrays beside it."""
-    if isinstance(data, np.ndarray) and data.dtype.names:
-        data = pd.DataFrame(data)
-    if not isinstance(data, pd.DataFrame | pd.Series | Mapping):
-        raise TypeError(f"data must be a DataFrame, not {type(data).__name__}.")
-    table, extra = as_table(data, "data"), dict(extra or {})
-    check_not_empty(table, "data")
-    by_label = {k: v for k, v in extra.items() if isinstance(v, pd.Series)}
-    by_row = {k: np.ravel(v) for k, v in extra.items() if k not in by_label}
-    table = table.assign(**by_row)
+    table = raw_table(data)
+    time = timeline(data, table)
+    subset = np.asarray(subset) if is_polars(subset) else subset
     listed = subset is not None and not isinstance(subset, slice)
     if listed and pd.api.types.is_bool_dtype(np.asarray(subset)):
         table = table.assign(**{_CHOSEN: _mask(table, subset)})
         subset = None
-    given, table = table, in_time_order(table)
-    for name, series in by_label.items():
-        table = table.assign(**{name: _beside(series, given, table)})
+    table = arranged(data, table, time)
+    for name, item in (extra or {}).items():
+        if isinstance(item, pd.Series):
+            what = "A Series" if item.name is None else f"The Series {item.name!r}"
+            values = beside(item, time, what, "data").iloc[:, 0].array
+        else:
+            values = np.ravel(item)[slice(None) if time.rows is None else time.rows]
+        table = table.assign(**{name: values})
     if subset is not None:
-        table = table.assign(**{_CHOSEN: _mask(table, subset)})
-    table = _by_date_column(table)  # last, because it numbers the rows afresh
+        table = table.assign(**{_CHOSEN: _by_any_label(table, time, subset)})
     if _CHOSEN not in table:
         return table
     rows = np.flatnonzero(table[_CHOSEN].notna())
@@ -67,19 +84,9 @@ def read_table(
     return table.iloc[rows[0] : rows[-1] + 1].drop(columns=_CHOSEN)
 
 
-def _beside(series: pd.Series, given: pd.DataFrame, table: pd.DataFrame) -> pd.Series:
-    """Align a series with ``table``, which is ``given`` in time order."""
-    with warnings.catch_warnings():
-        if series.index.equals(given.index):  # reading the data has said it already
-            warnings.simplefilter("ignore", SortedDatesWarning)
-        frame = in_time_order(series.to_frame())
-    what = "A Series" if series.name is None else f"The Series {series.name!r}"
-    return reindexed(frame, table.index, what).iloc[:, 0]
-
-
 def is_column(item: Any, data: Any) -> bool:
     """Whether something outside the data is a variable that goes with its rows."""
-    if not isinstance(item, pd.Series | np.ndarray | list):
+    if not isinstance(from_polars(item), pd.Series | np.ndarray | list):
         return False
     index = as_table(data, "data").index
     if shape_of(item) in ((len(index),), (len(index), 1)):
@@ -105,28 +112,22 @@ def _mask(table: pd.DataFrame, subset: Any) -> Any:
     return mask
 
 
-def _by_date_column(table: pd.DataFrame) -> pd.DataFrame:
-    """Reverse numbered rows if a column of dates runs backwards."""
-    if table.index.dtype.kind not in "iu" or is_dated(table.index) or len(table) < 3:
-        return table
-    for name in table.columns[[dtype.kind in "OM" for dtype in table.dtypes]]:
-        labels = pd.Index(table[name].dropna())
-        try:
-            dates = parse_index(labels)
-            stray = stray_labels(dates)
-        except ValueError:
-            continue
-        filled = table.drop(columns=name).notna().any(axis=1)[table[name].notna()]
-        if (lost := stray & filled.to_numpy()).any():
-            raise not_a_date(labels[np.argmax(lost)])
-        if stray.any():  # footnotes
-            dates = parse_index(labels[~stray])
-        dated = isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex)
-        if dated and dates.is_monotonic_decreasing and dates.nunique() > 2:
-            message = f"The dates in {name!r} are newest first; the rows were sorted."
-            warn(message, SortedDatesWarning)
-            return table.iloc[::-1].reset_index(drop=True)
-    return table
+def _by_any_label(table: pd.DataFrame, time: Timeline, subset: Any) -> Any:
+    """Make the `_mask` for labels or a slice: by the dates, or as the rows came."""
+    ends = (
+        [subset.start, subset.stop] if isinstance(subset, slice) else np.ravel(subset)
+    )
+    numbers = all(end is None or pd.api.types.is_number(end) for end in ends)
+    labels = time.index
+    if numbers and time.given.dtype.kind in "iuf" and time.given.is_unique:
+        if time.columns:  # row numbers count in the order given
+            mask = _mask(pd.DataFrame(index=time.given), subset)
+            return mask if time.rows is None else mask[time.rows]
+        labels = time.labels
+    try:
+        return _mask(table.set_axis(labels), subset)
+    except ValueError:
+        return _mask(table.set_axis(time.labels), subset)
 
 
 def plain_columns(table: pd.DataFrame, codes: Sequence[str]) -> pd.DataFrame:
@@ -137,7 +138,17 @@ def plain_columns(table: pd.DataFrame, codes: Sequence[str]) -> pd.DataFrame:
         for name in mentions(codes)
         if name in table.columns
     }
+    if DATES in table.columns:
+        columns[DATES] = table[DATES].array
     return pd.DataFrame(columns, index=table.index, copy=True)
+
+
+def check_date_column(table: pd.DataFrame) -> None:
+    """Refuse a skipped period in the date column, where the variables have values."""
+    if DATES in table.columns:
+        rows = np.flatnonzero(table.notna().all(axis=1))
+        if len(rows):
+            check_no_gaps(pd.Index(table[DATES])[rows[0] : rows[-1] + 1], column=True)
 
 
 def _plain(column: pd.Series, name: str, categorical: bool) -> Any:
@@ -184,11 +195,14 @@ def prepare(
     }
     table = read_table(data, subset, variables | dict(extra or {}))
     evaluator = Evaluator(plain_columns(table, codes), outside)
-    evaluator.known_columns = list(table.columns)
+    evaluator.known_columns = [name for name in table.columns if name != DATES]
+    check_date_column(evaluator.training)
     return evaluator, table
 
 
 def _column_names(data: Any) -> list[str]:
+    if is_polars(data):
+        return list(as_table(data, "data").columns)
     if isinstance(data, pd.Series):
         return [str(data.name)]
     names = getattr(getattr(data, "dtype", None), "names", None)
