@@ -15,7 +15,7 @@ import vlstar
 ROOT = Path(vlstar.__file__).parent
 # Each part may import only from earlier rows, and from itself.
 LAYERS = [
-    ["_version", "_released", "exceptions"],
+    ["_version", "exceptions"],
     ["common"],
     ["specification"],
     ["estimation"],
@@ -26,6 +26,7 @@ LAYERS = [
     ["tools", "crosssection", "_methods"],
     ["datasets", "results"],
     ["model"],
+    ["_released"],
     ["__init__"],
     ["__main__"],
 ]

@@ -110,7 +110,9 @@ def test_fix_gives_results_at_given_parameters():
     given = model("separate").fix(
         res.params[::-1], sigma_u=res.sigma_u.iloc[::-1, ::-1]
     )
-    assert given.llf == res.llf
+    law = stats.multivariate_normal(cov=res.sigma_u)
+    assert_allclose(given.llf, law.logpdf(res.resid).sum(), rtol=1e-12)
+    assert model("separate").fix(res.params).llf == res.llf
     assert given.bse.isna().all()
     pd.testing.assert_frame_equal(given.sigma_u, res.sigma_u)
     assert "given, not estimated" in str(given.summary())

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import inspect
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -15,20 +16,41 @@ from vlstar._methods.backtesting import BacktestMethods
 from vlstar._methods.likelihood import LikelihoodMethods
 from vlstar._methods.selection import SelectionMethods
 from vlstar.common import options
-from vlstar.common.types import FloatArray, Seed
+from vlstar.common.types import (
+    ArrayLike,
+    Data,
+    FloatArray,
+    Frequency,
+    Lags,
+    Namespace,
+    Params,
+    Seed,
+)
 from vlstar.estimation.covariance import CovarianceType
 from vlstar.estimation.estimate import Estimates, estimate
 from vlstar.estimation.fit import Fit
+from vlstar.estimation.likelihood import best_errors
 from vlstar.estimation.search.newton import Settings
 from vlstar.reporting.grid import GridSearch
 from vlstar.reporting.grid_surface import grid_surface
 from vlstar.reporting.labels import labelled
+from vlstar.reporting.notes import vanishing_variances
 from vlstar.reporting.summary import model_name
 from vlstar.results import VLSTARResults, VLSTARResultsWrapper
+from vlstar.saving.pickles import PicklesAsState, State
+from vlstar.saving.state import sample_from_state, sample_to_state
 from vlstar.specification import constraints as held_values
 from vlstar.specification.build import build_sample
 from vlstar.specification.formula.evaluator import caller_namespace
 from vlstar.specification.formula.reader import read_formula
+from vlstar.specification.options import (
+    CovType,
+    Exog,
+    Method,
+    ShapeName,
+    Switching,
+    Transition,
+)
 from vlstar.specification.sample import Sample
 
 __all__ = ["VLSTAR"]
@@ -40,7 +62,14 @@ def _keywords(function: Any) -> list[str]:
     return [item.name for item in arguments if item.default is not item.empty]
 
 
-class VLSTAR(LikelihoodMethods, SelectionMethods, BacktestMethods, LikelihoodModel):
+class VLSTAR(
+    LikelihoodMethods,
+    SelectionMethods,
+    BacktestMethods,
+    PicklesAsState,
+    LikelihoodModel,
+    kind="VLSTAR model",
+):
     r"""Vector logistic smooth transition autoregression.
 
     Parameters
@@ -66,12 +95,28 @@ class VLSTAR(LikelihoodMethods, SelectionMethods, BacktestMethods, LikelihoodMod
     trim : float, default 0.10
         The least share of the sample in each regime.
     gamma_bounds : pair of float, default (0.5, 100.0)
-        The bounds on gamma times the standard deviation of the transition variable.
+        The bounds on gamma times the standard deviation of the transition variable;
+        times its variance for the exponential and the quadratic shape.
     hold_back : int, optional
         The number of first rows that only supply lags. Use it to give models with
         different lags the same sample.
     freq : str, optional
         The step of the dates, where it cannot be inferred; "B" for trading days.
+    switching_variance : bool, default False
+        Give each regime its own error covariance. With several series, this needs
+        ``common_transition=True``.
+    switching_ar, switching_trend : bool or list of str, default True
+        Whether the lags and the trend terms switch, or the names of those that do:
+        "L1.gdp", "gdp" for all its lags, "L1" for all series, "const". With these and
+        ``switching_exog`` off, only the variance switches.
+    dist : {"normal", "t"}
+        The law of the errors. Student's t has its degrees of freedom estimated.
+    shape : {"logistic", "exponential", "quadratic", "threshold"}
+        The transition function. The regimes are low and high s for the first and the
+        last; for the other two, s near the middle and far from it.
+    regime_names : list of str, optional
+        A name for each regime, from regime 0. It labels tables and plots, and works
+        wherever a regime's number does.
 
     See Also
     --------
@@ -108,19 +153,25 @@ class VLSTAR(LikelihoodMethods, SelectionMethods, BacktestMethods, LikelihoodMod
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any = None,
+        endog: Data,
+        exog: Exog | None = None,
         *,
-        transition: Any = None,
-        lags: Any = 1,
+        transition: Transition | None = None,
+        lags: Lags = 1,
         regimes: int = 2,
-        trend: str = "c",
+        trend: Literal["n", "c", "ct"] = "c",
         common_transition: bool = False,
-        switching_exog: Any = True,
+        switching_exog: Switching = True,
         trim: float = 0.10,
         gamma_bounds: tuple[float, float] = (0.5, 100.0),
         hold_back: int | None = None,
-        freq: Any = None,
+        freq: Frequency | None = None,
+        switching_variance: bool = False,
+        switching_ar: Switching = True,
+        switching_trend: Switching = True,
+        dist: Literal["normal", "t"] = "normal",
+        shape: ShapeName = "logistic",
+        regime_names: Sequence[str] | None = None,
         **unknown: Any,
     ) -> None:
         if unknown:
@@ -138,6 +189,12 @@ class VLSTAR(LikelihoodMethods, SelectionMethods, BacktestMethods, LikelihoodMod
             gamma_bounds=gamma_bounds,
             hold_back=hold_back,
             freq=freq,
+            switching_variance=switching_variance,
+            switching_ar=switching_ar,
+            switching_trend=switching_trend,
+            dist=dist,
+            shape=shape,
+            regime_names=regime_names,
         )
         self._adopt(sample)
 
@@ -158,6 +215,16 @@ class VLSTAR(LikelihoodMethods, SelectionMethods, BacktestMethods, LikelihoodMod
         model._adopt(sample)
         return model
 
+    def _to_state(self) -> State:
+        return sample_to_state(self._given)
+
+    @classmethod
+    def _from_state(cls, state: State, namespace: Mapping[str, Any]) -> VLSTAR:
+        return cls._from_sample(sample_from_state(state, namespace))
+
+    def _namespace(self) -> Mapping[str, Any]:
+        return self._given.namespace
+
     @classmethod
     def _wrap(cls, fit: Fit) -> VLSTARResultsWrapper:
         return VLSTARResultsWrapper(VLSTARResults(cls._from_sample(fit.sample), fit))
@@ -166,10 +233,10 @@ class VLSTAR(LikelihoodMethods, SelectionMethods, BacktestMethods, LikelihoodMod
     def from_formula(
         cls,
         formula: str,
-        data: Any,
-        subset: Any = None,
+        data: Data,
+        subset: ArrayLike | slice | None = None,
         *,
-        eval_env: Any = 0,
+        eval_env: Namespace = 0,
         **kwargs: Any,
     ) -> VLSTAR:
         """Make the model from a formula, ``endog ~ exog | transition``.
@@ -218,7 +285,7 @@ class VLSTAR(LikelihoodMethods, SelectionMethods, BacktestMethods, LikelihoodMod
         transition = f", transition {variables}" if model.transitions else ""
         size = f"{self.nobs} observations" if self.nobs else "data removed"
         return (
-            f"<{model_name(model.regimes, model.lags)} of {', '.join(model.names)}: "
+            f"<{model_name(model)} of {', '.join(model.names)}: "
             f"{model.regimes} regimes{transition}, {size}>"
         )
 
@@ -260,14 +327,17 @@ class VLSTAR(LikelihoodMethods, SelectionMethods, BacktestMethods, LikelihoodMod
     @property
     def start_params(self) -> FloatArray:
         """The parameters at the best point of the default `grid_search`."""
-        return grid_surface(self._sample, 8, 50)[0]
+        sample = self._sample
+        if not any(sample.structure.switching):  # the grid's SSR is flat
+            return np.asarray(self.fit().params)
+        return grid_surface(sample, 8, 50)[0]
 
     def fit(
         self,
-        start_params: Any = None,
-        method: str = "ml",
+        start_params: Params | None = None,
+        method: Method = "ml",
         *,
-        cov_type: str = "nonrobust",
+        cov_type: CovType = "nonrobust",
         cov_kwds: dict[str, Any] | None = None,
         use_t: bool = False,
         maxiter: int = 500,
@@ -283,10 +353,12 @@ class VLSTAR(LikelihoodMethods, SelectionMethods, BacktestMethods, LikelihoodMod
         ----------
         start_params : array_like or dict, optional
             A full vector, or values for some gammas and cs by name. The search is then
-            local, from their gamma and c; the coefficients need no start.
+            local, from their gamma and c; the coefficients need no start. A threshold
+            is tried at every split in any case.
         method : {"ml", "nls"}
-            Gaussian maximum likelihood, or nonlinear least squares, which is faster
-            and ignores the correlation between the equations.
+            Maximum likelihood, or nonlinear least squares, which is faster and ignores
+            the correlation between the equations. A switching variance and t errors
+            need the first.
         cov_type : {"nonrobust", "HC0", "HC1", "HAC", "oim", "opg"}
             The covariance of the estimates. "oim" (the observed information) and "opg"
             (the outer product of the scores) need the maximum of the likelihood.
@@ -336,7 +408,10 @@ class VLSTAR(LikelihoodMethods, SelectionMethods, BacktestMethods, LikelihoodMod
         )
 
     def fit_constrained(
-        self, constraints: Any, start_params: Any = None, **fit_kwargs: Any
+        self,
+        constraints: Mapping[str, float],
+        start_params: Params | None = None,
+        **fit_kwargs: Any,
     ) -> VLSTARResultsWrapper:
         """Estimate the model with some parameters held at given values.
 
@@ -407,22 +482,29 @@ class VLSTAR(LikelihoodMethods, SelectionMethods, BacktestMethods, LikelihoodMod
                     'may have no maximum: use method="nls".'
                 )
             options.warn(message, ConvergenceWarning)
+        for message in vanishing_variances(fit):
+            options.warn(message, ConvergenceWarning)
         return self._wrap(fit)
 
-    def fix(self, params: Any, sigma_u: Any = None) -> VLSTARResultsWrapper:
-        """Return results at given parameters, with nothing estimated.
+    def fix(
+        self, params: Params, sigma_u: ArrayLike | None = None, nu: float | None = None
+    ) -> VLSTARResultsWrapper:
+        """Return results at given parameters, with nothing estimated but the errors.
 
         Parameters
         ----------
         params : array_like
             In the order of ``param_names``, or a Series with those labels.
         sigma_u : array_like, optional
-            The error covariance for forecasts and simulations. By default E'E/T.
+            The error covariance; with a switching variance, one for each regime.
+        nu : float, optional
+            The degrees of freedom of t errors.
 
         Returns
         -------
         VLSTARResults
-            Without standard errors.
+            Without standard errors. ``llf`` is the density at the given values; error
+            parameters that are left out take the values that maximize it.
 
         Examples
         --------
@@ -436,17 +518,13 @@ class VLSTAR(LikelihoodMethods, SelectionMethods, BacktestMethods, LikelihoodMod
         values = sample.layout.read(params)
         held_values.check_gamma(sample.layout, values)
         every = np.ones(len(values), dtype=bool)
-        sigma = (
-            None
-            if sigma_u is None
-            else held_values.read_sigma(sigma_u, sample.structure.names)
-        )
+        sigmas, nu = held_values.read_errors(sample.structure, sigma_u, nu)
+        errors = None
+        if sigmas is not None or not sample.structure.is_gaussian:
+            errors = best_errors(sample, values, sigmas, nu)
+        estimates = Estimates(values, "fixed", values, every, ~every)
         return self._wrap(
-            Fit(
-                sample,
-                Estimates(values, "fixed", values, every, ~every),
-                given_sigma=sigma,
-            )
+            Fit(sample, estimates, from_this_sample=False, given_errors=errors)
         )
 
     def grid_search(self, n_gamma: int = 8, n_location: int = 50) -> GridSearch:
@@ -478,10 +556,18 @@ class VLSTAR(LikelihoodMethods, SelectionMethods, BacktestMethods, LikelihoodMod
             raise ValueError(
                 "A model with regimes=1 has no gamma and c to search over."
             )
+        if not any(sample.structure.switching):
+            raise ValueError(
+                "Only the variance switches, so the sum of squares is the same at "
+                "every gamma and c. Use fit().profile() to see the likelihood along "
+                "them."
+            )
         n_gamma = options.check_int(n_gamma, "n_gamma", 2)
         n_location = options.check_int(n_location, "n_location", 2)
         size = (
-            n_gamma * n_location * (min(sample.nobs, 2000) + 3 * sample.structure.k**2)
+            n_gamma
+            * n_location ** sample.layout.c.shape[2]
+            * (min(sample.nobs, 2000) + 3 * sample.structure.k**2)
         )
         options.check_storage(size, "Use a smaller n_gamma or n_location.")
         params, surface = grid_surface(sample, n_gamma, n_location)

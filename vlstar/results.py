@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from statsmodels.base.model import LikelihoodModelResults
 from vlstar._methods.bootstrap import BootstrapMethods
 from vlstar._methods.diagnostics import DiagnosticMethods
 from vlstar._methods.display import DisplayMethods
+from vlstar._methods.errors import ErrorMethods
 from vlstar._methods.forecasting import ForecastingMethods
 from vlstar._methods.new_data import NewDataMethods
 from vlstar._methods.pruning import PruningMethods
@@ -20,11 +22,12 @@ from vlstar._methods.shape_checks import ShapeMethods
 from vlstar._methods.wald import WaldMethods
 from vlstar.common import options
 from vlstar.common.storage import load_state, save_state
-from vlstar.common.types import BoolArray, FloatArray
+from vlstar.common.types import BoolArray, File, FloatArray, Key
 from vlstar.estimation.fit import Fit
-from vlstar.estimation.logistic import regime_shares
+from vlstar.estimation.mean import regime_shares
 from vlstar.reporting import labels
 from vlstar.reporting.summary import model_name
+from vlstar.saving.pickles import PicklesAsState, State
 from vlstar.saving.state import from_state, to_state
 from vlstar.specification.formula.evaluator import caller_namespace
 
@@ -41,7 +44,10 @@ class VLSTARResults(
     NewDataMethods,
     PruningMethods,
     ShapeMethods,
+    ErrorMethods,
+    PicklesAsState,
     LikelihoodModelResults,
+    kind="VLSTAR results",
 ):
     """The results of `VLSTAR.fit`.
 
@@ -87,13 +93,21 @@ class VLSTARResults(
     def __repr__(self) -> str:
         model = self._estimated.structure
         return (
-            f"<VLSTARResults: {model_name(model.regimes, model.lags)}, {model.n} "
+            f"<VLSTARResults: {model_name(model)}, {model.n} "
             f"series, {model.regimes} regimes, {self.nobs} observations, "
             f"{self.method}, llf {self.llf:.3f}>"
         )
 
-    def _label(self, values: Any, index: Any, columns: Any = None) -> Any:
-        return labels.labelled(self._estimated.sample, values, index, columns)
+    def _to_state(self) -> State:
+        return to_state(self._estimated)
+
+    @classmethod
+    def _from_state(cls, state: State, namespace: Mapping[str, Any]) -> VLSTARResults:
+        fit = from_state(state, namespace)
+        return cls(cls._model_class._from_sample(fit.sample), fit)
+
+    def _namespace(self) -> Mapping[str, Any]:
+        return self._estimated.sample.namespace
 
     @property
     def cov_params_default(self) -> FloatArray:
@@ -179,12 +193,15 @@ class VLSTARResults(
 
     @property
     def llf(self) -> float:
-        """The Gaussian log-likelihood."""
+        """The log-likelihood; with given error parameters, the density at those."""
         return self._estimated.llf
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion on VAR's scale, ln det(E'E/T) + 2K/T."""
+        """Akaike's criterion on VAR's scale, -2 llf/T - n (1 + ln 2 pi) + 2K/T.
+
+        K also counts nu, and every error covariance after the first.
+        """
         return self._estimated.criterion("aic")
 
     @property
@@ -201,18 +218,6 @@ class VLSTARResults(
     def fpe(self) -> float:
         """The final prediction error, as in VAR."""
         return self._estimated.criterion("fpe")
-
-    @property
-    def sigma_u(self) -> Any:
-        """The error covariance, E'E / df_resid."""
-        return self._label(self._estimated.sigma_u, self.names, self.names)
-
-    @property
-    def sigma_u_mle(self) -> Any:
-        """The error covariance, E'E / T."""
-        return self._label(
-            self._estimated.statistics.squares / self.nobs, self.names, self.names
-        )
 
     @property
     def resid(self) -> Any:
@@ -236,20 +241,34 @@ class VLSTARResults(
         return labels.equation_stats(self._estimated)
 
     def _by_transition(self, values: FloatArray) -> Any:
+        """Label (n, m - 1, 1), or the two edges of bands, (n, m - 1, 2)."""
         columns = pd.RangeIndex(1, values.shape[1] + 1, name="transition")
-        return self._label(
-            np.where(self._estimated.active, values, np.nan), self.names, columns
-        )
+        if values.shape[2] > 1:
+            edges = [f"{r}_{edge}" for r in columns for edge in ("low", "high")]
+            columns = pd.Index(edges, name="transition")
+        values = np.where(self._estimated.active[..., None], values, np.nan)
+        return self._label(values.reshape(self.neqs, -1), self.names, columns)
 
     @property
     def gamma(self) -> Any:
-        """The slopes, equations by transitions; NaN where an equation is linear."""
-        return self._by_transition(self._estimated.parameters.gamma)
+        """The slopes, equations by transitions; NaN where an equation is linear.
+
+        A threshold's is infinite.
+        """
+        values, shape = (
+            self._estimated.parameters.transition,
+            self._estimated.structure.shape,
+        )
+        return self._by_transition(values[..., :1] + (0 if shape.smooth else np.inf))
 
     @property
     def c(self) -> Any:
-        """The locations, equations by transitions; NaN where an equation is linear."""
-        return self._by_transition(self._estimated.parameters.c)
+        """The locations, equations by transitions; NaN where an equation is linear.
+
+        The quadratic shape has two columns a transition, "1_low" and "1_high".
+        """
+        fit = self._estimated
+        return self._by_transition(fit.estimates.params[fit.layout.c])
 
     @property
     def transition_weights(self) -> Any:
@@ -267,18 +286,19 @@ class VLSTARResults(
             self._fit.sample, regime_shares(self._fit.weights), "regime"
         )
 
-    def _regime(self, regime: int, part: int) -> Any:
+    def _regime(self, regime: Key, part: int) -> Any:
         fit = self._estimated
-        regime = options.check_int(regime, "regime", 0, fit.structure.transitions)
+        regime = fit.structure.find_regime(regime)
         return labels.as_var_params(fit.sample, fit.regime_coefs(regime)[part])
 
-    def regime_params(self, regime: int) -> Any:
+    def regime_params(self, regime: Key) -> Any:
         """The coefficients of one regime: the base plus the increments up to it.
 
         Parameters
         ----------
-        regime : int
-            From 0, the regime of low values of the transition variable.
+        regime : int or str
+            Its name, or its number from 0: that of low values of the transition
+            variable, or of the middle ones.
 
         Returns
         -------
@@ -294,13 +314,13 @@ class VLSTARResults(
         """
         return self._regime(regime, 0)
 
-    def regime_bse(self, regime: int) -> Any:
+    def regime_bse(self, regime: Key) -> Any:
         """The standard errors of `regime_params`.
 
         Parameters
         ----------
-        regime : int
-            From 0.
+        regime : int or str
+            Its number from 0, or its name.
 
         Returns
         -------
@@ -315,7 +335,11 @@ class VLSTARResults(
         """
         return self._regime(regime, 1)
 
-    def info_criteria(self, criteria: str, method: str = "standard") -> float:
+    def info_criteria(
+        self,
+        criteria: Literal["aic", "bic", "hqic"],
+        method: Literal["standard", "lutkepohl"] = "standard",
+    ) -> float:
         """An information criterion, on either usual scale.
 
         Parameters
@@ -342,9 +366,9 @@ class VLSTARResults(
         scale = options.check_choice(method, "method", ("standard", "lutkepohl"))
         if scale == "lutkepohl":
             return fit.criterion(name)
-        return -2 * fit.llf + fit.penalty(name) * fit.k_estimated
+        return -2 * fit.llf + fit.penalty(name) * fit.k_total
 
-    def save(self, fname: Any, remove_data: bool = False) -> None:
+    def save(self, fname: File, remove_data: bool = False) -> None:
         """Save the results in a file that every later version can open.
 
         The file holds plain arrays and text, and no pickle. An existing file is
@@ -371,7 +395,7 @@ class VLSTARResults(
         save_state(fname, "VLSTAR", to_state(fit))
 
     @classmethod
-    def load(cls, fname: Any) -> VLSTARResultsWrapper:
+    def load(cls, fname: File) -> VLSTARResultsWrapper:
         """Open results that `save` wrote.
 
         Opening runs no code. A formula is evaluated again only for new data; a
@@ -391,8 +415,8 @@ class VLSTARResults(
         --------
         >>> res = VLSTARResults.load("macro.vlstar")  # doctest: +SKIP
         """
-        fit = from_state(load_state(fname, "VLSTAR"), caller_namespace())
-        return cls._model_class._wrap(fit)
+        state = load_state(fname, "VLSTAR")
+        return VLSTARResultsWrapper._from_state(state, caller_namespace())
 
     def remove_data(self) -> None:
         """Drop every array as long as the sample.
@@ -412,7 +436,7 @@ class VLSTARResults(
         self.model = self.model._from_sample(self._estimated.sample)
 
 
-class VLSTARResultsWrapper(wrapper.ResultsWrapper):
+class VLSTARResultsWrapper(PicklesAsState, wrapper.ResultsWrapper, kind="VLSTAR"):
     """Gives `VLSTARResults` the parameters' labels; it is what ``fit`` returns.
 
     Examples
@@ -430,6 +454,16 @@ class VLSTARResultsWrapper(wrapper.ResultsWrapper):
     def __repr__(self) -> str:
         return repr(self._results)
 
+    def _to_state(self) -> State:
+        return self._results._to_state()
+
+    @classmethod
+    def _from_state(cls, state: State, namespace: Mapping[str, Any]) -> Any:
+        return cls(VLSTARResults._from_state(state, namespace))
+
+    def _namespace(self) -> Mapping[str, Any]:
+        return self._results._namespace()
+
     def cov_params(self, *args: Any, **kwargs: Any) -> Any:
         """The covariance of the parameters, with zeros for those held constant.
 
@@ -440,7 +474,7 @@ class VLSTARResultsWrapper(wrapper.ResultsWrapper):
         whole = all(item is None for item in partial)
         return self.model.data.wrap_output(cov, "cov") if whole else cov
 
-    def save(self, fname: Any, remove_data: bool = False) -> None:
+    def save(self, fname: File, remove_data: bool = False) -> None:
         """Save the results; see `VLSTARResults.save`."""
         self._results.save(fname, remove_data)
 

@@ -9,7 +9,7 @@ from statsmodels.tsa.api import VAR
 
 from tests.dynamics.cases import PAST, fitted, one_series
 from vlstar import VLSTAR, Lag, datasets
-from vlstar.dynamics.draws import draw_parameters
+from vlstar.dynamics.normal_draws import normal_draws
 from vlstar.exceptions import DivergenceWarning
 
 Y = PAST[["a", "b"]]
@@ -117,7 +117,7 @@ def test_parameter_uncertainty_of_a_linear_model_is_that_of_ols():
 def test_drawn_parameters_keep_their_bounds():
     model = VLSTAR(Y[:60], transition=Lag("a"), gamma_bounds=(0.5, 30))
     res = model.fit_constrained({"c1.b": 0.1, "L1.b.a": 0.0}, method="nls")
-    draws = draw_parameters(res._fit, 2000, np.random.default_rng(0))
+    draws = normal_draws(res._fit, 2000, np.random.default_rng(0)).params
     draws, s = pd.DataFrame(draws, columns=res.params.index), Y["a"][:59]
     held = res.bse.isna()
     assert (draws.loc[:, held] == res.params[held]).all(axis=None)

@@ -1,3 +1,7 @@
+import subprocess
+import sys
+from pathlib import Path
+
 import joblib
 import numpy as np
 import pytest
@@ -37,8 +41,10 @@ def test_workers_change_nothing(expected, backend):
         check(outcomes(2), expected)
 
 
-def test_a_dask_cluster_changes_nothing(expected):
-    distributed = pytest.importorskip("distributed")
+def on_a_dask_cluster():
+    import distributed
+
+    expected = outcomes(1)
     with (
         distributed.LocalCluster(
             n_workers=1,
@@ -52,7 +58,16 @@ def test_a_dask_cluster_changes_nothing(expected):
     ):
         check(outcomes(-1), expected)
         done = client.run(lambda dask_worker: dask_worker.state.executed_count)
-    assert sum(done.values()) in range(3, 7)  # 2 batches a call, and no nested job
+    # Two batches for each of four sets of jobs, and no nested job.
+    assert sum(done.values()) in range(4, 9)
+
+
+def test_a_dask_cluster_changes_nothing():
+    """It runs in a process of its own, which can be stopped if the cluster hangs."""
+    pytest.importorskip("distributed")
+    code = f"from {__name__} import on_a_dask_cluster; on_a_dask_cluster()"
+    root = Path(__file__).parents[2]
+    subprocess.run([sys.executable, "-c", code], cwd=root, check=True, timeout=180)
 
 
 def test_the_progress_bar(capsys):

@@ -268,6 +268,7 @@ def test_diagnostics_hold_the_single_tests_also_after_reloading():
         res.test_causality("a"),
         res.test_causality("b"),
         res.test_common_transition(),
+        res.test_switching_variance(),
     ]
     assert table["pvalue"].tolist() == pytest.approx([test.pvalue for test in tests])
 

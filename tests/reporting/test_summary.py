@@ -5,6 +5,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 from tests.models import DATA, KINDS, fitted, model
 from vlstar import VLSTAR, Lag
@@ -111,9 +112,11 @@ def test_the_grid_has_a_panel_for_each_transition():
     assert "Best grid points" in repr(found)
 
 
-def test_one_row_of_new_data_has_a_summary_without_a_likelihood():
+def test_one_row_of_new_data_has_a_summary_and_its_density():
     res = fitted("separate").apply(DATA[-2:])
-    assert np.isnan([res.llf, res.hqic, *res.equation_stats["rsquared"]]).all()
+    law = stats.multivariate_normal(cov=res.sigma_u)
+    assert res.llf == pytest.approx(law.logpdf(res.resid))
+    assert np.isnan([res.hqic, *res.equation_stats["rsquared"]]).all()
     assert "gamma1" in str(res.summary())
 
 

@@ -1,13 +1,14 @@
 """The backtest of a model."""
 
-from typing import Any
+from collections.abc import Mapping
 
 from vlstar._methods.base import ModelBase
-from vlstar.common.types import Seed
+from vlstar.common.types import Row, Seed
 from vlstar.dynamics.backtest import backtest
 from vlstar.dynamics.backtest_results import Backtest
 from vlstar.dynamics.forecast import Scheme
 from vlstar.estimation.search.newton import Settings
+from vlstar.specification.options import ForecastMethod, Method
 
 
 class BacktestMethods(ModelBase):
@@ -15,17 +16,17 @@ class BacktestMethods(ModelBase):
 
     def backtest(
         self,
-        start: Any,
+        start: Row,
         steps: int = 1,
         window: int | None = None,
         refit_every: int = 1,
         n_jobs: int | None = 1,
         *,
-        method: str = "ml",
-        constraints: Any = None,
+        method: Method = "ml",
+        constraints: Mapping[str, float] | None = None,
         maxiter: int = 500,
         n_starts: int | None = None,
-        forecast_method: str = "montecarlo",
+        forecast_method: ForecastMethod = "montecarlo",
         repetitions: int = 2000,
         alpha: float = 0.05,
         rng: Seed = 0,

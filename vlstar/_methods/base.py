@@ -3,6 +3,7 @@
 from typing import Any
 
 from vlstar.estimation.fit import Fit
+from vlstar.reporting import labels
 from vlstar.specification.sample import Sample
 
 
@@ -35,3 +36,6 @@ class ResultsBase:
     def _wrap(self, fit: Fit) -> Any:
         """Return wrapped results for another fit."""
         return self.model._wrap(fit)
+
+    def _label(self, values: Any, index: Any, columns: Any = None) -> Any:
+        return labels.labelled(self._estimated.sample, values, index, columns)

@@ -1,5 +1,7 @@
 """The bootstrap of the results."""
 
+from typing import Literal
+
 from vlstar._methods.base import ResultsBase
 from vlstar.common.types import Seed
 from vlstar.inference.bootstrap import Bootstrap, bootstrap
@@ -11,7 +13,7 @@ class BootstrapMethods(ResultsBase):
     def bootstrap(
         self,
         repetitions: int = 499,
-        kind: str = "residual",
+        kind: Literal["residual", "wild"] = "residual",
         n_jobs: int | None = 1,
         rng: Seed = 0,
         *,

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from statsmodels.tsa.vector_ar.var_model import VARResults
 
 from vlstar._methods.base import ResultsBase
 from vlstar.common import options
 from vlstar.common.testresult import HypothesisTest
-from vlstar.common.types import Seed
+from vlstar.common.types import AxesLike, Key, Keys, Seed
 from vlstar.inference import common_transition, comparison, misspecification, residuals
 from vlstar.inference.causality import causality
 from vlstar.inference.diagnostics import Diagnostics, diagnostics
@@ -17,6 +18,8 @@ from vlstar.inference.misspecification import check_order
 from vlstar.inference.profile import Profile, plot_profiles
 from vlstar.inference.profiler import Profiler, find_shape
 from vlstar.inference.score_statistics import Form
+from vlstar.inference.switching_variance import switching_variance
+from vlstar.specification.options import TestKind, Transition
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +34,7 @@ class DiagnosticMethods(ResultsBase):
     def test_serial_correlation(
         self,
         nlags: int = 4,
-        kind: str = "rao",
+        kind: TestKind = "rao",
         signif: float = 0.05,
         repetitions: int = 999,
         rng: Seed = 0,
@@ -65,9 +68,9 @@ class DiagnosticMethods(ResultsBase):
 
     def test_remaining_nonlinearity(
         self,
-        transition: Any = None,
+        transition: Transition | None = None,
         order: int = 3,
-        kind: str = "rao",
+        kind: TestKind = "rao",
         signif: float = 0.05,
         repetitions: int = 999,
         rng: Seed = 0,
@@ -104,7 +107,7 @@ class DiagnosticMethods(ResultsBase):
     def test_constancy(
         self,
         order: int = 1,
-        kind: str = "rao",
+        kind: TestKind = "rao",
         signif: float = 0.05,
         repetitions: int = 999,
         rng: Seed = 0,
@@ -160,6 +163,32 @@ class DiagnosticMethods(ResultsBase):
         """
         signif = options.check_level(signif, "signif")
         return residuals.arch(self._fit, self._nlags(nlags), signif)
+
+    def test_switching_variance(self, signif: float = 0.05) -> HypothesisTest:
+        """Test whether the error covariance differs between the regimes.
+
+        It is for a fit with one covariance. The squares and cross-products of the
+        standardized residuals are regressed on the weights, in a form that allows for
+        heavy tails. Where each equation has its own weight, their mean is used.
+
+        Parameters
+        ----------
+        signif : float, default 0.05
+            The level of ``crit_value`` and ``conclusion``.
+
+        Returns
+        -------
+        HypothesisTest
+            With the test of each series' own variance in ``by_equation``.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> model = VLSTAR(datasets.load_macro(), transition=Lag(0), lags=2)
+        >>> model.fit(method="nls").test_switching_variance().df
+        6
+        """
+        return switching_variance(self._fit, options.check_level(signif, "signif"))
 
     def test_normality(self, signif: float = 0.05) -> HypothesisTest:
         """Test the skewness and kurtosis of the errors, as ``VARResults`` does.
@@ -219,10 +248,10 @@ class DiagnosticMethods(ResultsBase):
 
     def test_causality(
         self,
-        caused: Any,
-        causing: Any = None,
-        regime: int | None = None,
-        kind: str = "f",
+        caused: Keys,
+        causing: Keys | None = None,
+        regime: Key | None = None,
+        kind: Literal["f", "wald"] = "f",
         signif: float = 0.05,
     ) -> HypothesisTest:
         """Test for Granger causality, in all regimes or in one.
@@ -256,7 +285,7 @@ class DiagnosticMethods(ResultsBase):
         """
         model = self._estimated.structure
         if regime is not None:
-            regime = options.check_int(regime, "regime", 0, model.transitions)
+            regime = model.find_regime(regime)
         return causality(
             self._estimated,
             options.positions(caused, model.names),
@@ -268,7 +297,7 @@ class DiagnosticMethods(ResultsBase):
 
     def test_common_transition(
         self,
-        kind: str = "lm",
+        kind: Literal["lm", "wild", "lr"] = "lm",
         signif: float = 0.05,
         repetitions: int = 99,
         rng: Seed = 0,
@@ -313,7 +342,7 @@ class DiagnosticMethods(ResultsBase):
         self,
         nlags: int = 4,
         order: int = 3,
-        kind: str = "rao",
+        kind: TestKind = "rao",
         signif: float = 0.05,
         repetitions: int = 999,
         rng: Seed = 0,
@@ -350,7 +379,7 @@ class DiagnosticMethods(ResultsBase):
 
     def profile(
         self,
-        name: Any,
+        name: Key,
         *,
         points: int = 25,
         search: bool = False,
@@ -392,17 +421,17 @@ class DiagnosticMethods(ResultsBase):
         True
         """
         place = find_shape(self._fit, name)
-        points = options.check_int(points, "points", 4)
+        points = options.check_int(points, "points", 4, 2000)
         profiler = Profiler(self._fit, place, options.check_bool(search, "search"))
         return Profile(profiler, *profiler.trace(points, n_jobs, progress))
 
     def plot_profile(
         self,
-        name: Any,
+        name: Keys,
         alpha: float = 0.05,
         *,
         fig: Figure | None = None,
-        ax: Any = None,
+        ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
         **kwargs: Any,
     ) -> Figure:
@@ -440,7 +469,9 @@ class DiagnosticMethods(ResultsBase):
         where = {"fig": fig, "ax": ax, "figsize": figsize}
         return plot_profiles(profiles, alpha, where, kwargs)
 
-    def compare_var(self, var_results: Any = None) -> comparison.VARComparison:
+    def compare_var(
+        self, var_results: VARResults | None = None
+    ) -> comparison.VARComparison:
         """Set these results beside statsmodels' linear VAR, on the same sample.
 
         Parameters

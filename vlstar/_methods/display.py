@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from vlstar._methods.base import ResultsBase
 from vlstar.common import options
 from vlstar.common.summary import Summary
+from vlstar.common.types import AxesLike, Key, Keys
 from vlstar.reporting import plots
 from vlstar.reporting.summary import summarize
 
@@ -18,7 +19,11 @@ class DisplayMethods(ResultsBase):
     """The summary and the plots of the results."""
 
     def summary(
-        self, alpha: float = 0.05, *, variables: Any = None, increments: bool = False
+        self,
+        alpha: float = 0.05,
+        *,
+        variables: Keys | None = None,
+        increments: bool = False,
     ) -> Summary:
         """Summarize the fit: each equation's regimes and transitions, and notes.
 
@@ -50,10 +55,10 @@ class DisplayMethods(ResultsBase):
 
     def plot(
         self,
-        variables: Any = None,
+        variables: Keys | None = None,
         *,
         fig: Figure | None = None,
-        ax: Any = None,
+        ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
         **kwargs: Any,
     ) -> Figure:
@@ -85,10 +90,10 @@ class DisplayMethods(ResultsBase):
 
     def plot_transition(
         self,
-        variables: Any = None,
+        variables: Keys | None = None,
         *,
         fig: Figure | None = None,
-        ax: Any = None,
+        ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
         **kwargs: Any,
     ) -> Figure:
@@ -121,11 +126,11 @@ class DisplayMethods(ResultsBase):
 
     def plot_diagnostics(
         self,
-        variable: Any = 0,
+        variable: Key = 0,
         lags: int | None = None,
         *,
         fig: Figure | None = None,
-        ax: Any = None,
+        ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
         **kwargs: Any,
     ) -> Figure:

@@ -4,10 +4,11 @@ from typing import Any
 
 from vlstar._methods.base import ResultsBase
 from vlstar.common import options
-from vlstar.common.types import Seed
+from vlstar.common.types import Data, Row, Seed
 from vlstar.dynamics import forecast
 from vlstar.dynamics.prediction import Prediction
 from vlstar.reporting.labels import label_paths
+from vlstar.specification.options import ForecastMethod
 from vlstar.specification.prediction_rows import (
     anchor_row,
     forecast_rows,
@@ -20,10 +21,10 @@ class ForecastingMethods(ResultsBase):
 
     def get_forecast(
         self,
-        steps: Any = 1,
-        exog: Any = None,
-        transition: Any = None,
-        method: str = "montecarlo",
+        steps: Row = 1,
+        exog: Data | None = None,
+        transition: Data | None = None,
+        method: ForecastMethod = "montecarlo",
         repetitions: int = 5000,
         rng: Seed = 0,
         *,
@@ -46,7 +47,7 @@ class ForecastingMethods(ResultsBase):
             term; its raw variables go in ``exog``. Give several in a DataFrame or a
             dict, by name.
         method : {"montecarlo", "bootstrap", "naive"}
-            Simulate paths with Gaussian shocks, or with resampled rows of residuals;
+            Simulate paths with the errors' law, or with resampled rows of residuals;
             or iterate without shocks, which is biased for a self-exciting model.
         repetitions : int, default 5000
             The number of paths.
@@ -80,10 +81,10 @@ class ForecastingMethods(ResultsBase):
 
     def forecast(
         self,
-        steps: Any = 1,
-        exog: Any = None,
-        transition: Any = None,
-        method: str = "montecarlo",
+        steps: Row = 1,
+        exog: Data | None = None,
+        transition: Data | None = None,
+        method: ForecastMethod = "montecarlo",
         repetitions: int = 5000,
         rng: Seed = 0,
         *,
@@ -126,13 +127,13 @@ class ForecastingMethods(ResultsBase):
 
     def get_prediction(
         self,
-        start: Any = None,
-        end: Any = None,
-        dynamic: Any = False,
-        exog: Any = None,
-        transition: Any = None,
+        start: Row | None = None,
+        end: Row | None = None,
+        dynamic: bool | Row = False,
+        exog: Data | None = None,
+        transition: Data | None = None,
         *,
-        method: str = "montecarlo",
+        method: ForecastMethod = "montecarlo",
         repetitions: int = 5000,
         rng: Seed = 0,
         parameter_uncertainty: bool = False,
@@ -173,11 +174,11 @@ class ForecastingMethods(ResultsBase):
 
     def predict(
         self,
-        start: Any = None,
-        end: Any = None,
-        dynamic: Any = False,
-        exog: Any = None,
-        transition: Any = None,
+        start: Row | None = None,
+        end: Row | None = None,
+        dynamic: bool | Row = False,
+        exog: Data | None = None,
+        transition: Data | None = None,
         **forecast_kwargs: Any,
     ) -> Any:
         """Return the point predictions of `get_prediction`.
@@ -211,12 +212,12 @@ class ForecastingMethods(ResultsBase):
         self,
         nsimulations: int,
         repetitions: int | None = None,
-        anchor: Any = "end",
-        exog: Any = None,
-        transition: Any = None,
+        anchor: Row = "end",
+        exog: Data | None = None,
+        transition: Data | None = None,
         rng: Seed = None,
     ) -> Any:
-        """Draw paths of the fitted model, with Gaussian shocks.
+        """Draw paths of the fitted model, with shocks from the law of its errors.
 
         Parameters
         ----------

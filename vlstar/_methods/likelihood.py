@@ -3,19 +3,19 @@
 from typing import Any
 
 from vlstar._methods.base import ModelBase
-from vlstar.common.types import FloatArray
+from vlstar.common.types import FloatArray, Params
 from vlstar.estimation.likelihood import Likelihood
 from vlstar.estimation.mean import conditional_mean
 
 
 class LikelihoodMethods(ModelBase):
-    """The Gaussian likelihood, with the error covariance concentrated out."""
+    """The likelihood, with the error parameters concentrated out."""
 
     def _likelihood(self, params: Any) -> Likelihood:
         return Likelihood(self._sample, self._sample.layout.read(params))
 
-    def loglike(self, params: Any) -> float:
-        """The log-likelihood, with the error covariance concentrated out.
+    def loglike(self, params: Params) -> float:
+        """The log-likelihood, maximized over the error covariances and nu.
 
         Parameters
         ----------
@@ -25,7 +25,7 @@ class LikelihoodMethods(ModelBase):
         Returns
         -------
         float
-            -T/2 (n ln 2 pi + ln det(E'E/T) + n).
+            For normal errors with one covariance, -T/2 (n ln 2 pi + ln det(E'E/T) + n).
 
         Examples
         --------
@@ -37,7 +37,7 @@ class LikelihoodMethods(ModelBase):
         """
         return self._likelihood(params).total()
 
-    def loglikeobs(self, params: Any) -> FloatArray:
+    def loglikeobs(self, params: Params) -> FloatArray:
         """Each observation's term of the log-likelihood.
 
         Parameters
@@ -60,7 +60,7 @@ class LikelihoodMethods(ModelBase):
         """
         return self._likelihood(params).by_observation()
 
-    def score(self, params: Any) -> FloatArray:
+    def score(self, params: Params) -> FloatArray:
         """The gradient of the log-likelihood, computed analytically.
 
         Parameters
@@ -83,7 +83,7 @@ class LikelihoodMethods(ModelBase):
         """
         return self._likelihood(params).score()
 
-    def score_obs(self, params: Any) -> FloatArray:
+    def score_obs(self, params: Params) -> FloatArray:
         """The gradient of each term of `loglikeobs`.
 
         Parameters
@@ -106,7 +106,7 @@ class LikelihoodMethods(ModelBase):
         """
         return self._likelihood(params).score_by_observation()
 
-    def hessian(self, params: Any) -> FloatArray:
+    def hessian(self, params: Params) -> FloatArray:
         """The second derivatives of the log-likelihood, computed analytically.
 
         Parameters
@@ -129,7 +129,7 @@ class LikelihoodMethods(ModelBase):
         """
         return self._likelihood(params).hessian()
 
-    def information(self, params: Any) -> FloatArray:
+    def information(self, params: Params) -> FloatArray:
         """The observed information: minus the `hessian`.
 
         Parameters
@@ -152,7 +152,7 @@ class LikelihoodMethods(ModelBase):
         """
         return -self.hessian(params)
 
-    def predict(self, params: Any) -> FloatArray:
+    def predict(self, params: Params) -> FloatArray:
         """The conditional mean of each usable observation, given its past.
 
         Parameters

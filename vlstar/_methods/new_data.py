@@ -4,6 +4,7 @@ from typing import Any
 
 from vlstar._methods.base import ResultsBase
 from vlstar.common import options
+from vlstar.common.types import Data
 from vlstar.dynamics.carry_over import carried_over
 from vlstar.specification.extend import appended, applied
 
@@ -13,11 +14,11 @@ class NewDataMethods(ResultsBase):
 
     def append(
         self,
-        data: Any,
+        data: Data,
         refit: bool = False,
         *,
-        exog: Any = None,
-        transition: Any = None,
+        exog: Data | None = None,
+        transition: Data | None = None,
     ) -> Any:
         """Return results for the sample with new rows at its end.
 
@@ -52,11 +53,11 @@ class NewDataMethods(ResultsBase):
 
     def apply(
         self,
-        data: Any,
+        data: Data,
         refit: bool = False,
         *,
-        exog: Any = None,
-        transition: Any = None,
+        exog: Data | None = None,
+        transition: Data | None = None,
     ) -> Any:
         """Return results for other data.
 

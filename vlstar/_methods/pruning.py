@@ -1,15 +1,14 @@
 """General-to-specific pruning of the results."""
 
-from typing import Any
-
 from vlstar._methods.base import ResultsBase
+from vlstar.common.types import Keys
 from vlstar.gets.pruning import Pruning, prune
 
 
 class PruningMethods(ResultsBase):
     """General-to-specific pruning of the results."""
 
-    def prune(self, signif: float = 0.05, keep: Any = ()) -> Pruning:
+    def prune(self, signif: float = 0.05, keep: Keys = ()) -> Pruning:
         """Delete insignificant coefficients by a multi-path search, and refit.
 
         Each equation's base coefficients and increments are searched by least squares

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from vlstar._methods.base import ResultsBase
 from vlstar.common import options
-from vlstar.common.types import Seed
+from vlstar.common.types import AxesLike, Data, Key, Keys, Seed
 from vlstar.dynamics import stability
 from vlstar.dynamics.by_regime import plot_by_regime
 from vlstar.dynamics.decomposition import VarianceDecomposition
+from vlstar.dynamics.kernel import Kernel
 from vlstar.dynamics.response_results import ImpulseResponses
 from vlstar.dynamics.responses import SHOCKS, Experiment, trace
+from vlstar.specification.options import Histories, Orth
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,10 +30,10 @@ class ResponseMethods(ResultsBase):
         periods: int = 10,
         *,
         size: float = 1.0,
-        regime: int | None = None,
-        histories: Any = None,
+        regime: Key | None = None,
+        histories: Histories | None = None,
         repetitions: int = 250,
-        transition: Any = None,
+        transition: Data | None = None,
         rng: Seed = 0,
         progress: bool | None = None,
     ) -> ImpulseResponses:
@@ -84,28 +87,28 @@ class ResponseMethods(ResultsBase):
         plan = Experiment.read(
             fit, periods, size, regime, histories, repetitions, transition, generator
         )
-        traces = trace(fit, plan, SHOCKS, generator, progress)
+        traces = trace(Kernel.of(fit), plan, SHOCKS, generator, progress)
         return ImpulseResponses(fit, plan, traces)
 
     def plot_irf_by_regime(
         self,
         periods: int = 10,
         *,
-        orth: bool | str = False,
-        impulse: Any = None,
-        response: Any = None,
-        size: Any = 1.0,
+        orth: Orth = False,
+        impulse: Keys | None = None,
+        response: Keys | None = None,
+        size: float | Sequence[float] = 1.0,
         cumulative: bool = False,
         bands: int = 0,
         alpha: float = 0.05,
         n_jobs: int | None = 1,
-        histories: Any = None,
+        histories: Histories | None = None,
         repetitions: int = 250,
-        transition: Any = None,
+        transition: Data | None = None,
         rng: Seed = 0,
         progress: bool | None = None,
         fig: Figure | None = None,
-        ax: Any = None,
+        ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
         **kwargs: Any,
     ) -> Figure:
@@ -169,12 +172,12 @@ class ResponseMethods(ResultsBase):
     def fevd(
         self,
         periods: int = 10,
-        regime: int | None = None,
+        regime: Key | None = None,
         *,
         size: float = 1.0,
-        histories: Any = None,
+        histories: Histories | None = None,
         repetitions: int = 250,
-        transition: Any = None,
+        transition: Data | None = None,
         rng: Seed = 0,
         progress: bool | None = None,
     ) -> VarianceDecomposition:
@@ -211,10 +214,10 @@ class ResponseMethods(ResultsBase):
         plan = Experiment.read(
             fit, last, size, regime, histories, repetitions, transition, generator
         )
-        traces = trace(fit, plan, ("orthogonal",), generator, progress)
+        traces = trace(Kernel.of(fit), plan, ("orthogonal",), generator, progress)
         return VarianceDecomposition(fit, plan, traces)
 
-    def roots(self, regime: int) -> Any:
+    def roots(self, regime: Key) -> Any:
         """Return the roots of one regime: the eigenvalues of its companion matrix.
 
         A modulus above 1 is explosive, which by itself does not make the model
@@ -238,7 +241,7 @@ class ResponseMethods(ResultsBase):
         True
         """
         fit = self._estimated
-        regime = options.check_int(regime, "regime", 0, fit.structure.transitions)
+        regime = fit.structure.find_regime(regime)
         return stability.regime_roots(fit, regime)
 
     def is_stable(self, verbose: bool = False) -> bool:

@@ -1,20 +1,24 @@
 """The linearity test, and the choice of a model."""
 
 import inspect
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 from vlstar._methods.base import ModelBase
 from vlstar.common import options
 from vlstar.common.testresult import HypothesisTest
-from vlstar.common.types import Seed
-from vlstar.inference import selection
+from vlstar.common.types import ArrayLike, Seed
+from vlstar.inference import selection, shape_choice
 from vlstar.inference.misspecification import check_order, linearity
-from vlstar.inference.score_statistics import Form
+from vlstar.inference.score_statistics import KINDS, Form
 from vlstar.inference.selection_results import (
     OrderSelection,
     RegimeSelection,
+    ShapeSelection,
     TransitionSelection,
 )
+from vlstar.inference.sup_linearity import sup_linearity
+from vlstar.specification.options import TestKind, Variable
 
 
 class SelectionMethods(ModelBase):
@@ -23,7 +27,7 @@ class SelectionMethods(ModelBase):
     def test_linearity(
         self,
         order: int = 3,
-        kind: str = "rao",
+        kind: TestKind | Literal["sup"] = "rao",
         signif: float = 0.05,
         repetitions: int = 999,
         rng: Seed = 0,
@@ -37,22 +41,24 @@ class SelectionMethods(ModelBase):
         order : int, default 3
             The order of the Taylor expansion, from 1 to 4. Order 1 spends the fewest
             observations, but can miss a switch in the constant alone.
-        kind : {"rao", "lm", "f", "wilks", "wild"}
+        kind : {"rao", "lm", "f", "wilks", "wild", "sup"}
             Rao's F holds its size in short samples, where "lm" rejects too often. "f"
             rescales "lm", and "wilks" is Bartlett's chi-squared. Use "wild", a
             bootstrap, if the errors are heteroskedastic: the others mistake that for
-            nonlinearity.
+            nonlinearity. "sup" is for a threshold: the largest LM statistic over the
+            splits, against a wild bootstrap. It has no ``order``.
         signif : float, default 0.05
             The level of ``crit_value`` and ``conclusion``.
         repetitions : int, default 999
-            The number of draws for "wild".
+            The number of draws for "wild" and "sup".
         rng : int or Generator, default 0
-            For "wild".
+            For "wild" and "sup".
 
         Returns
         -------
         HypothesisTest
-            The joint test, with each equation's own in ``by_equation``.
+            The joint test, with each equation's own in ``by_equation``. A test that
+            assumes a constant variance also has, and prints, ``wild_pvalue``.
 
         Notes
         -----
@@ -65,6 +71,9 @@ class SelectionMethods(ModelBase):
         Teräsvirta, T. and Yang, Y. (2014). Linearity and misspecification tests for
         vector smooth transition regression models.
 
+        Hansen, B. E. (1996). Inference when a nuisance parameter is not identified
+        under the null hypothesis.
+
         Examples
         --------
         >>> from vlstar import VLSTAR, Lag, datasets
@@ -73,11 +82,19 @@ class SelectionMethods(ModelBase):
         >>> test.conclusion, round(test.pvalue, 4)
         ('reject', 0.0005)
         """
-        form = Form.read(kind, signif, repetitions, rng)
-        return linearity(self._sample, check_order(order), form)
+        form = Form.read(kind, signif, repetitions, rng, (*KINDS, "sup"))
+        order = check_order(order)
+        if form.kind == "sup":
+            return sup_linearity(self._sample, form)
+        return linearity(self._sample, order, form)
 
     def select_transition(
-        self, candidates: Any = None, **test_kwargs: Any
+        self,
+        candidates: Sequence[Variable]
+        | Mapping[str, Variable]
+        | ArrayLike
+        | None = None,
+        **test_kwargs: Any,
     ) -> TransitionSelection:
         """Choose the transition variable that rejects linearity most strongly.
 
@@ -117,8 +134,86 @@ class SelectionMethods(ModelBase):
             self._sample, candidates, order, Form.read(**given), self._from_sample
         )
 
+    def select_shape(
+        self,
+        kind: TestKind = "rao",
+        signif: float = 0.05,
+        repetitions: int = 999,
+        rng: Seed = 0,
+    ) -> ShapeSelection:
+        """Choose between a monotone and a symmetric transition, without a fit.
+
+        In the linearity test's regression of order 3, it tests the cubic terms, the
+        quadratic ones without those, and the linear ones alone. A symmetric transition
+        shows most in the quadratic terms.
+
+        Parameters
+        ----------
+        kind, signif, repetitions, rng
+            As in `test_linearity`.
+
+        Returns
+        -------
+        ShapeSelection
+            With ``table``, ``best``, and ``model``, which is ready to fit.
+
+        References
+        ----------
+        Teräsvirta, T. (1994). Specification, estimation, and evaluation of smooth
+        transition autoregressive models.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, VLSTARProcess
+        >>> process = VLSTARProcess([0.9, -0.5], 1, 0, 1, Lag(0), shape="exponential")
+        >>> VLSTAR(process.simulate(500, rng=0), transition=Lag(0)).select_shape().best
+        'exponential'
+        """
+        form = Form.read(kind, signif, repetitions, rng)
+        return shape_choice.select_shape(self._sample, form, self._from_sample)
+
+    def calibrate_gamma(self, share: float = 0.2, c: float | None = None) -> float:
+        """Return the gamma at which regime 0 prevails in a given share of the dates.
+
+        It prevails where its weight is above 1 - share. So the default makes a fifth
+        of the dates a recession, with a weight above 0.8.
+
+        Parameters
+        ----------
+        share : float, default 0.2
+            Below a half.
+        c : float, optional
+            The location. By default the mean of the transition variable.
+
+        Returns
+        -------
+        float
+            ln((1 - share) / share) / (c - q), with q that quantile of the variable.
+            Hold it, and c, with `fit_constrained`.
+
+        References
+        ----------
+        Auerbach, A. J. and Gorodnichenko, Y. (2012). Measuring the output responses to
+        fiscal policy.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> data = datasets.load_macro()
+        >>> model = VLSTAR(data, transition=Lag(0, 1, 7), common_transition=True)
+        >>> gamma = model.calibrate_gamma(c=0.8)
+        >>> res = model.fit_constrained({"gamma1": gamma, "c1": 0.8})
+        """
+        share = options.check_float(share, "share", 0.0, 0.5)
+        c = None if c is None else options.check_float(c, "c")
+        return shape_choice.calibrate_gamma(self._sample, share, c)
+
     def select_order(
-        self, maxlags: int, *, ic: str = "bic", **fit_kwargs: Any
+        self,
+        maxlags: int,
+        *,
+        ic: Literal["aic", "bic", "fpe", "hqic"] = "bic",
+        **fit_kwargs: Any,
     ) -> OrderSelection:
         """Compare the lag orders from 0 to ``maxlags`` by information criteria.
 
@@ -160,7 +255,7 @@ class SelectionMethods(ModelBase):
         signif: float = 0.05,
         *,
         order: int = 3,
-        kind: str = "rao",
+        kind: TestKind = "rao",
         repetitions: int = 999,
         rng: Seed = 0,
         **fit_kwargs: Any,

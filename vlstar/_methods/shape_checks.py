@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from vlstar._methods.base import ResultsBase
 from vlstar.common.testresult import HypothesisTest
-from vlstar.common.types import Seed
+from vlstar.common.types import AxesLike, Keys, Seed
 from vlstar.nonparametric.curves import plot_curves
 from vlstar.nonparametric.shape import shape_curves, shape_test
 
@@ -19,13 +19,13 @@ class ShapeMethods(ResultsBase):
 
     def plot_shape(
         self,
-        variables: Any = None,
-        regressors: Any = None,
+        variables: Keys | None = None,
+        regressors: Keys | None = None,
         *,
         bandwidth: float | None = None,
         alpha: float = 0.05,
         fig: Figure | None = None,
-        ax: Any = None,
+        ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
         **kwargs: Any,
     ) -> Figure:
@@ -79,7 +79,7 @@ class ShapeMethods(ResultsBase):
         signif: float = 0.05,
         progress: bool | None = None,
     ) -> HypothesisTest:
-        """Test the logistic shape against any smooth change of the coefficients.
+        """Test the transition's shape against any smooth change of the coefficients.
 
         The statistic is large when dates with similar values of the transition variable
         have similar residuals. The test compares all pairs of dates, and takes at most

@@ -9,13 +9,17 @@ import numpy as np
 from vlstar._methods.base import ResultsBase
 from vlstar.common import compat
 from vlstar.common.options import unknown
+from vlstar.common.types import ArrayLike, Hypothesis
 
 
 class WaldMethods(ResultsBase):
     """Wald tests on the results."""
 
     def t_test(
-        self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None
+        self,
+        r_matrix: Hypothesis,
+        cov_p: ArrayLike | None = None,
+        use_t: bool | None = None,
     ) -> Any:
         """Test linear hypotheses one at a time.
 
@@ -63,9 +67,9 @@ class WaldMethods(ResultsBase):
 
     def wald_test(
         self,
-        r_matrix: Any,
-        cov_p: Any = None,
-        invcov: Any = None,
+        r_matrix: Hypothesis,
+        cov_p: ArrayLike | None = None,
+        invcov: ArrayLike | None = None,
         use_f: bool | None = None,
         df_constraints: int | None = None,
         scalar: bool = True,

@@ -40,7 +40,7 @@ def unknown(what: str, value: Any, valid: Iterable[Any]) -> str:
     return f"Unknown {what} {value!r}.{hint} Valid: {listing(names)}."
 
 
-def check_choice(value: Any, name: str, choices: Sequence[str]) -> str:
+def check_choice(value: Any, name: str, choices: Sequence[str]) -> Any:
     """Return the choice that ``value`` spells, in either letter case."""
     for choice in choices:
         if isinstance(value, str) and value.lower() == choice.lower():

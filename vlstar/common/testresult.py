@@ -1,5 +1,6 @@
 """The one class that every hypothesis test returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,9 +71,9 @@ class _OnDemand:
     def __get__(self, instance: Any, owner: type | None = None) -> Any:
         if instance is None:
             return None  # the field's default
-        if callable(value := vars(instance)[self.name]):
+        if callable(value := vars(instance).get(self.name)):
             self.__set__(instance, value())
-        return vars(instance)[self.name]
+        return vars(instance).get(self.name)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -97,6 +98,9 @@ class HypothesisTest:
         The same test on each equation alone.
     notes : tuple of str
         What a reader of the summary should know.
+    wild_pvalue : float or None
+        For a linearity test that assumes a constant variance: the p-value of the wild
+        bootstrap, which does not. It is computed when first read.
 
     Examples
     --------
@@ -116,6 +120,7 @@ class HypothesisTest:
     distribution: str = ""
     by_equation: Any = _OnDemand()
     notes: tuple[str, ...] = ()
+    wild_pvalue: Any = _OnDemand()
 
     @classmethod
     def from_law(
@@ -169,6 +174,23 @@ class HypothesisTest:
         """Either "reject" or "fail to reject", at the level ``signif``."""
         return "reject" if self.pvalue <= self.signif else "fail to reject"
 
+    def _with_wild(self, pvalue: Callable[[], float]) -> "HypothesisTest":
+        """Add the wild bootstrap's p-value, and compute nothing that is on demand."""
+        fields: dict[str, Any] = vars(self) | {"wild_pvalue": pvalue}
+        return HypothesisTest(**fields)
+
+    def _disagreement(self) -> list[str]:
+        """Return a note if the wild bootstrap concludes otherwise."""
+        wild, rejects = self.wild_pvalue, self.conclusion == "reject"
+        if wild is None or (wild <= self.signif) == rejects:
+            return []
+        verb, cause = ("does not reject", "mimic") if rejects else ("rejects", "hide")
+        return [
+            f"The two p-values disagree: the wild bootstrap {verb} (p = {wild:.3f}). "
+            f"It allows for a changing error variance, which can {cause} a transition "
+            "in the mean, so trust it more. Try switching_variance=True."
+        ]
+
     def _verdict(self) -> str:
         return f"{self.conclusion} H0 at the {100 * self.signif:g}% level"
 
@@ -189,11 +211,13 @@ class HypothesisTest:
         figures = [self.test_statistic, self.crit_value, fixed(self.pvalue, 4)]
         header = ["Distribution", "Test statistic", "Critical value", "p-value"]
         rows: list[list[Any]] = [[self.distribution, *figures]]
+        if self.wild_pvalue is not None:
+            rows += [["wild bootstrap", "", "", fixed(self.wild_pvalue, 4)]]
         rows += [[f"H0: {self.h0}. Conclusion: {self._verdict()}."]]
         tables = [Table(rows, header, self.title)]
         if self.by_equation is not None and len(self.by_equation) > 1:
             tables.append(tabulate_tests(self.by_equation, "By equation"))
-        return Summary(tables, self.notes)
+        return Summary(tables, [*self._disagreement(), *self.notes])
 
     def __repr__(self) -> str:
         return (

@@ -30,3 +30,6 @@ Frequency: TypeAlias = str | pd.offsets.BaseOffset
 Namespace: TypeAlias = int | Mapping[str, Any]  # frames up the stack, or the names
 File: TypeAlias = str | os.PathLike[str] | IO[bytes]
 AxesLike: TypeAlias = Union["Axes", Sequence["Axes"], NDArray[np.object_]]
+
+
+Hypothesis: TypeAlias = str | ArrayLike | tuple[ArrayLike, ArrayLike]  # R, or R and q

@@ -15,7 +15,7 @@ from vlstar.dynamics.backtest_results import Backtest, Record
 from vlstar.dynamics.divergence import report
 from vlstar.dynamics.forecast import Scheme, check_size, interval_ends, look_ahead
 from vlstar.dynamics.kernel import known_terms
-from vlstar.estimation.estimate import check_bounded, estimate
+from vlstar.estimation.estimate import check_method, estimate
 from vlstar.estimation.fit import Fit, linear_fit, without_regimes
 from vlstar.estimation.search.newton import Settings
 from vlstar.specification.constraints import read_constraints, read_named
@@ -79,8 +79,7 @@ def _held(past: Sample, plan: _Plan) -> FloatArray:
     check_sample(past)
     names = past.layout.names
     held = read_constraints(past, {k: v for k, v in plan.held.items() if k in names})
-    if plan.method == "ml":
-        check_bounded(past, held)
+    check_method(past, plan.method, held)
     return held
 
 
@@ -102,10 +101,11 @@ def _forecast(
     rows = np.arange(first, stop)[:, None]
     known = known_terms(sample.structure, sample.external, rows)
     past = _past(sample, first, plan.window)
-    seen = replace(fit, sample=past, given_sigma=fit.sigma_u)
+    seen = replace(fit, sample=past, from_this_sample=False, given_errors=fit.errors)
     rng = np.random.default_rng([plan.seed, first])
     outlook = look_ahead(seen, len(past.index), known, scheme, rng)
-    values = np.concatenate([outlook.mean[None], interval_ends(outlook, plan.alpha)])
+    ends = interval_ends(outlook, plan.alpha, seen)
+    values = np.concatenate([outlook.mean[None], ends])
     return values, outlook.diverged, outlook.total
 
 

@@ -14,7 +14,7 @@ from statsmodels.stats.sandwich_covariance import S_hac_simple
 from vlstar.common import options, plotting
 from vlstar.common.summary import Summary, Table, fixed
 from vlstar.common.timeindex import label
-from vlstar.common.types import FloatArray
+from vlstar.common.types import AxesLike, FloatArray, Keys
 from vlstar.dynamics.divergence import divergence_note
 from vlstar.dynamics.refits import failure_note
 from vlstar.specification.rows import counted
@@ -171,7 +171,7 @@ class Backtest:
             f"{counted(self.failures, 'failed refit')}>"
         )
 
-    def summary(self, variables: Any = None) -> Summary:
+    def summary(self, variables: Keys | None = None) -> Summary:
         """Compare the two models' errors and coverage, by series and horizon.
 
         Parameters
@@ -216,11 +216,11 @@ class Backtest:
 
     def plot(
         self,
-        variables: Any = None,
+        variables: Keys | None = None,
         horizon: int = 1,
         *,
         fig: Figure | None = None,
-        ax: Any = None,
+        ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
         **kwargs: Any,
     ) -> Figure:

@@ -11,6 +11,7 @@ from vlstar.common import options, plotting
 from vlstar.common.types import Seed
 from vlstar.dynamics.divergence import report
 from vlstar.dynamics.histories import eligible, leading_regime
+from vlstar.dynamics.kernel import Kernel
 from vlstar.dynamics.response_base import heading, holding
 from vlstar.dynamics.response_plots import ResponseCurve, plot_responses
 from vlstar.dynamics.responses import (
@@ -26,13 +27,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _look(plan: Experiment, regime: int, number: int, several: bool) -> dict[str, Any]:
+def _look(plan: Experiment, name: str, number: int, several: bool) -> dict[str, Any]:
     """Tell regimes apart by colour and dash, or by marker if dashes tell the sizes."""
+    regime = plan.regime or 0
     look = plotting.style(regime)
     if not several:
-        return look | {"label": f"regime {regime} ({len(plan.rows)} histories)"}
+        return look | {"label": f"{name} ({len(plan.rows)} histories)"}
     return look | {
-        "label": f"regime {regime}, size {plan.size:g}",
+        "label": f"{name}, size {plan.size:g}",
         "linestyle": plotting.style(number)["linestyle"],
         "marker": ("", "o", "s", "^", "v")[regime % 5],
         "markersize": 3,
@@ -77,14 +79,19 @@ def plot_by_regime(
     for regime, (number, each) in product(regimes, enumerate(sizes)):
         rng = options.check_rng(seed)
         plan = Experiment.read(fit, size=each, regime=regime, rng=rng, **setup)
-        traces = trace(fit, plan, (shock,), rng, progress)
+        traces = trace(Kernel.of(fit), plan, (shock,), rng, progress)
         report(traces.diverged, traces.total)
         mean, band = traces.mean, None
         if bands:
             how = bands, "residual", n_jobs, seed, progress
             draws = band_draws(fit, plan, shock, mean, *how)
             band = band_ends(draws, alpha, cumulative)
-        look = _look(plan, regime, number, len(sizes) > 1)
+        look = _look(
+            plan,
+            plotting.plain(fit.structure.regime_label(regime)),
+            number,
+            len(sizes) > 1,
+        )
         curves.append(ResponseCurve(mean.cumsum(0) if cumulative else mean, band, look))
     title = heading(shock, cumulative) + f" of size {sizes[0]:g}" * (len(sizes) == 1)
     if bands:

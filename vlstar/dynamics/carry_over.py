@@ -23,7 +23,9 @@ def carried_over(fit: Fit, sample: Sample, refit: bool) -> Fit:
         return replace(
             fit,
             sample=sample,
-            given_sigma=fit.sigma_u,
+            from_this_sample=False,
+            given_errors=fit.errors,
+            given_uncertainty=fit.uncertainty,
             given_cov=fit.cov,
             given_statistics=None,
             notes=notes,

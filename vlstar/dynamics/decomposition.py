@@ -9,6 +9,7 @@ import pandas as pd
 
 from vlstar.common import options
 from vlstar.common.summary import Summary, Table
+from vlstar.common.types import AxesLike, Keys
 from vlstar.dynamics.response_base import ResponseBase, holding, origin
 from vlstar.dynamics.response_plots import plot_shares
 from vlstar.dynamics.responses import Experiment, Traces, variance_shares
@@ -52,7 +53,7 @@ class VarianceDecomposition(ResponseBase):
     def __repr__(self) -> str:
         return (
             f"<VarianceDecomposition of {', '.join(self.names)}: "
-            f"{counted(self.periods, 'period')}, {origin(self._plan)}"
+            f"{counted(self.periods, 'period')}, {origin(self._fit, self._plan)}"
             f"{holding(self._fit, self._plan)}>"
         )
 
@@ -77,7 +78,7 @@ class VarianceDecomposition(ResponseBase):
         shares = self.decomp.reshape(len(index), -1)
         return pd.DataFrame(shares, index, self.names, copy=True)
 
-    def summary(self, variables: Any = None) -> Summary:
+    def summary(self, variables: Keys | None = None) -> Summary:
         """Tabulate the shares for each series, and say how they were computed.
 
         Parameters
@@ -109,10 +110,10 @@ class VarianceDecomposition(ResponseBase):
 
     def plot(
         self,
-        variables: Any = None,
+        variables: Keys | None = None,
         *,
         fig: Figure | None = None,
-        ax: Any = None,
+        ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
         **kwargs: Any,
     ) -> Figure:

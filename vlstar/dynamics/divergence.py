@@ -1,6 +1,5 @@
 """When a path has diverged, and statistics of the paths that have not."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,7 +61,7 @@ def divergence_note(count: int, total: int) -> str:
     return (
         f"{count:,} of {total:,} simulated paths diverged. Each is left out from the "
         "step at which it does, so later steps describe only the other paths, and are "
-        "NaN if there are none. Look at is_stable() and roots()."
+        "NaN once most are lost. Look at is_stable() and roots()."
     )
 
 
@@ -75,9 +74,14 @@ def report(count: int, total: int) -> None:
 def surviving(
     statistic: str, values: FloatArray, *args: Any, axis: int = -1, **how: Any
 ) -> Any:
-    """Compute NumPy's "mean", "var", "std" or "quantile" of what is not NaN."""
-    if not np.isnan(values).any():
+    """Compute NumPy's "mean", "var", "std" or "quantile" of what is not NaN.
+
+    Where most values are NaN, so is the result: the rest would be no fair sample.
+    """
+    lost = np.isnan(values)
+    if not lost.any():
         return getattr(np, statistic)(values, *args, axis=axis, **how)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # nothing is left: NaN
-        return getattr(np, "nan" + statistic)(values, *args, axis=axis, **how)
+    gone = 2 * lost.sum(axis=axis, keepdims=True) > values.shape[axis]
+    compute = getattr(np, "nan" + statistic)
+    result = compute(np.where(gone, 0.0, values), *args, axis=axis, **how)
+    return np.where(gone.squeeze(axis), np.nan, result)

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from vlstar.common import options
 from vlstar.common.types import FloatArray, Seed
-from vlstar.dynamics import draws
+from vlstar.dynamics import residual_shocks
 from vlstar.dynamics.divergence import Limits, report, surviving
 from vlstar.dynamics.kernel import Kernel, all_terms, companion, known_terms
+from vlstar.dynamics.normal_draws import normal_draws
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import jacobian, skip_inactive
 from vlstar.specification.future import future_external
@@ -64,16 +64,17 @@ class Outlook:
 
 
 def interval_ends(
-    outlook: Outlook, alpha: float, resid: FloatArray | None = None
+    outlook: Outlook, alpha: float, fit: Fit, resampled: bool = False
 ) -> FloatArray:
     """Return the lower and upper ends, (2, H, n): quantiles of the paths if any.
 
-    Other rows are normal, or shaped like the residuals if those are given.
+    Other rows have the errors' law, or with ``resampled`` that of the residuals.
     """
     levels = [alpha / 2, 1 - alpha / 2]
-    standard = special.ndtri(levels)[:, None]
-    if resid is not None:
-        standard = np.quantile(resid, levels, axis=0) / resid.std(axis=0)
+    standard = fit.errors.quantiles(levels)[:, None]
+    if resampled:
+        scaled = residual_shocks.scaled_residuals(fit)
+        standard = np.quantile(scaled, levels, axis=0) / scaled.std(axis=0)
     ends = outlook.mean + standard[:, None] * np.sqrt(outlook.variance)
     if outlook.paths is not None:
         ends[:, -len(outlook.paths) :] = surviving("quantile", outlook.paths, levels)
@@ -147,19 +148,29 @@ def _check_scheme(fit: Fit, scheme: Scheme) -> None:
 
 
 def _linearised_variance(
-    kernel: Kernel, rows: FloatArray, known: FloatArray, sigma: FloatArray
+    kernel: Kernel, rows: FloatArray, known: FloatArray, sigmas: FloatArray
 ) -> FloatArray:
-    """Iterate V <- F V F' + sigma along a path; ``rows`` is (R + H, n)."""
-    n, depth = len(sigma), kernel.depth
+    """Iterate V <- F V F' + Omega along a path; ``rows`` is (R + H, n)."""
+    n, depth = rows.shape[1], kernel.depth
     state, variance = np.zeros((depth * n, depth * n)), np.empty((len(known), n))
     if depth == 0:
-        return np.diag(sigma) + 0 * rows
+        return np.einsum("hii->hi", sigmas) + 0 * rows
     for h, terms in enumerate(known):
         step = companion(kernel.derivative(rows[h : h + depth], terms))
         state = step @ state @ step.T
-        state[-n:, -n:] += sigma
+        state[-n:, -n:] += sigmas[h]
         variance[h] = np.diag(state)[-n:]
     return np.where(np.isnan(rows[depth:]), np.nan, variance)
+
+
+def _error_variances(fit: Fit, weights: FloatArray, scheme: Scheme) -> FloatArray:
+    """Return each step's own variance, (H, n), over paths with G, (H, m - 1, P)."""
+    errors = fit.errors
+    weights = weights if errors.switching else weights[..., :1]
+    variances = surviving("mean", errors.variances(weights))
+    if scheme.method == "bootstrap":
+        variances *= residual_shocks.scaled_residuals(fit).var(axis=0)
+    return variances
 
 
 def look_ahead(
@@ -167,38 +178,38 @@ def look_ahead(
 ) -> Outlook:
     """Forecast from row ``first`` on, given the rows before it."""
     model, steps, count = fit.structure, len(known), scheme.repetitions
-    kernel, limits = Kernel(model, fit.parameters), Limits.of(fit, known)
+    kernel, limits = Kernel.of(fit), Limits.of(fit, known)
     history = kernel.history(fit.sample.endog, np.array([first]))
     drawn, naive = scheme.parameter_uncertainty, scheme.method == "naive"
     exact = naive or not (drawn or is_self_exciting(fit))
+    variance: FloatArray
     if exact:
         skeleton = kernel.run(history, known, np.zeros((steps, model.n, 1)), True)
         lost = limits.censor(skeleton.values)
         mean = skeleton.values[..., 0]
         rows = np.vstack([history[..., 0], mean])
         with np.errstate(over="ignore", invalid="ignore"):
-            variance = _linearised_variance(kernel, rows, known[..., 0], fit.sigma_u)
+            sigmas = fit.errors.covariance(skeleton.weights[:, :, 0, 0].T)
+            variance = _linearised_variance(kernel, rows, known[..., 0], sigmas)
         weights = skeleton.weights[..., 0].transpose(0, 2, 1) + 0 * mean[..., None]
         if naive and not drawn:
             return Outlook(mean, variance, weights, None, lost)
 
-    shock_variance = np.diag(fit.sigma_u)
     shocks: FloatArray
     if naive:
         shocks = np.zeros((steps, model.n, count))
     elif scheme.method == "montecarlo":
-        shocks = draws.gaussian_shocks(fit.sigma_u, steps, count, rng)
+        shocks = fit.errors.draw(steps, count, rng)
     else:
-        resid = draws.centred_residuals(fit)
-        shocks = draws.resampled_shocks(resid, steps, count, rng)
-        shock_variance = resid.var(axis=0)
+        resid = residual_shocks.standardized_residuals(fit)
+        shocks = residual_shocks.resampled(resid, steps, count, rng)
     if drawn:
-        params = draws.draw_parameters(fit, count, rng)
-        kernel = Kernel(model, fit.layout.unpack(params))
-    paths = kernel.run(history, known, shocks, keep_weights=not exact)
-    diverged = limits.censor(paths.values)
+        kernel = Kernel.of(fit, normal_draws(fit, count, rng))
     # Averaging conditional means leaves out the noise of each step's own shock.
-    means = np.subtract(paths.values, shocks, out=shocks)
+    means: FloatArray = shocks
+    paths = kernel.run(history, known, shocks, not exact, means=means)
+    if diverged := limits.censor(paths.values):
+        means[np.isnan(paths.values)] = np.nan
     spread = np.array([surviving("var", step) for step in means])
     if naive:
         variance += spread
@@ -209,7 +220,8 @@ def look_ahead(
         mean = surviving("mean", means)
         weights = surviving("mean", paths.weights).transpose(0, 2, 1)
     if not exact or scheme.method == "bootstrap":
-        variance = spread + shock_variance
+        own = (skeleton if exact else paths).weights[:, :, 0]
+        variance = spread + _error_variances(fit, own, scheme)
     return Outlook(mean, variance, weights, paths.values, diverged, count)
 
 
@@ -217,10 +229,8 @@ def one_step(fit: Fit, first: int, stop: int, scheme: Scheme) -> Outlook:
     """Predict each row from the data before it, with NaN in the presample."""
     sample = fit.sample
     rows = slice(max(first - sample.start, 0), max(stop - sample.start, 0))
-    mean = (sample.y - fit.resid)[rows]
-    resampled = scheme.method == "bootstrap"
-    shock_variance = fit.resid.var(axis=0) if resampled else np.diag(fit.sigma_u)
-    variance: Any = np.tile(shock_variance, (len(mean), 1))
+    mean: FloatArray = (sample.y - fit.resid)[rows]
+    variance: FloatArray = _error_variances(fit, fit.weights[rows, 0, :, None], scheme)
     if scheme.parameter_uncertainty:
         for i, places in enumerate(fit.layout.by_equation):
             slope = jacobian(sample, fit.parameters, i, rows)
@@ -268,15 +278,15 @@ def predict(
 def simulate(
     fit: Fit, first: int, steps: int, count: int, exog: Any, transition: Any, rng: Seed
 ) -> FloatArray:
-    """Draw Gaussian paths from row ``first`` on, given the rows before: (H, n, P)."""
+    """Draw paths from row ``first`` on, given the rows before: (H, n, P)."""
     generator, origin = options.check_rng(rng), min(first, len(fit.sample.index))
     stop = first + steps
     check_size(fit.sample, stop - origin, count)
     _warn_if_unused(fit, stop, exog, transition)
     known = known_ahead(fit, origin, stop, exog, transition)
-    kernel = Kernel(fit.structure, fit.parameters)
+    kernel = Kernel.of(fit)
     history = kernel.history(fit.sample.endog, np.array([origin]))
-    shocks = draws.gaussian_shocks(fit.sigma_u, len(known), count, generator)
+    shocks = fit.errors.draw(len(known), count, generator)
     values = kernel.run(history, known, shocks).values
     report(Limits.of(fit, known).censor(values), count)
     return values[first - origin :]

@@ -11,7 +11,7 @@ from vlstar.common.timeindex import is_dated, label, parse_index
 from vlstar.common.types import BoolArray, FloatArray, IntArray
 from vlstar.dynamics.kernel import all_terms, known_terms
 from vlstar.estimation.fit import Fit
-from vlstar.estimation.logistic import regime_shares
+from vlstar.estimation.mean import regime_shares
 from vlstar.specification.future import transition_columns
 from vlstar.specification.rows import locate, reads_as_year
 from vlstar.specification.sample import Sample
@@ -97,21 +97,21 @@ def eligible(sample: Sample, histories: Any) -> BoolArray:
 
 
 def choose_histories(
-    fit: Fit, regime: Any, histories: Any, rng: np.random.Generator
+    fit: Fit, regime: int | None, histories: Any, rng: np.random.Generator
 ) -> IntArray:
     """Return the rows, among the N, at which the shock strikes."""
     sample, counted = fit.sample, options.is_int(histories)
     chosen = eligible(sample, histories)
     if regime is not None:
-        regime = options.check_int(regime, "regime", 0, fit.structure.transitions)
+        called = fit.structure.regime_label
         leader = leading_regime(fit)
         counts = np.bincount(leader[chosen], minlength=fit.structure.regimes)
         if counts[regime] == 0:
-            found = ", ".join(f"regime {r}: {n}" for r, n in enumerate(counts))
+            found = ", ".join(f"{called(r)}: {n}" for r, n in enumerate(counts))
             raise ValueError(
-                f"There are no histories in which regime {regime} has the largest mean "
-                f"weight ({found}). Choose another regime, or name dates as histories= "
-                "without regime."
+                f"There are no histories in which {called(regime)} has the largest "
+                f"mean weight ({found}). Choose another regime, or name dates as "
+                "histories= without regime."
             )
         chosen &= leader == regime
     rows = sample.start + np.flatnonzero(chosen)

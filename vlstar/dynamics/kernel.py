@@ -13,7 +13,9 @@ from typing import Any
 import numpy as np
 
 from vlstar.common.types import FloatArray, IntArray
-from vlstar.estimation.logistic import logistic, slopes
+from vlstar.estimation.draws import ParameterDraws
+from vlstar.estimation.fit import Fit
+from vlstar.specification.errors import ErrorModel
 from vlstar.specification.layout import Parameters
 from vlstar.specification.structure import Structure, Term
 from vlstar.specification.variables import lagged
@@ -58,6 +60,8 @@ class Paths:
 class Kernel:
     """A model's recursion, with one set of parameters or one set for each path.
 
+    Without ``errors`` it is the skeleton, which adds its shocks as they are.
+
     Attributes
     ----------
     depth : int
@@ -66,8 +70,13 @@ class Kernel:
         (k + v, R n): the terms as linear functions of those rows, oldest first.
     """
 
-    def __init__(self, structure: Structure, parameters: Parameters) -> None:
-        self.structure, self.parameters = structure, parameters
+    def __init__(
+        self,
+        structure: Structure,
+        parameters: Parameters,
+        errors: ErrorModel | None = None,
+    ) -> None:
+        self.structure, self.parameters, self.errors = structure, parameters, errors
         terms, n = all_terms(structure), structure.n
         self.depth = max((t.reach for t in terms if t.source == "endog"), default=0)
         feedback = np.zeros((len(terms), self.depth, n))
@@ -76,6 +85,13 @@ class Kernel:
                 oldest = self.depth - t.reach
                 row[oldest : oldest + t.window, t.column] = 1 / t.window
         self.feedback = feedback.reshape(len(terms), self.depth * n)
+
+    @classmethod
+    def of(cls, fit: Fit, draws: ParameterDraws | None = None) -> "Kernel":
+        """Return the recursion at the estimates, at one draw, or at a draw a path."""
+        if draws is None:
+            return cls(fit.structure, fit.parameters, fit.errors)
+        return cls(fit.structure, fit.layout.unpack(draws.params), draws.errors)
 
     def history(self, endog: FloatArray, rows: IntArray) -> FloatArray:
         """Return the R rows of the series before each of rows (*B,): (R, n, *B)."""
@@ -88,13 +104,17 @@ class Kernel:
         known: FloatArray,
         shocks: FloatArray,
         keep_weights: bool = False,
+        impulse: FloatArray | None = None,
+        means: FloatArray | None = None,
     ) -> Paths:
-        """Iterate y = b_0'z + sum_r G_r b_r'z + shock.
+        """Iterate y = b_0'z + sum_r G_r b_r'z + e, with e scaled by each path's own G.
 
-        ``shocks`` is (H, n, *B). ``history``, (R, n, *B), and ``known``,
-        (H, k + v, *B), may have axes of length one. A path may overflow: see `Limits`.
+        ``shocks``, (H, n, *B), are standardized. ``history``, (R, n, *B), ``known``,
+        (H, k + v, *B), and ``impulse``, (n, *B), which is added to the first e, may
+        have axes of length one. ``means``, (H, n, P), receives the conditional means,
+        and may be ``shocks`` itself. A path may overflow: see `Limits`.
         """
-        depth, m = self.depth, self.structure.regimes
+        model, depth, m = self.structure, self.depth, self.structure.regimes
         steps, n, *batch = shocks.shape
         count = math.prod(batch)
         y = np.empty((depth + steps, n, count))
@@ -103,26 +123,50 @@ class Kernel:
         weights = np.empty((steps * keep_weights, m - 1, n, count))
         shared = self.parameters.coefs.ndim == 3
         parts_of = self._shared(known, batch) if shared else self._own(known)
-        gamma, c = (
-            np.atleast_3d(value.T).copy()
-            for value in (self.parameters.gamma, self.parameters.c)
-        )
-        variable: Any = self.structure.variable_of.T
-        if len(self.structure.variables) == 1:
+        distinct, values = 1 if model.common else n, self.parameters.transition
+        values = (values[None] if shared else values).swapaxes(0, 2)[:, :distinct]
+        variable: Any = model.variable_of.T[:, :distinct]
+        if len(model.variables) == 1:
             variable = 0  # which broadcasts, and saves a copy
+        weight: FloatArray = np.empty((0, 1, count))
         with np.errstate(over="ignore", invalid="ignore"):
             for h in range(steps):
                 parts, s = parts_of(h, y[h : h + depth].reshape(depth * n, count))
-                now = np.add(parts[0], shocks[h], out=y[depth + h])
+                mean = parts[0]
                 if m > 1:
-                    weight = logistic(s[variable], gamma, c)
+                    weight = model.shape.weight(s[variable], values)
                     if keep_weights:
                         weights[h] = weight
-                    weight *= parts[1:]
-                    for increment in weight:
-                        now += increment
-        values = y[depth:].reshape(steps, n, *batch)
-        return Paths(values, weights.reshape(*weights.shape[:3], *batch))
+                    parts[1:] *= weight
+                    for increment in parts[1:]:
+                        mean += increment
+                np.add(mean, self._scale(shocks[h], weight[:, 0]), out=y[depth + h])
+                if h == 0 and impulse is not None:
+                    y[depth].reshape(n, *batch)[:] += impulse
+                if means is not None:
+                    means[h] = mean
+        paths = y[depth:].reshape(steps, n, *batch)
+        return Paths(paths, weights.reshape(*weights.shape[:3], *batch))
+
+    def _scale(self, shocks: FloatArray, weights: FloatArray) -> FloatArray:
+        """Turn one step's shocks, (n, P), into errors, given G, (m - 1, P)."""
+        if self.errors is None:
+            return shocks
+        if self.errors.switching:
+            weights = np.nan_to_num(weights)  # a lost path must not stop the others
+        if self.errors.sigmas.ndim == 3:
+            return self.errors.scale(shocks, weights)
+        return self.errors.scale(shocks.T[..., None], weights.T[..., None])[..., 0].T
+
+    def first_weights(self, history: FloatArray, known: FloatArray) -> FloatArray:
+        """Return the G that sets the first error's covariance, (m - 1, B).
+
+        ``history`` is (R, n, B), and ``known`` (H, k + v, B).
+        """
+        model = self.structure
+        x = self.feedback @ history.reshape(-1, known.shape[2]) + known[0]
+        s = x[model.k + model.variable_of[0]]
+        return model.shape.weight(s, self.parameters.transition[0, :, None])
 
     def _shared(self, known: FloatArray, batch: list[int]) -> Step:
         """Make the step for one set of parameters: a single matrix product."""
@@ -154,15 +198,16 @@ class Kernel:
     def derivative(self, past: FloatArray, known: FloatArray) -> FloatArray:
         """Differentiate the conditional mean in the past rows, (R, n): (n, R n).
 
-        A self-exciting transition adds gamma G (1 - G) b_r'z times its own derivative.
+        A self-exciting transition adds dG/ds b_r'z times its own derivative.
         """
         k, given = self.structure.k, self.parameters
         variable = k + self.structure.variable_of
         x = self.feedback @ past.ravel() + known
         base, increments = given.coefs[:, 0], given.coefs[:, 1:]
-        weight = logistic(x[variable], given.gamma, given.c)
+        shape, s = self.structure.shape, x[variable]
+        weight = shape.weight(s, given.transition)
         blend = base + np.einsum("ir,irk->ik", weight, increments)
-        change = given.gamma * slopes(weight)[0] * (increments @ x[:k])
+        change = shape.slope(s, given.transition) * (increments @ x[:k])
         through_s = np.einsum("ir,irl->il", change, self.feedback[variable])
         return blend @ self.feedback[:k] + through_s
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,12 +11,11 @@ import pandas as pd
 from vlstar.common import options, plotting
 from vlstar.common.summary import Summary, Table
 from vlstar.common.timeindex import label
-from vlstar.common.types import FloatArray
+from vlstar.common.types import AxesLike, FloatArray, Key, Keys
 from vlstar.dynamics.divergence import divergence_note
-from vlstar.dynamics.draws import centred_residuals
 from vlstar.dynamics.forecast import Outlook, Scheme, interval_ends, used_terms
 from vlstar.estimation.fit import Fit
-from vlstar.estimation.logistic import regime_shares
+from vlstar.estimation.mean import regime_shares
 from vlstar.reporting.labels import by_equation_and, labelled
 from vlstar.specification.rows import counted, following, row_labels
 
@@ -27,10 +27,10 @@ __all__ = ["Prediction"]
 _METHODS = {
     "naive": (
         "The forecast iterates the model without shocks, which is not the mean of a "
-        "self-exciting model beyond one step. Intervals are normal, from the "
+        "self-exciting model beyond one step. Intervals are {law}, from the "
         "linearised errors."
     ),
-    "montecarlo": "Paths have Gaussian shocks, and intervals are their quantiles.",
+    "montecarlo": "Paths have {law} shocks, and intervals are their quantiles.",
     "bootstrap": (
         "Paths have resampled rows of residuals as shocks, and intervals are their "
         "quantiles."
@@ -118,8 +118,8 @@ class Prediction:
     def _bounds(self, alpha: Any) -> FloatArray:
         """Return the lower and upper ends, (2, H, n)."""
         resampled = self.method == "bootstrap" and self._first < self._dynamic
-        resid = centred_residuals(self._fit) if resampled else None
-        return interval_ends(self._outlook, options.check_level(alpha, "alpha"), resid)
+        alpha = options.check_level(alpha, "alpha")
+        return interval_ends(self._outlook, alpha, self._fit, resampled)
 
     def conf_int(self, alpha: float = 0.05) -> Any:
         """Return intervals for the future values.
@@ -157,7 +157,7 @@ class Prediction:
         frame = pd.DataFrame(columns, self.row_labels)
         return frame.rename_axis(columns=self._names[i])
 
-    def summary_frame(self, endog: Any = 0, alpha: float = 0.05) -> pd.DataFrame:
+    def summary_frame(self, endog: Key = 0, alpha: float = 0.05) -> pd.DataFrame:
         """Tabulate the forecast of one series.
 
         Parameters
@@ -185,7 +185,7 @@ class Prediction:
         notes = [
             "Uncertainty included: future shocks, and the error in the estimates of "
             "the coefficients, gamma and c. Parameters that are fixed or on a bound, "
-            "and the error covariance, are taken as known."
+            "and those of the errors, are taken as known."
             if self.parameter_uncertainty
             else "Uncertainty included: future shocks only. The parameters are taken "
             "as known; parameter_uncertainty=True draws them too."
@@ -194,8 +194,11 @@ class Prediction:
             count = min(self._dynamic, self._stop) - self._first
             notes.append(f"One step ahead in the sample: {counted(count, 'row')}.")
         if self._dynamic < self._stop:
-            notes.append(_METHODS[self.method])
-            model = self._fit.structure
+            model, nu = self._fit.structure, self._fit.errors.nu
+            law = "normal" if nu is None else f"Student's t({nu:.3g})"
+            notes.append(_METHODS[self.method].format(law=law))
+            if model.covariances > 1:
+                notes.append("The shocks' covariance follows each path's own weights.")
             terms = [t for t in used_terms(self._fit) if t.source == "external"]
             if names := dict.fromkeys(model.external[t.column] for t in terms):
                 notes.append(f"The values of {', '.join(names)} are taken as known.")
@@ -203,7 +206,7 @@ class Prediction:
             notes.append(divergence_note(self.diverged, self._outlook.total))
         return notes
 
-    def summary(self, alpha: float = 0.05, *, variables: Any = None) -> Summary:
+    def summary(self, alpha: float = 0.05, *, variables: Keys | None = None) -> Summary:
         """Summarize the forecasts, and say which uncertainty the intervals include.
 
         Parameters
@@ -242,12 +245,12 @@ class Prediction:
 
     def plot(
         self,
-        variables: Any = None,
+        variables: Keys | None = None,
         *,
-        levels: Any = (0.5, 0.8, 0.95),
+        levels: float | Sequence[float] = (0.5, 0.8, 0.95),
         history: int | None = None,
         fig: Figure | None = None,
-        ax: Any = None,
+        ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
         **kwargs: Any,
     ) -> Figure:

@@ -1,5 +1,6 @@
 """A VLSTAR with known parameters, for drawing samples."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,14 +10,17 @@ import pandas as pd
 from vlstar.common import options
 from vlstar.common.data import as_frame, is_pandas
 from vlstar.common.timeindex import label
-from vlstar.common.types import FloatArray, Seed
+from vlstar.common.types import ArrayLike, FloatArray, Seed
 from vlstar.dynamics.divergence import Limits, report
-from vlstar.dynamics.draws import gaussian_shocks
 from vlstar.dynamics.kernel import Kernel, known_terms
 from vlstar.specification.build import TermReader
-from vlstar.specification.constraints import read_sigma
+from vlstar.specification.constraints import read_sigmas
+from vlstar.specification.errors import ErrorModel
 from vlstar.specification.formula.reader import map_transition
 from vlstar.specification.layout import Layout, Parameters
+from vlstar.specification.options import ShapeName, Transition
+from vlstar.specification.shapes import SHAPES
+from vlstar.specification.shapes.base import Shape
 from vlstar.specification.structure import Structure, Term
 from vlstar.specification.variables import Lag, TimeIndex
 
@@ -63,6 +67,29 @@ def _table(value: Any, name: str, shape: tuple[int, int], axes: str) -> FloatArr
         ) from None
 
 
+def _transition_values(
+    shape: Shape, gamma: Any, c: Any, size: tuple[int, int]
+) -> FloatArray:
+    """Return each equation's and transition's own parameters, (n, m - 1, p)."""
+    if size[1] == 0:  # there is no transition, and None will do
+        return np.empty((*size, shape.size))
+    if not (shape.smooth or gamma is None or np.isposinf(gamma).all()):
+        raise ValueError("A threshold has no gamma: pass None.")
+    pair = shape.size - shape.smooth > 1
+    if pair and not (np.iterable(c) and len(list(c)) == 2):
+        raise ValueError(f"This shape takes a pair (c_low, c_high) for c, not {c!r}.")
+    given = [("gamma", gamma)] * shape.smooth + [("c", x) for x in (c if pair else [c])]
+    tables = [_table(x, name, size, "equations by transitions") for name, x in given]
+    values = np.stack(tables, axis=-1)
+    if (values[..., shape.gamma] <= 0).any():
+        raise ValueError(
+            "gamma must be positive. To reverse the switch, swap the regimes."
+        )
+    if (np.diff(values[..., shape.locations]) <= 0).any():
+        raise ValueError("c_low must be below c_high.")
+    return values
+
+
 def _given_rows(transition: Any) -> pd.Index | None:
     """Return the rows of the first transition variable that comes as values."""
     found = []
@@ -88,15 +115,22 @@ class VLSTARProcess:
         (regimes, n, n) will do, and for one series (regimes, lags) or (regimes,).
     gamma, c : float or array_like
         The slopes and locations: a number; one for each transition; with two regimes,
-        one for each equation; or (equations, transitions).
+        one for each equation; or (equations, transitions). A threshold takes None for
+        gamma, and the quadratic shape a pair (c_low, c_high) of such values for c.
     sigma_u : array_like
-        The covariance of the Gaussian errors, (n, n); for one series, the variance.
+        The covariance of the errors, (n, n); for one series, the variance. One for each
+        regime makes the variance switch, which needs a common transition.
     transition : Lag, TimeIndex, Series, array, dict or tuple
         As in `VLSTAR`. Given values fix the length of the sample and its index.
     intercept : array_like, optional
         Each regime's own constants, (regimes, n), or (n,) for all. Zero by default.
     names : list of str, optional
         The series: by default y1, y2, ..., or y for one.
+    shape : {"logistic", "exponential", "quadratic", "threshold"}
+        The transition function, as in `VLSTAR`.
+    nu : float, optional
+        The degrees of freedom of Student's t errors, above 2. By default they are
+        normal.
 
     Attributes
     ----------
@@ -115,15 +149,19 @@ class VLSTARProcess:
 
     def __init__(
         self,
-        coefs: Any,
-        gamma: Any,
-        c: Any,
-        sigma_u: Any,
-        transition: Any,
-        intercept: Any = None,
-        names: Any = None,
+        coefs: ArrayLike,
+        gamma: ArrayLike | None,
+        c: ArrayLike | None,
+        sigma_u: ArrayLike,
+        transition: Transition,
+        intercept: ArrayLike | None = None,
+        names: Sequence[str] | None = None,
+        *,
+        shape: ShapeName = "logistic",
+        nu: float | None = None,
     ) -> None:
-        n = len(np.atleast_2d(_numbers(sigma_u, "sigma_u")))
+        given = _numbers(sigma_u, "sigma_u")
+        n = given.shape[-1] if given.ndim > 1 else 1
         if names is None:
             names = ["y"] if n == 1 else [f"y{i + 1}" for i in range(n)]
         self.names = [str(name) for name in np.atleast_1d(names)]
@@ -131,30 +169,35 @@ class VLSTARProcess:
             raise ValueError(
                 f"names must hold {n} different names, since sigma_u is {n} x {n}."
             )
-        self._sigma, matrices = read_sigma(sigma_u, self.names), _lag_matrices(coefs, n)
+        matrices = _lag_matrices(coefs, n)
         regimes, lags = matrices.shape[:2]
+        nu = None if nu is None else options.check_float(nu, "nu", above=2)
+        self._errors = ErrorModel(read_sigmas(sigma_u, self.names, regimes), nu)
+        function = SHAPES[options.check_choice(shape, "shape", tuple(SHAPES))]
         intercept = 0.0 if intercept is None else intercept
         constants = _table(intercept, "intercept", (regimes, n), "regimes by series")
         slopes = matrices.swapaxes(1, 2).reshape(regimes, n, lags * n)
         own = np.dstack([constants, slopes])
-        if regimes == 1:
-            gamma = c = 1.0  # there is no transition, and None will do
-        gamma = _table(gamma, "gamma", (n, regimes - 1), "equations by transitions")
-        c = _table(c, "c", (n, regimes - 1), "equations by transitions")
-        if (gamma <= 0).any():
-            raise ValueError(
-                "gamma must be positive. To reverse the switch, swap the regimes."
-            )
+        values = _transition_values(function, gamma, c, (n, regimes - 1))
         increments = np.diff(own, axis=0, prepend=0.0).swapaxes(0, 1)
-        self._parameters = Parameters(increments, gamma, c)
+        self._parameters = Parameters(increments, values)
         self._index = _given_rows(transition)
-        self._structure, self._external = self._specify(transition, regimes, lags)
-        shared = np.diff(self._structure.variable_of, axis=1) == 0
-        if (np.diff(c, axis=1)[shared] < 0).any():
+        model, self._external = self._specify(transition, regimes, lags)
+        shared = np.diff(model.variable_of, axis=1) == 0
+        if function.monotone and (np.diff(values[..., -1], axis=1)[shared] < 0).any():
             raise ValueError(
                 "c must rise from one transition to the next on the same variable, or "
                 "the regime between them would have a negative weight."
             )
+        common = self._errors.switching and n > 1
+        if common and not (
+            (values == values[0]).all() and len(set(model.assignment)) == 1
+        ):
+            raise ValueError(
+                "A covariance for each regime needs one weight for the whole system: "
+                "give all equations the same gamma, c and transition variable."
+            )
+        self._structure = replace(model, common=common, shape_name=function.name)
 
     def _specify(
         self, transition: Any, regimes: int, lags: int
@@ -251,12 +294,14 @@ class VLSTARProcess:
         external = np.vstack([self._external[[0] * model.reach], self._external])
         rows = model.reach + np.arange(-burn, nobs).clip(min=0)
         known = known_terms(model, external, rows[:, None])
-        kernel = Kernel(model, self._parameters)
-        shocks = gaussian_shocks(self._sigma, steps, 1, options.check_rng(rng))
+        kernel = Kernel(model, self._parameters, self._errors)
+        shocks = self._errors.draw(steps, 1, options.check_rng(rng))
         values = kernel.run(np.zeros((kernel.depth, model.n, 1)), known, shocks).values
         # No random walk, with or without drift, gets further than this.
         sizes = np.abs(self._parameters.coefs).sum(axis=1)
-        push = np.sqrt(np.diag(self._sigma)) + sizes[:, 0]
+        push = (
+            np.sqrt(np.einsum("rii->ri", self._errors.sigmas).max(axis=0)) + sizes[:, 0]
+        )
         push += sizes[:, 1:] @ np.tile(push, len(model.lags))
         report(Limits(0 * push, steps * push).censor(values), 1)
         return pd.DataFrame(values[burn:, :, 0], self._index, self.names)

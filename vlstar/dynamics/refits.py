@@ -3,17 +3,21 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from vlstar.common.options import warn
-from vlstar.common.types import FloatArray
-from vlstar.dynamics import draws
+from vlstar.common.options import check_storage, warn
+from vlstar.common.parallel import run_draws
+from vlstar.common.types import FloatArray, Seed
+from vlstar.dynamics import residual_shocks
 from vlstar.dynamics.divergence import Limits, surviving
 from vlstar.dynamics.forecast import known_ahead
 from vlstar.dynamics.kernel import Kernel
+from vlstar.estimation.draws import ParameterDraws
 from vlstar.estimation.fit import Fit
 from vlstar.exceptions import RefitWarning
+from vlstar.specification.errors import ErrorModel
 from vlstar.specification.validity import check_sample
 
 KINDS = ("residual", "wild")
@@ -28,7 +32,7 @@ def portable(fit: Fit, what: str) -> Fit:
     A worker needs no formula, and may not be able to unpickle its functions.
     """
     fit.require_estimated(what)
-    if fit.given_sigma is not None:  # apply() takes data that could not be fitted
+    if not fit.from_this_sample:  # apply() takes data that could not be fitted
         try:
             check_sample(fit.sample)
         except ValueError as error:
@@ -46,19 +50,22 @@ def batch_size(fit: Fit) -> int:
 def replicate(
     fit: Fit, kind: str, count: int, rng: np.random.Generator, search: bool = False
 ) -> list[Refit]:
-    """Generate samples by the model's recursion, and refit each.
+    """Refit to ``count`` samples that are generated from the residuals."""
+    resid = residual_shocks.standardized_residuals(fit, inflate=True)
+    if kind == "residual":
+        shocks = residual_shocks.resampled(resid, len(resid), count, rng)
+    else:
+        shocks = resid[..., None] * rng.choice([-1.0, 1.0], (len(resid), 1, count))
+    return refit_to_shocks(fit, shocks, search)
+
+
+def refit_to_shocks(fit: Fit, shocks: FloatArray, search: bool = False) -> list[Refit]:
+    """Generate samples from standardized shocks, (T, n, B), and refit each.
 
     The samples share the presample and the external variables of the data. A refit
     starts from the estimates, unless ``search`` makes it global.
     """
-    sample, resid = fit.sample, draws.centred_residuals(fit)
-    # Residuals are smaller than errors, by the share that the fit has used up.
-    resid = resid * np.sqrt(np.diag(fit.sigma_u) / resid.var(axis=0))
-    if kind == "residual":
-        shocks = draws.resampled_shocks(resid, len(resid), count, rng)
-    else:
-        shocks = resid[..., None] * rng.choice([-1.0, 1.0], (len(resid), 1, count))
-    kernel = Kernel(fit.structure, fit.parameters)
+    sample, kernel = fit.sample, Kernel.of(fit)
     known = known_ahead(fit, sample.start, len(sample.index), None, None)
     history = kernel.history(sample.endog, np.array([sample.start]))
     paths = kernel.run(history, known, shocks).values
@@ -76,6 +83,36 @@ def replicate(
         else:
             refits.append((new, "" if new.estimates.converged else NOT_CONVERGED))
     return refits
+
+
+def _refitted(
+    fit: Fit, kind: str, search: bool, count: int, rng: np.random.Generator
+) -> list[tuple[FloatArray, ErrorModel, str]]:
+    missing = np.full(fit.layout.size, np.nan)
+    return [
+        (new.estimates.params if new else missing, (new or fit).errors, reason)
+        for new, reason in replicate(fit, kind, count, rng, search)
+    ]
+
+
+def bootstrap_draws(
+    fit: Fit,
+    repetitions: int,
+    kind: str,
+    search: bool,
+    n_jobs: int | None,
+    rng: Seed,
+    progress: bool | None,
+) -> ParameterDraws:
+    """Refit the model to samples that it generates, and warn of any that fail."""
+    job = partial(_refitted, portable(fit, "The bootstrap"), kind, search)
+    size = fit.layout.size + fit.errors.sigmas.size
+    check_storage(repetitions * size, "Use fewer repetitions.")
+    how = batch_size(fit), rng, n_jobs, progress, "Bootstrap"
+    params, errors, reasons = zip(*run_draws(job, repetitions, *how), strict=True)
+    report_failures(reasons)
+    batch = ErrorModel.batch(errors)
+    return ParameterDraws(np.array(params), batch, "bootstrap refits", reasons)
 
 
 def better(searched: Fit, continued: Fit) -> Fit:
@@ -97,7 +134,8 @@ def failure_note(reasons: Sequence[str]) -> str:
     causes = "; ".join(f"{why} ({n})" for why, n in Counter(failed).most_common(3))
     return (
         f"{len(failed)} of {len(reasons)} refits failed: {causes}. One that did not "
-        "converge is used as it ended; one without estimates is kept as NaN."
+        "converge is used as it ended; one without estimates is kept as NaN. If most "
+        "have none, so are the intervals."
     )
 
 

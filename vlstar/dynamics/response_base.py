@@ -22,10 +22,12 @@ def holding(fit: Fit, plan: Experiment) -> str:
     return f"; {held} held at each history's value" if held else ""
 
 
-def origin(plan: Experiment) -> str:
+def origin(fit: Fit, plan: Experiment) -> str:
     """Say how many histories there are, and in which regime."""
     count = len(plan.rows)
-    where = "" if plan.regime is None else f" in regime {plan.regime}"
+    where = (
+        "" if plan.regime is None else f" in {fit.structure.regime_label(plan.regime)}"
+    )
     return f"{count} {'history' if count == 1 else 'histories'}{where}"
 
 
@@ -51,7 +53,12 @@ class ResponseBase:
             if is_self_exciting(fit)
             else "without simulation error, since the series do not move the weights"
         )
-        notes = [f"The mean over {origin(plan)}, {how}."]
+        notes = [f"The mean over {origin(fit, plan)}, {how}."]
+        if fit.errors.switching:
+            notes.append(
+                "A shock of one standard deviation is that of its history: the error "
+                "covariance differs between the regimes."
+            )
         if self.regime is not None:
             notes.append(
                 "A history belongs to the regime with the largest weight when the "

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from vlstar.common import options, plotting
 from vlstar.common.summary import Summary, Table
-from vlstar.common.types import FloatArray, Seed
+from vlstar.common.types import AxesLike, FloatArray, Keys, Seed
 from vlstar.dynamics import refits
 from vlstar.dynamics.response_base import ResponseBase, heading, holding, origin
 from vlstar.dynamics.response_plots import ResponseCurve, plot_responses
@@ -22,6 +22,7 @@ from vlstar.dynamics.responses import (
     shock_kind,
 )
 from vlstar.estimation.fit import Fit
+from vlstar.specification.options import Orth
 from vlstar.specification.rows import counted
 
 if TYPE_CHECKING:
@@ -67,7 +68,7 @@ class ImpulseResponses(ResponseBase):
         return (
             f"<ImpulseResponses of {', '.join(self.names)}: "
             f"{counted(self.periods, 'period')}, size {self.size:g}, "
-            f"{origin(self._plan)}{holding(self._fit, self._plan)}>"
+            f"{origin(self._fit, self._plan)}{holding(self._fit, self._plan)}>"
         )
 
     def _values(self, shock: str, cumulative: Any = False) -> FloatArray:
@@ -82,7 +83,7 @@ class ImpulseResponses(ResponseBase):
 
     @property
     def orth_irfs(self) -> FloatArray:
-        """The responses to ``size`` times a column of sigma_u's Cholesky factor."""
+        """The responses to ``size`` times a column of the errors' Cholesky factor."""
         return self._values("orthogonal")
 
     @property
@@ -113,12 +114,12 @@ class ImpulseResponses(ResponseBase):
     def conf_int(
         self,
         alpha: float = 0.05,
-        orth: bool | str = False,
+        orth: Orth = False,
         repetitions: int = 199,
         n_jobs: int | None = 1,
         *,
         cumulative: bool = False,
-        kind: str = "residual",
+        kind: Literal["residual", "wild"] = "residual",
         rng: Seed = 0,
         progress: bool | None = None,
     ) -> tuple[FloatArray, FloatArray]:
@@ -171,9 +172,9 @@ class ImpulseResponses(ResponseBase):
 
     def to_frame(
         self,
-        orth: bool | str = False,
-        impulse: Any = None,
-        response: Any = None,
+        orth: Orth = False,
+        impulse: Keys | None = None,
+        response: Keys | None = None,
         *,
         cumulative: bool = False,
         alpha: float | None = None,
@@ -223,9 +224,9 @@ class ImpulseResponses(ResponseBase):
 
     def summary(
         self,
-        orth: bool | str = False,
-        impulse: Any = None,
-        response: Any = None,
+        orth: Orth = False,
+        impulse: Keys | None = None,
+        response: Keys | None = None,
         *,
         cumulative: bool = False,
     ) -> Summary:
@@ -264,14 +265,14 @@ class ImpulseResponses(ResponseBase):
 
     def plot(
         self,
-        orth: bool | str = False,
-        impulse: Any = None,
-        response: Any = None,
+        orth: Orth = False,
+        impulse: Keys | None = None,
+        response: Keys | None = None,
         *,
         cumulative: bool = False,
         alpha: float | None = None,
         fig: Figure | None = None,
-        ax: Any = None,
+        ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
         **kwargs: Any,
     ) -> Figure:
@@ -303,7 +304,7 @@ class ImpulseResponses(ResponseBase):
         band = self._band(shock, alpha, cumulative)
         curve = ResponseCurve(self._values(shock, cumulative), band, plotting.style(0))
         title = f"{heading(shock, cumulative)} of size {self.size:g}"
-        title += f"\n{origin(self._plan)}"
+        title += f"\n{plotting.plain(origin(self._fit, self._plan))}"
         if band is not None:
             title += f", {100 * (1 - (alpha or self._alpha)):g}% band"
         title += plotting.plain(holding(self._fit, self._plan))

@@ -8,14 +8,15 @@ import numpy as np
 from joblib import parallel_config
 
 from vlstar.common import options
-from vlstar.common.parallel import run_draws, run_jobs, seeded_batches
+from vlstar.common.parallel import run_jobs, seeded_batches
 from vlstar.common.types import FloatArray, IntArray, Seed
 from vlstar.dynamics import refits
 from vlstar.dynamics.divergence import Limits, report, surviving
-from vlstar.dynamics.draws import gaussian_shocks
 from vlstar.dynamics.forecast import check_size, is_self_exciting
 from vlstar.dynamics.histories import choose_histories, known_after
 from vlstar.dynamics.kernel import Kernel
+from vlstar.dynamics.sources import parameter_draws
+from vlstar.estimation.draws import ParameterDraws
 from vlstar.estimation.fit import Fit
 
 SHOCKS = ("unit", "orthogonal", "generalized")
@@ -34,12 +35,12 @@ def shock_kind(orth: Any) -> str:
 
 
 def impulses(sigma: FloatArray, kind: str) -> FloatArray:
-    """Return the shocks of size one, as columns: (n, n)."""
+    """Return the shocks of size one, as columns, for covariances (B, n, n)."""
     if kind == "unit":
-        return np.eye(len(sigma))
+        return np.broadcast_to(np.eye(sigma.shape[1]), sigma.shape)
     if kind == "orthogonal":
         return np.linalg.cholesky(sigma)
-    return sigma / np.sqrt(np.diag(sigma))
+    return sigma / np.sqrt(np.einsum("bii->bi", sigma))[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +85,7 @@ class Experiment:
         if size == 0:
             raise ValueError("size must not be zero: there would be no shock.")
         repetitions = options.check_int(repetitions, "repetitions", 1)
+        regime = None if regime is None else model.find_regime(regime)
         rows = choose_histories(fit, regime, histories, rng)
         check_size(fit.sample, periods + 1, repetitions)
         options.check_storage(
@@ -113,57 +115,65 @@ class Traces:
 
 
 def _trace_block(
-    kernel: Kernel,
-    sigma: FloatArray,
-    shocks: FloatArray,
-    plan: Experiment,
-    task: tuple[slice, int],
+    kernel: Kernel, shocks: FloatArray, plan: Experiment, task: tuple[slice, int]
 ) -> tuple[FloatArray, int]:
-    """Average paths with each shock less paths without, on common random numbers."""
+    """Average paths with each shock less paths without, on common random numbers.
+
+    ``shocks`` is (shocks, n, B): the errors that they add at each history.
+    """
+    assert kernel.errors is not None
     block, seed = task
     history, known = plan.history[..., block, None], plan.known[..., block, None]
-    steps, n, count = len(known), len(sigma), known.shape[2]
+    shocks = shocks[..., block]
+    steps, (_, n, count) = len(known), shocks.shape
     rng = np.random.default_rng(seed)
-    noise = gaussian_shocks(sigma, steps, count * plan.repetitions, rng)
+    noise = kernel.errors.draw(steps, count * plan.repetitions, rng)
     noise = noise.reshape(steps, n, count, plan.repetitions)
-    base, first = kernel.run(history, known, noise).values, noise[0].copy()
+    base = kernel.run(history, known, noise).values
     lost = plan.limits.censor(base)
     base_mean = base.mean(axis=-1)
-    responses, diverged = np.empty((steps, n, shocks.shape[1], count)), 0
-    for j, shock in enumerate(shocks.T):
-        noise[0] = first + shock[:, None, None]
-        shocked = kernel.run(history, known, noise).values
-        if plan.limits.after(shock).censor(shocked) or lost:
+    responses, diverged = np.empty((steps, n, len(shocks), count)), 0
+    for j, shock in enumerate(shocks):
+        shocked = kernel.run(history, known, noise, impulse=shock[..., None]).values
+        if plan.limits.after(np.abs(shock).max(axis=1)).censor(shocked) or lost:
             shocked -= base
             diverged += int(np.isnan(shocked[-1, 0]).sum())
             responses[:, :, j] = surviving("mean", shocked)
         else:
             responses[:, :, j] = shocked.mean(axis=-1) - base_mean
-    responses[0] = shocks[..., None]
+    responses[0] = shocks.swapaxes(0, 1)
     return responses, diverged
 
 
 def trace(
-    fit: Fit, plan: Experiment, kinds: tuple[str, ...], rng: Seed, progress: Any = False
+    kernel: Kernel,
+    plan: Experiment,
+    kinds: tuple[str, ...],
+    rng: Seed,
+    progress: Any = False,
 ) -> Traces:
-    """Simulate the responses to n shocks of each kind, under a fit's parameters."""
-    sigma, (steps, _, count) = fit.sigma_u, plan.known.shape
-    asked = plan.size * np.hstack([impulses(sigma, kind) for kind in kinds])
+    """Simulate the responses to n shocks of each kind, under one set of parameters."""
+    assert kernel.errors is not None
+    steps, _, count = plan.known.shape
+    weights = kernel.first_weights(plan.history, plan.known)
+    sigma = kernel.errors.covariance(
+        weights if kernel.errors.switching else weights[:, :1]
+    )
+    asked = plan.size * np.concatenate([impulses(sigma, x) for x in kinds], axis=2).T
     # Some shocks are of two kinds, such as the first orthogonal one.
-    same = np.isclose(asked[:, :, None], asked[:, None], 1e-14, 0).all(axis=0)
+    same = np.array([np.isclose(asked, x, 1e-14, 0).all(axis=(1, 2)) for x in asked])
     distinct, which = np.unique(same.argmax(axis=0), return_inverse=True)
-    shocks = asked[:, distinct]
-    paths = min(_BLOCK, 4_000_000 // ((steps + len(plan.history)) * len(sigma)))
+    shocks = np.broadcast_to(asked[distinct], (len(distinct), asked.shape[1], count))
+    paths = min(_BLOCK, 4_000_000 // ((steps + len(plan.history)) * asked.shape[1]))
     width = max(paths // plan.repetitions, 1)
     sizes, seeds = zip(*seeded_batches(count, width, rng), strict=True)
     tasks = [(slice(j * width, (j + 1) * width), seed) for j, seed in enumerate(seeds)]
-    kernel = Kernel(fit.structure, fit.parameters)
-    job = partial(_trace_block, kernel, sigma, shocks, plan)
+    job = partial(_trace_block, kernel, shocks, plan)
     # dask ignores n_jobs=1, and would make each band's job wait for jobs of its own.
     with parallel_config(backend="sequential"):
         blocks = run_jobs(job, tasks, 1, progress, "Histories", sizes)
     values, diverged = zip(*blocks, strict=True)
-    total = count * plan.repetitions * shocks.shape[1]
+    total = count * plan.repetitions * len(shocks)
     return Traces(np.concatenate(values, axis=-1)[:, :, which], sum(diverged), total)
 
 
@@ -175,21 +185,15 @@ def variance_shares(responses: FloatArray) -> FloatArray:
 
 
 def _band_batch(
-    fit: Fit,
-    plan: Experiment,
-    shock: str,
-    kind: str,
-    seed: int,
-    count: int,
-    rng: np.random.Generator,
-) -> list[tuple[FloatArray, str, int, int]]:
+    fit: Fit, plan: Experiment, shock: str, seed: int, draws: ParameterDraws
+) -> list[tuple[FloatArray, int, int]]:
     n, outcomes = fit.structure.n, []
-    for new, reason in refits.replicate(fit, kind, count, rng):
-        if new is None:
-            outcomes.append((np.full((len(plan.known), n, n), np.nan), reason, 0, 0))
+    for j, params in enumerate(draws.params):
+        if np.isnan(params[0]):
+            outcomes.append((np.full((len(plan.known), n, n), np.nan), 0, 0))
         else:
-            traces = trace(new, plan, (shock,), seed)
-            outcomes.append((traces.mean, reason, traces.diverged, traces.total))
+            traces = trace(Kernel.of(fit, draws[j]), plan, (shock,), seed)
+            outcomes.append((traces.mean, traces.diverged, traces.total))
     return outcomes
 
 
@@ -214,13 +218,17 @@ def band_draws(
     options.check_storage(size, "Use fewer repetitions.")
     pairs = min(plan.repetitions, -(-_BAND_PATHS // len(plan.rows)))
     plan, seed = replace(plan, repetitions=pairs), int(rng.integers(2**62))
-    job = partial(_band_batch, sent, plan, shock, kind, seed)
-    batch = refits.batch_size(fit)
-    drawn = run_draws(job, repetitions, batch, rng, n_jobs, progress, "Bands")
-    draws, reasons, diverged, total = zip(*drawn, strict=True)
-    refits.report_failures(reasons)
+    sets = parameter_draws(fit, repetitions, kind, False, n_jobs, rng, progress)
+    batches = [sets[j : j + 25] for j in range(0, len(sets), 25)]
+    job, sizes = partial(_band_batch, sent, plan, shock, seed), list(map(len, batches))
+    done = run_jobs(job, batches, n_jobs, progress, "Bands", sizes)
+    draws, diverged, total = zip(
+        *(each for batch in done for each in batch), strict=True
+    )
     report(sum(diverged), sum(total))
-    return np.array(draws) + (estimate - trace(fit, plan, (shock,), seed).mean)
+    return np.array(draws) + (
+        estimate - trace(Kernel.of(fit), plan, (shock,), seed).mean
+    )
 
 
 def band_ends(draws: FloatArray, alpha: float, cumulative: bool) -> FloatArray:

@@ -7,7 +7,6 @@ import numpy as np
 from vlstar.common.data import triangular_factor
 from vlstar.common.linalg import invert_upper, solve_lower
 from vlstar.common.types import BoolArray, FloatArray
-from vlstar.estimation.logistic import logistic
 from vlstar.estimation.search.problem import Equation, Problem
 from vlstar.estimation.search.sur_objective import gls_matrix
 
@@ -27,9 +26,7 @@ class Regression:
             [problem.space.axes[transition].values for transition in transitions],
             (-1, problem.y.shape[1]),
         )
-        self.weights = logistic(
-            s, np.exp(theta[transitions, :1]), theta[transitions, 1:]
-        )
+        self.weights = problem.space.weights(theta[transitions], s)
         self.size = sum(map(len, self.equation.switches))
         # The base is orthonormal already, so only the rest needs a decomposition.
         base = self.equation.base.rows

@@ -75,6 +75,15 @@ class CovarianceType:
             name, options.check_int(maxlags, "maxlags", 0, sample.nobs - 1), corrected
         )
 
+    @staticmethod
+    def no_outer_product() -> ValueError:
+        """Word the error for scores whose outer product is singular."""
+        return ValueError(
+            "cov_type='opg' does not exist for this fit: some parameter rests on "
+            "so few dates that its score is zero at each, as that of a dummy for "
+            "one event is. Use 'oim' or 'nonrobust'."
+        )
+
 
 class Covariance:
     """The covariance of the free parameters; the others count as constants."""
@@ -112,13 +121,15 @@ class Covariance:
 
     def _sizes(self, i: int) -> FloatArray:
         """Return a large change in each of gamma1, c1, gamma2, ... of an equation."""
-        s = self.sample.s[:, self.sample.structure.variable_of[i]]
-        return np.column_stack([self.parameters.gamma[i], s.std(axis=0)]).ravel()
+        model, sizes = self.sample.structure, self.parameters.transition[i].copy()
+        s = self.sample.s[:, model.variable_of[i]]
+        sizes[:, model.shape.locations] = s.std(axis=0)[:, None]
+        return sizes.ravel()
 
     def _hold_unidentified(self) -> None:
         """Treat as constant a gamma or c in which the mean is flat at the estimates."""
         n = len(self.used)
-        common = self.sample.structure.common
+        common, p = self.sample.structure.common, self.sample.structure.shape.size
         for members in [list(range(n))] if common else [[i] for i in range(n)]:
             shapes = np.flatnonzero(self.used[members[0], self.linear :])
             if len(shapes) == 0:
@@ -133,7 +144,7 @@ class Covariance:
             lengths = np.linalg.norm(np.vstack(scaled), axis=0)
             limits = 1e-6 * (lengths + 1 / self._sizes(members[0])[shapes])
             kept: list[int] = []
-            for j in np.argsort(shapes % 2 == 0, kind="stable").tolist():  # c first
+            for j in np.argsort(shapes % p == 0, kind="stable").tolist():  # c first
                 if abs(triangular_factor(left[:, [*kept, j]])[-1, -1]) > limits[j]:
                     kept.append(j)
             lost = [j for j in range(count) if j not in kept]
@@ -171,34 +182,36 @@ class Covariance:
         layout = self.sample.layout
         out = np.zeros((layout.size, layout.size))
         if self.used.any():
-            stack = _Stack(self)
-            core = stack.back @ self._core(stack) @ stack.back.T
+            blocks = _Blocks(self)
+            core = blocks.back @ self._core(blocks) @ blocks.back.T
             factor = self.sample.nobs / self.df_resid if self.kind.corrected else 1.0
-            out[np.ix_(stack.free, stack.free)] = factor * (core + core.T) / 2
+            out[np.ix_(blocks.free, blocks.free)] = factor * (core + core.T) / 2
         return out
 
-    def _core(self, stack: "_Stack") -> FloatArray:
-        """Return the covariance in the stack's coordinates."""
+    def _core(self, blocks: "_Blocks") -> FloatArray:
+        """Return the covariance in the blocks' coordinates."""
         name, nobs = self.kind.name, self.sample.nobs
         if name in ("oim", "opg"):
             precision = inverse(self.errors.T @ self.errors / nobs)
             if name == "opg":
-                return stack.inverse_score_products(precision)
-            outer = likelihood_hessian(*stack.moments(), precision, stack.owner, nobs)
+                return blocks.inverse_score_products(precision)
+            outer = likelihood_hessian(*blocks.moments(), precision, blocks.owner, nobs)
             second = curvature(self.sample, self.parameters, self.errors @ precision)
-            second = stack.back.T @ second[np.ix_(stack.free, stack.free)] @ stack.back
-            return inverse(stack.total(outer) - second)
-        ml, gram = self.estimates.method == "ml", stack.moments()[0]
+            second = (
+                blocks.back.T @ second[np.ix_(blocks.free, blocks.free)] @ blocks.back
+            )
+            return inverse(blocks.total(outer) - second)
+        ml, gram = self.estimates.method == "ml", blocks.moments()[0]
         weights = inverse(self.sigma) if ml else np.eye(len(self.sigma))
-        bread = inverse(stack.total(gls_matrix(gram, weights, stack.owner)))
+        bread = inverse(blocks.total(gls_matrix(gram, weights, blocks.owner)))
         if name != "nonrobust":
-            return bread @ stack.score_products(weights) @ bread
+            return bread @ blocks.score_products(weights) @ bread
         if ml:
             return bread
-        return bread @ stack.total(gls_matrix(gram, self.sigma, stack.owner)) @ bread
+        return bread @ blocks.total(gls_matrix(gram, self.sigma, blocks.owner)) @ bread
 
 
-class _Stack:
+class _Blocks:
     """The transformed blocks of the Jacobian, side by side.
 
     Attributes
@@ -253,11 +266,7 @@ class _Stack:
         products = self.score_products(precision)
         expected = self.total(gls_matrix(self.moments()[0], precision, self.owner))
         if np.abs(np.linalg.eigvals(inverse(expected) @ products)).min() < 1e-10:
-            raise ValueError(
-                "cov_type='opg' does not exist for this fit: some parameter rests on "
-                "so few dates that its score is zero at each, as that of a dummy for "
-                "one event is. Use 'oim' or 'nonrobust'."
-            )
+            raise CovarianceType.no_outer_product()
         return inverse(products)
 
     def score_products(self, weights: FloatArray) -> FloatArray:

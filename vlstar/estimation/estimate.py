@@ -1,16 +1,18 @@
 """Estimation from end to end: find the transitions, and read off the estimates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vlstar.common.types import BoolArray, FloatArray
 from vlstar.estimation.coefficients import coefficients, regressions, unidentified
 from vlstar.estimation.mean import conditional_mean
-from vlstar.estimation.search.newton import Settings
+from vlstar.estimation.search.joint_search import JointSearch
+from vlstar.estimation.search.newton import Optima, Settings
 from vlstar.estimation.search.ols_search import OLSSearch
 from vlstar.estimation.search.problem import Problem
-from vlstar.estimation.search.strategy import find_transitions
+from vlstar.estimation.search.strategy import find_transitions, gaussian_start
+from vlstar.specification.errors import ErrorModel
 from vlstar.specification.sample import Sample
 
 
@@ -28,6 +30,8 @@ class Estimates:
         Whether it was held: by a constraint, or because it is not identified.
     at_bound : ndarray
         Whether it was estimated, and ended on a bound.
+    errors : ErrorModel or None
+        The error parameters at the maximum; None where E'E gives them.
     """
 
     params: FloatArray
@@ -37,17 +41,24 @@ class Estimates:
     at_bound: BoolArray
     converged: bool = True
     iterations: int = 0
+    errors: ErrorModel | None = None
 
     @property
     def free(self) -> BoolArray:
-        """Whether each parameter has a standard error."""
+        """Whether each parameter was estimated, and ended inside its bounds."""
         return ~(self.fixed | self.at_bound)
 
 
-def check_bounded(sample: Sample, constraints: FloatArray) -> None:
-    """Refuse ML where the equations' own transitions can make E'E singular."""
+def check_method(sample: Sample, method: str, constraints: FloatArray) -> None:
+    """Refuse NLS for errors that it ignores, and ML where E'E can be singular."""
     model, layout = sample.structure, sample.layout
-    if model.common or model.n == 1 or model.regimes == 1:
+    if method == "nls" and not model.is_gaussian:
+        option = "switching_variance=True" if model.covariances > 1 else 'dist="t"'
+        raise ValueError(
+            f'{option} needs method="ml": least squares takes no account of the law '
+            "of the errors."
+        )
+    if method == "nls" or model.common or model.n == 1 or model.regimes == 1:
         return
     free = np.isnan(layout.unpack(constraints).coefs)
     columns = int(free[:, 0].any(axis=0).sum() + free[:, 1:].sum())
@@ -59,76 +70,101 @@ def check_bounded(sample: Sample, constraints: FloatArray) -> None:
         )
 
 
+def _joint_optimum(
+    problem: Problem,
+    settings: Settings,
+    start: FloatArray | None,
+    errors: ErrorModel | None,
+) -> tuple[Optima, FloatArray, ErrorModel]:
+    """Run both stages, or only descend from ``start``. Returns all parameters."""
+    if start is None:
+        search = JointSearch(problem, settings, gaussian_start(problem, settings))
+    else:
+        search = JointSearch(problem, settings, problem.start(start), errors)
+    if start is None or not problem.space.shape.smooth:
+        search.run()
+    optimum, coefs, errors = search.finish()
+    params = problem.from_theta(optimum.theta[0])
+    params[search.stack.places] = coefs
+    return optimum, params, errors
+
+
 def estimate(
     sample: Sample,
     method: str,
     constraints: FloatArray,
     settings: Settings,
     start: FloatArray | None = None,
+    errors: ErrorModel | None = None,
 ) -> Estimates:
-    """Estimate by "ml" or "nls": globally, or from the gamma and c in ``start``."""
-    sample.structure.require_transition()
-    ml, held = method == "ml", constraints
-    if ml:
-        check_bounded(sample, constraints)
+    """Estimate by "ml" or "nls": globally, or from ``start`` and its ``errors``.
+
+    A threshold has no local search, so its splits are all tried in either case.
+    """
+    model, ml, held = sample.structure, method == "ml", constraints
+    model.require_transition()
+    check_method(sample, method, constraints)
     while True:
-        problem = Problem(sample, held)
-        optimum = find_transitions(problem, ml, settings, start)
+        problem, settled = Problem(sample, held), True
+        if model.is_gaussian:
+            optimum = find_transitions(problem, ml, settings, start)
+        else:
+            optimum, params, errors = _joint_optimum(problem, settings, start, errors)
         theta = optimum.theta[0]
+        problem.require_room(theta)
         parts = regressions(problem, theta)
         lost = unidentified(problem, parts)
         if not lost.any():
             break
         held = np.where(lost, 0.0, held)
-    params, settled = coefficients(problem, theta, parts, ml)
+    if model.is_gaussian:
+        (params, settled), errors = coefficients(problem, theta, parts, ml), None
     fixed, at_bound = ~np.isnan(problem.held), np.zeros(len(params), dtype=bool)
-    low, high = sample.structure.gamma_bounds
-    fixed[problem.places[:, 0]] |= low == high
+    fixed[problem.places[:, model.shape.gamma]] |= np.ptp(model.gamma_bounds) == 0
     at_bound[problem.places] = problem.space.on_bound(theta)
-    converged, iterations = bool(optimum.converged[0]), int(optimum.iterations[0])
-    return Estimates(
-        params,
-        method,
-        constraints,
-        fixed,
-        at_bound & ~fixed,
-        converged and settled,
-        iterations,
-    )
+    converged = bool(optimum.converged[0]) and settled
+    state = fixed, at_bound & ~fixed, converged, int(optimum.iterations[0])
+    return Estimates(params, method, constraints, *state, errors)
+
+
+def _refit_thetas(
+    problems: list[Problem], estimates: Estimates, settings: Settings
+) -> FloatArray:
+    """Return the local optima of Gaussian problems that differ in their responses."""
+    problem, ml = problems[0], estimates.method == "ml"
+    model, start = problem.sample.structure, estimates.params
+    if not model.shape.smooth or (model.n > 1 and (ml or model.common)):
+        found = [find_transitions(each, ml, settings, start) for each in problems]
+        return np.array([optimum.theta[0] for optimum in found])
+    thetas = np.repeat(problem.to_theta(start)[None], len(problems), axis=0)
+    ys = np.array([each.y for each in problems])
+    for design, members in problem.groups().items():
+        own = np.array([problem.equations[i].transitions for i in members])
+        targets = ys[:, members].reshape(-1, 1, ys.shape[2])
+        starts = thetas[:, own].reshape(len(targets), -1, model.shape.size)
+        search = OLSSearch(design, targets, False, settings)
+        optima = search.polish(starts, np.arange(len(starts)), race=False)
+        thetas[:, own] = optima.theta.reshape(len(ys), *own.shape, -1)
+    return thetas
 
 
 def refit_responses(
     sample: Sample, estimates: Estimates, settings: Settings, responses: FloatArray
 ) -> FloatArray:
     """Return the residuals of local fits to (B, T, n) responses, on a fixed design."""
-    model, ml = sample.structure, estimates.method == "ml"
     problem = Problem(sample, np.where(estimates.fixed, estimates.params, np.nan))
-    problems = [problem.with_responses(y) for y in responses]
-    start = problem.to_theta(estimates.params)
-    thetas = np.repeat(start[None], len(problems), axis=0)
-    ys = np.array([each.y for each in problems])
-    if model.n == 1 or not (ml or model.common):
-        for design, members in problem.groups().items():
-            transitions = np.array([problem.equations[i].transitions for i in members])
-            targets = ys[:, members].reshape(-1, 1, sample.nobs)
-            starts = thetas[:, transitions].reshape(len(targets), -1, 2)
-            optima = OLSSearch(design, targets, False, settings).polish(
-                starts, np.arange(len(starts)), race=False
-            )
-            thetas[:, transitions] = optima.theta.reshape(
-                len(ys), *transitions.shape, 2
-            )
+    problems, ml = (
+        list(map(problem.with_responses, responses)),
+        estimates.method == "ml",
+    )
+    if sample.structure.is_gaussian:
+        thetas = _refit_thetas(problems, estimates, settings)
+        found = [
+            coefficients(each, theta, regressions(each, theta), ml)[0]
+            for each, theta in zip(problems, thetas, strict=True)
+        ]
     else:
-        thetas = np.array(
-            [
-                find_transitions(each, ml, settings, estimates.params).theta[0]
-                for each in problems
-            ]
-        )
-    residuals = np.empty_like(responses)
-    for j, (each, theta) in enumerate(zip(problems, thetas, strict=True)):
-        params, _ = coefficients(each, theta, regressions(each, theta), ml)
-        residuals[j] = responses[j] - conditional_mean(
-            sample, sample.layout.unpack(params)
-        )
-    return residuals
+        start = replace(settings, tol=1e-4), estimates.params, estimates.errors
+        found = [_joint_optimum(each, *start)[1] for each in problems]
+    means = [conditional_mean(sample, sample.layout.unpack(x)) for x in found]
+    return responses - np.array(means)

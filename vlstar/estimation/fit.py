@@ -1,18 +1,26 @@
 """A sample with its estimates: all that anything downstream of the search reads."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from vlstar.common.timeindex import label
 from vlstar.common.types import BoolArray, FloatArray
 from vlstar.estimation.covariance import Covariance, CovarianceType
+from vlstar.estimation.draws import ParameterDraws
 from vlstar.estimation.estimate import Estimates, estimate, refit_responses
+from vlstar.estimation.joint_covariance import (
+    ErrorUncertainty,
+    gaussian_uncertainty,
+    joint_covariance,
+)
 from vlstar.estimation.likelihood import concentrated, penalty
 from vlstar.estimation.mean import conditional_mean, skip_inactive, transition_weights
 from vlstar.estimation.search.newton import Settings
 from vlstar.specification.constraints import present
+from vlstar.specification.errors import ErrorModel
 from vlstar.specification.layout import Layout, Parameters
 from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Structure
@@ -37,6 +45,10 @@ class SampleStatistics:
         (n, m - 1): the standard deviation of each transition variable.
     span : tuple of str
         The first and last usable row labels.
+    llf : float or None
+        The log-likelihood, unless E'E gives it.
+    mixture : ndarray or None
+        The mean weight of each regime's covariance, if they differ.
     """
 
     nobs: int
@@ -45,6 +57,8 @@ class SampleStatistics:
     shares: FloatArray
     spreads: FloatArray
     span: tuple[str, str]
+    llf: float | None = None
+    mixture: FloatArray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +67,16 @@ class Fit:
 
     Attributes
     ----------
-    given_sigma, given_cov, given_statistics
+    from_this_sample : bool
+        False for parameters that were given, or carried over from other data.
+    given_errors, given_cov, given_uncertainty, given_statistics
         Used in place of what the sample would give: when parameters come from
         elsewhere, or when the data have been removed.
     notes : tuple of str
         Further notes for the summary.
+    draws : ParameterDraws or None
+        A posterior, if the estimates are only its centre. Whatever simulates then
+        averages over the draws.
     """
 
     sample: Sample
@@ -65,10 +84,16 @@ class Fit:
     cov_type: CovarianceType = field(default_factory=CovarianceType)
     use_t: bool = False
     settings: Settings = field(default_factory=Settings)
-    given_sigma: FloatArray | None = None
+    from_this_sample: bool = True
+    given_errors: ErrorModel | None = None
     given_cov: FloatArray | None = None
+    given_uncertainty: ErrorUncertainty | None = None
     given_statistics: SampleStatistics | None = None
     notes: tuple[str, ...] = ()
+    draws: ParameterDraws | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {item.name: getattr(self, item.name) for item in fields(self)}
 
     @property
     def structure(self) -> Structure:
@@ -105,6 +130,48 @@ class Fit:
         self.sample.require_data()
         return self.sample.y - conditional_mean(self.sample, self.parameters)
 
+    @property
+    def variance_weights(self) -> FloatArray:
+        """The G on which the errors' covariance may depend, (m - 1, T)."""
+        return self.weights[:, 0].T
+
+    @cached_property
+    def errors(self) -> ErrorModel:
+        """The law of the errors. One normal covariance is E'E / df_resid."""
+        known = self.given_errors or self.estimates.errors
+        return known or ErrorModel(self.statistics.squares[None] / self.df_resid)
+
+    @cached_property
+    def error_sd(self) -> FloatArray:
+        """Each error's standard deviation at each date, (T, n)."""
+        return np.sqrt(self.errors.variances(self.variance_weights)).T
+
+    @cached_property
+    def std_resid(self) -> FloatArray:
+        """chol(Omega_t)^-1 e_t, (T, n)."""
+        return self.errors.orthogonalize(self.resid.T, self.variance_weights).T
+
+    @property
+    def _distance(self) -> FloatArray:
+        return (self.std_resid**2).sum(axis=1)
+
+    def tempered(self, resid: FloatArray) -> FloatArray:
+        """Shrink (T, n) residuals so that their products are those in the score."""
+        return resid * np.sqrt(self.errors.row_weights(self._distance))[:, None]
+
+    @cached_property
+    def score_resid(self) -> FloatArray:
+        """The residuals as the score sees them: t errors count outliers for less.
+
+        They are scaled so that least squares on them is a step of Newton's method.
+        """
+        if self.errors.nu is None:
+            return self.resid
+        distance, n = self._distance, self.structure.n
+        w = self.errors.row_weights(distance)
+        slope = np.mean(w - 2 * w**2 * distance / (n * (self.errors.nu + n)))
+        return self.resid * (w / slope)[:, None]
+
     @cached_property
     def statistics(self) -> SampleStatistics:
         """The statistics of the data that outlive `without_data`."""
@@ -117,7 +184,13 @@ class Fit:
         span = label(sample.index[sample.start]), label(sample.index[-1])
         squares, totals = self.resid.T @ self.resid, (centred**2).sum(axis=0)
         spreads = sample.s.std(axis=0)[model.variable_of]
-        return SampleStatistics(sample.nobs, squares, totals, shares, spreads, span)
+        llf = mixture = None
+        if errors := self.given_errors or self.estimates.errors:
+            measures = errors.measure(self.resid.T, self.variance_weights)
+            llf = float(errors.log_density(*measures).sum())
+            mixture = errors.mixture(self.variance_weights).mean(axis=1)
+        figures = squares, totals, shares, spreads, span, llf, mixture
+        return SampleStatistics(sample.nobs, *figures)
 
     @property
     def nobs(self) -> int:
@@ -130,6 +203,14 @@ class Fit:
         return int((~self.estimates.fixed).sum())
 
     @property
+    def k_total(self) -> int:
+        """K, with nu and each covariance after the first: what the criteria count."""
+        model = self.structure
+        extra = (model.covariances - 1) * model.n * (model.n + 1) // 2
+        extra += model.dist == "t"
+        return self.k_estimated + extra * (self.estimates.method != "fixed")
+
+    @property
     def df_resid(self) -> float:
         """T - K/n."""
         whole, part = divmod(self.k_estimated, self.structure.n)
@@ -137,14 +218,16 @@ class Fit:
 
     @property
     def sigma_u(self) -> FloatArray:
-        """The error covariance that simulations use: E'E / df_resid, unless given."""
-        if self.given_sigma is not None:
-            return self.given_sigma
-        return self.statistics.squares / self.df_resid
+        """The mean of Omega_t, which says how large the errors are."""
+        if not self.errors.switching:
+            return self.errors.sigmas[0]
+        return np.average(self.errors.sigmas, 0, self.statistics.mixture)
 
     @property
     def log_det(self) -> float:
-        """ln|E'E/T|; NaN where carried-over estimates have too few rows to fill it."""
+        """The likelihood on VAR's scale, which is ln|E'E/T| for a Gaussian fit."""
+        if (llf := self.statistics.llf) is not None:
+            return -2 * llf / self.nobs - self.structure.n * (1 + np.log(2 * np.pi))
         if self.nobs < self.structure.n:
             return np.nan
         return float(np.linalg.slogdet(self.statistics.squares / self.nobs)[1])
@@ -164,7 +247,7 @@ class Fit:
             ratio = (2 * self.nobs - self.df_resid) / self.df_resid
             with np.errstate(over="ignore"):
                 return float(ratio**self.structure.n * np.exp(self.log_det))
-        return self.log_det + self.penalty(name) * self.k_estimated / self.nobs
+        return self.log_det + self.penalty(name) * self.k_total / self.nobs
 
     @cached_property
     def _covariance(self) -> Covariance:
@@ -173,14 +256,38 @@ class Fit:
         )
 
     @cached_property
+    def _joint_covariance(self) -> tuple[FloatArray, ErrorUncertainty]:
+        return joint_covariance(
+            self.sample, self.estimates, self.cov_type, self.df_resid
+        )
+
+    @cached_property
     def cov(self) -> FloatArray:
         """The covariance of the parameters, with zeros for those held constant."""
-        return self._covariance.matrix() if self.given_cov is None else self.given_cov
+        if self.given_cov is not None:
+            return self.given_cov
+        if self.estimates.method == "fixed":
+            return np.zeros((self.layout.size, self.layout.size))
+        if self.structure.is_gaussian:
+            return self._covariance.matrix()
+        return self._joint_covariance[0]
+
+    @cached_property
+    def uncertainty(self) -> ErrorUncertainty:
+        """The standard errors of the error parameters."""
+        if self.given_uncertainty:
+            return self.given_uncertainty
+        if not (self.from_this_sample and len(self.sample.endog)):
+            return ErrorUncertainty(np.nan * self.errors.sigmas)
+        if self.structure.is_gaussian:
+            return gaussian_uncertainty(self.resid, self.sigma_u, self.cov_type)
+        return self._joint_covariance[1]
 
     @cached_property
     def bse(self) -> FloatArray:
         """The standard errors, NaN for parameters that are held constant."""
-        variances = self._covariance.variances() if self.given_cov is None else None
+        quick = self.given_cov is None and self.estimates.method == "nls"
+        variances = self._covariance.variances() if quick else None
         return standard_errors(np.diag(self.cov) if variances is None else variances)
 
     def regime_coefs(self, regime: int) -> tuple[FloatArray, FloatArray]:
@@ -196,11 +303,12 @@ class Fit:
     @property
     def all_notes(self) -> tuple[str, ...]:
         """The given notes, and one on each c that has no observation beyond it."""
-        if self.given_statistics or not self.active.any():
+        shape = self.structure.shape
+        if self.given_statistics or not (self.active.any() and shape.monotone):
             return self.notes
         ends = np.stack([self.weights.min(axis=0), self.weights.max(axis=0)])
         stuck = (np.abs(ends - 0.5) <= _AT_LOCATION).any(axis=0) & self.active
-        stuck &= self.estimates.at_bound[self.layout.c]
+        stuck &= self.estimates.at_bound[self.layout.c[..., 0]]
         if not stuck.any():
             return self.notes
         names = [self.layout.names[j] for j in np.unique(self.layout.c[stuck])]
@@ -233,9 +341,8 @@ class Fit:
         self.require_estimated("Refitting")
         old, sample = self.estimates, sample or self.sample
         held = old.constraints if constraints is None else constraints
-        new = estimate(
-            sample, old.method, held, self.settings, None if search else old.params
-        )
+        start = (None, None) if search else (old.params, old.errors)
+        new = estimate(sample, old.method, held, self.settings, *start)
         return Fit(
             sample, new, self.cov_type, self.use_t, self.settings, notes=self.notes
         )
@@ -254,6 +361,7 @@ class Fit:
             self,
             sample=self.sample.without_data(),
             given_cov=self.cov,
+            given_uncertainty=self.uncertainty,
             given_statistics=self.statistics,
             notes=self.all_notes,
         )
@@ -261,7 +369,8 @@ class Fit:
 
 def without_regimes(sample: Sample) -> Sample:
     """Return the sample of the linear VAR with the same regressors."""
-    return replace(sample, structure=replace(sample.structure, regimes=1, common=False))
+    plain: dict[str, Any] = {"common": False, "dist": "normal", "regime_names": ()}
+    return replace(sample, structure=replace(sample.structure, regimes=1, **plain))
 
 
 def linear_fit(sample: Sample, settings: Settings) -> Fit:

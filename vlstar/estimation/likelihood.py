@@ -1,14 +1,19 @@
-"""The Gaussian log-likelihood with Omega concentrated out, and its derivatives."""
+"""The log-likelihood with the error parameters concentrated out, and its slopes."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from vlstar.common.linalg import inverse
 from vlstar.common.types import FloatArray
-from vlstar.estimation.mean import conditional_mean, curvature, jacobian
-from vlstar.estimation.search.sur_objective import likelihood_hessian
+from vlstar.estimation.conditional import first_errors, maximize
+from vlstar.estimation.joint_likelihood import JointLikelihood
+from vlstar.estimation.mean import conditional_mean
+from vlstar.estimation.stack import Stack
+from vlstar.specification.errors import ErrorModel
 from vlstar.specification.sample import Sample
+from vlstar.specification.structure import Structure
 
 
 def concentrated(log_det: FloatArray | float, nobs: int, n: int) -> FloatArray:
@@ -16,69 +21,70 @@ def concentrated(log_det: FloatArray | float, nobs: int, n: int) -> FloatArray:
     return np.asarray(-nobs / 2 * (n * np.log(2 * np.pi) + log_det + n))
 
 
+def best_errors(
+    sample: Sample,
+    params: FloatArray,
+    sigmas: FloatArray | None = None,
+    nu: float | None = None,
+) -> ErrorModel:
+    """Maximize over the error parameters that are not given, at given parameters."""
+    model, parameters = sample.structure, sample.layout.unpack(params)
+    resid = (sample.y - conditional_mean(sample, parameters)).T
+    first = first_errors(resid, model.covariances, model.dist == "t")
+    errors = ErrorModel(first.sigmas if sigmas is None else sigmas, nu or first.nu)
+    if model.is_gaussian or (sigmas is not None and errors.nu == nu):
+        return errors
+    stack = Stack.natural(sample).without_mean(resid)
+    theta = _distinct(model, parameters.transition)
+    at = JointLikelihood(stack, np.empty(0), theta, errors)
+    return maximize(at, 1e-13, 200, sigmas is not None, nu is not None).at.errors
+
+
+def _distinct(model: Structure, by_equation: Any) -> Any:
+    """Keep a common transition once: (n, m - 1, p) becomes (S, p)."""
+    return by_equation[: 1 if model.common else None].reshape(-1, model.shape.size)
+
+
 class Likelihood:
     """The likelihood of a sample at one parameter vector."""
 
     def __init__(self, sample: Sample, params: FloatArray) -> None:
-        self.sample, self.parameters = sample, sample.layout.unpack(params)
-        self.errors = sample.y - conditional_mean(sample, self.parameters)
-        self.omega = self.errors.T @ self.errors / sample.nobs
-        self.places = sample.layout.by_equation.ravel()
-        self.owner = np.indices(sample.layout.by_equation.shape)[0].ravel()
+        model, stack = sample.structure, Stack.natural(sample)
+        own = _distinct(model, sample.layout.transition)
+        errors = best_errors(sample, params)
+        self.at = JointLikelihood(stack, params[stack.places], params[own], errors)
+        self._order = np.argsort(np.append(stack.places, own))
 
     @cached_property
-    def _pull(self) -> FloatArray:
-        """Omega^-1 e_t, (T, n)."""
-        return self.errors @ inverse(self.omega)
-
-    @cached_property
-    def _columns(self) -> FloatArray:
-        """Each equation's own block of the Jacobian, side by side."""
-        equations = range(self.sample.structure.n)
-        return np.hstack([jacobian(self.sample, self.parameters, i) for i in equations])
-
-    def _gather(self, by_column: FloatArray) -> FloatArray:
-        """Add up, along the first axis, the columns that belong to one parameter."""
-        out = np.zeros((self.sample.layout.size, *by_column.shape[1:]))
-        np.add.at(out, self.places, by_column)
-        return out
+    def _slopes(self) -> tuple[FloatArray, FloatArray]:
+        """Return the scores and the Hessian, with the error parameters following."""
+        slopes, box, size = self.at.slopes(), self.at.coordinates, len(self._order)
+        free = size + np.flatnonzero((box.lower < 0) & (box.upper > 0))
+        cross = slopes.hessian[free, :size]
+        response = inverse(-slopes.hessian[np.ix_(free, free)]) @ cross
+        scores = slopes.scores[:, :size] + slopes.scores[:, free] @ response
+        hessian = slopes.hessian[:size, :size] + cross.T @ response
+        return scores[:, self._order], hessian[np.ix_(self._order, self._order)]
 
     def total(self) -> float:
         """Return the log-likelihood."""
-        return float(concentrated(np.linalg.slogdet(self.omega)[1], *self.errors.shape))
+        return self.at.llf
 
     def by_observation(self) -> FloatArray:
         """Return each observation's term, (T,)."""
-        nobs, n = self.errors.shape
-        return self.total() / nobs + (n - (self._pull * self.errors).sum(axis=1)) / 2
+        return self.at.by_date
 
     def score(self) -> FloatArray:
         """Return the gradient, (K,)."""
-        return self._gather((self._columns * self._pull[:, self.owner]).sum(axis=0))
+        return self._slopes[0].sum(axis=0)
 
     def score_by_observation(self) -> FloatArray:
         """Return the gradient of each observation's term, (T, K)."""
-        own = self._pull[:, self.owner]
-        # Omega moves with the parameters; these terms add up to zero over the sample.
-        moments = self._columns.T @ self._pull / self.sample.nobs
-        through_omega = moments[np.arange(len(moments)), self.owner] - own * (
-            self.errors @ moments.T
-        )
-        return self._gather((self._columns * own + through_omega).T).T
+        return self._slopes[0]
 
     def hessian(self) -> FloatArray:
         """Return the second derivatives, (K, K)."""
-        columns = self._columns
-        outer = likelihood_hessian(
-            columns.T @ columns,
-            columns.T @ self.errors,
-            inverse(self.omega),
-            self.owner,
-            self.sample.nobs,
-        )
-        return curvature(self.sample, self.parameters, self._pull) - self._gather(
-            self._gather(outer).T
-        )
+        return self._slopes[1]
 
 
 def penalty(criterion: str, nobs: int) -> float:

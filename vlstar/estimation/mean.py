@@ -3,7 +3,6 @@
 import numpy as np
 
 from vlstar.common.types import BoolArray, FloatArray
-from vlstar.estimation.logistic import logistic, slopes
 from vlstar.specification.layout import Parameters
 from vlstar.specification.sample import Sample
 
@@ -13,7 +12,7 @@ EVERY_ROW = slice(None)
 def transition_weights(sample: Sample, parameters: Parameters) -> FloatArray:
     """Return G, (T, n, m - 1)."""
     s = sample.s[:, sample.structure.variable_of]
-    return logistic(s, parameters.gamma, parameters.c)
+    return sample.structure.shape.weight(s, parameters.transition)
 
 
 def conditional_mean(sample: Sample, parameters: Parameters) -> FloatArray:
@@ -30,12 +29,11 @@ def jacobian(
 ) -> FloatArray:
     """Differentiate one equation's mean: (T, P), ordered as ``layout.by_equation``."""
     model, z = sample.structure, sample.z[rows].T
-    gamma, c = parameters.gamma[equation, :, None], parameters.c[equation, :, None]
     s = sample.s[rows].T[model.variable_of[equation]]
-    weights = logistic(s, gamma, c)
-    change = slopes(weights)[0] * (parameters.coefs[equation, 1:] @ z)
+    values = parameters.transition[equation, :, None]
+    weights, first, _ = model.shape.derivatives(s, values, order=1)
     switching = z if all(model.switching) else z[model.switches]
-    shape = np.stack([change * (s - c), -gamma * change], axis=1)
+    shape = first * (parameters.coefs[equation, 1:] @ z)[:, None]
     return np.vstack([z, *(weight * switching for weight in weights), *shape]).T
 
 
@@ -43,24 +41,15 @@ def curvature(sample: Sample, parameters: Parameters, u: FloatArray) -> FloatArr
     """Return the sum of u_it times the second derivatives of the mean, (K, K)."""
     model, layout = sample.structure, sample.layout
     out = np.zeros((layout.size, layout.size))
-    weights = transition_weights(sample, parameters)
-    for i, r in np.ndindex(parameters.gamma.shape):
-        gamma = parameters.gamma[i, r]
-        distance = sample.s[:, model.variable_of[i, r]] - parameters.c[i, r]
-        first, second = (slope * u[:, i] for slope in slopes(weights[:, i, r]))
+    for i, r in np.ndindex(model.variable_of.shape):
+        s, own = sample.s[:, model.variable_of[i, r]], layout.transition[i, r]
+        _, first, second = model.shape.derivatives(s, parameters.transition[i, r])
         increment = sample.z @ parameters.coefs[i, r + 1]
-        mixed = -(gamma * distance * second + first) @ increment
-        pair = np.array([layout.gamma[i, r], layout.c[i, r]])
-        out[np.ix_(pair, pair)] += [
-            [(second * distance**2) @ increment, mixed],
-            [mixed, gamma**2 * second @ increment],
-        ]
+        out[np.ix_(own, own)] += (second @ (u[:, i] * increment))[model.shape.square]
         coefs = layout.coefs[i, r + 1, model.switches]
-        cross = (
-            np.stack([first * distance, -gamma * first]) @ sample.z[:, model.switches]
-        )
-        out[np.ix_(pair, coefs)] += cross
-        out[np.ix_(coefs, pair)] += cross.T
+        cross = (first * u[:, i]) @ sample.z[:, model.switches]
+        out[np.ix_(own, coefs)] += cross
+        out[np.ix_(coefs, own)] += cross.T
     return out
 
 
@@ -72,3 +61,14 @@ def skip_inactive(weights: FloatArray, active: BoolArray) -> FloatArray:
     for i, r in np.argwhere(~active)[::-1]:
         weights[:, i, r] = weights[:, i, r + 1 :][:, :1].sum(axis=1)
     return weights
+
+
+def regime_shares(weights: FloatArray) -> FloatArray:
+    """Turn transition weights (..., m - 1) into regime weights (..., m).
+
+    Regime r has G_r - G_(r+1), with G_0 = 1 and G_m = 0, so the conditional mean is
+    the weighted sum of the regimes' means. Where a later transition runs ahead of an
+    earlier one, a weight is negative.
+    """
+    edge = np.ones((*weights.shape[:-1], 1))
+    return -np.diff(np.concatenate([edge, weights, 0 * edge], axis=-1), axis=-1)

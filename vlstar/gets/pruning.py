@@ -97,12 +97,15 @@ def _restrictions(fit: Fit, signif: float, protected: BoolArray) -> FloatArray:
     estimates, kind = fit.estimates, fit.cov_type
     lags = kind.maxlags if kind.name in ("HC0", "HC1", "HAC") else None
     held = estimates.constraints.copy()
+    working = fit.sample.y + (fit.score_resid - fit.resid)
     for i, places in enumerate(fit.layout.coefs[:, fit.layout.exists]):
         x = jacobian(fit.sample, fit.parameters, i)[:, : len(places)]
         fixed = estimates.fixed[places]
         # One that was not identified stays out, even if its twin is deleted.
         held[places[fixed]] = estimates.params[places[fixed]]
-        y = fit.sample.y[:, i] - x[:, fixed] @ held[places[fixed]]
+        y = working[:, i] - x[:, fixed] @ held[places[fixed]]
+        if fit.errors.switching:
+            x, y = x / fit.error_sd[:, [i]], y / fit.error_sd[:, i]
         rules = Rules(signif, robust_lags=lags)
         if not fixed.all():
             found = search(y, x[:, ~fixed], protected[i, ~fixed], rules)
@@ -119,7 +122,7 @@ def prune(fit: Fit, signif: Any, keep: Any, present: Any) -> Pruning:
     """Search each equation and refit. ``present`` makes results of a fit."""
     fit.require_estimated("Pruning")
     signif = options.check_level(signif, "signif")
-    if fit.given_sigma is not None:  # the estimates belong to another sample
+    if not fit.from_this_sample:
         fit = carried_over(fit, fit.sample, refit=True)
     held = _restrictions(fit, signif, _protected(fit, keep))
     # The restrictions can move the best transition, and a global search can miss the

@@ -7,6 +7,7 @@ from vlstar.inference.profile import Profile
 from vlstar.inference.selection_results import (
     OrderSelection,
     RegimeSelection,
+    ShapeSelection,
     TransitionSelection,
 )
 
@@ -16,6 +17,7 @@ __all__ = [
     "OrderSelection",
     "Profile",
     "RegimeSelection",
+    "ShapeSelection",
     "TransitionSelection",
     "VARComparison",
 ]

@@ -16,7 +16,6 @@ from vlstar.common.types import FloatArray
 
 # A column adds nothing when the others leave less than this share of its length.
 REDUNDANT = 1e-6
-_BLOCK = 2**21  # numbers held at once by the bootstrap
 
 
 def span(columns: FloatArray, beside: FloatArray | None = None) -> FloatArray:
@@ -30,6 +29,16 @@ def span(columns: FloatArray, beside: FloatArray | None = None) -> FloatArray:
             columns -= (columns @ beside.T) @ beside
     q, r, _ = qr(columns.T, mode="economic", pivoting=True, check_finite=False)
     return q.T[: int((np.abs(np.diag(r)) > REDUNDANT).sum())]
+
+
+def random_signs(
+    repetitions: int, size: int, nobs: int, seed: int
+) -> Iterator[FloatArray]:
+    """Yield the signs of a wild bootstrap, in batches of (size, 1, T)."""
+    rng = np.random.default_rng(seed)
+    for done in range(0, repetitions, size):
+        draws = rng.random((min(size, repetitions - done), 1, nobs))
+        yield np.where(draws < 0.5, -1.0, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,13 +128,59 @@ class AuxiliaryRegression:
         """Return X'E, (1, P, n)."""
         return (self.x @ self.resid)[None]
 
-    def wild_moments(
-        self, repetitions: int, rng: np.random.Generator
-    ) -> Iterator[FloatArray]:
-        """Yield X'E, in batches, with each row of E times a random sign."""
-        size = max(_BLOCK // (self.n * max(self.nobs, len(self.x))), 1)
-        for done in range(0, repetitions, size):
-            draws = rng.random((min(size, repetitions - done), 1, self.nobs))
-            flipped = np.where(draws < 0.5, -1.0, 1.0) * self.resid.T
-            moments = flipped.reshape(-1, self.nobs) @ self.x.T
-            yield moments.reshape(len(draws), self.n, -1).transpose(0, 2, 1)
+    def flipped(self, signs: FloatArray) -> FloatArray:
+        """Return X'E, (B, P, n), with the rows of E times signs, (B, 1, T)."""
+        moments = (signs * self.resid.T).reshape(-1, self.nobs) @ self.x.T
+        return moments.reshape(len(signs), self.n, -1).transpose(0, 2, 1)
+
+
+class WeightedRegression:
+    """The same by GLS, where the errors' covariance differs from date to date.
+
+    Whitening then mixes the equations, so they are stacked as one regression. What
+    stands for the moments here is the residuals themselves, (B, n, T).
+    """
+
+    def __init__(
+        self, resid: FloatArray, columns: Sequence[Columns], whitening: FloatArray
+    ) -> None:
+        self.nobs, self.n = resid.shape
+        self.k0 = np.array([each.k0 for each in columns])
+        self.q = np.array([len(each.rows) for each in columns]) - self.k0
+        self.x = np.vstack([each.rows for each in columns])
+        check_storage(3 * self.n * self.x.size, "Test a smaller model.")
+        owner = np.repeat(np.arange(self.n), self.k0 + self.q)
+        null = np.concatenate([np.arange(len(c.rows)) < c.k0 for c in columns])
+        stacked = (self.x[:, None] * whitening.T[owner]).reshape(len(self.x), -1)
+        self._basis = np.linalg.qr(stacked[np.argsort(~null, kind="stable")].T)[0].T
+        self._whitening, self.resid = whitening, resid
+        self._sd = np.linalg.norm(np.linalg.inv(whitening), axis=2).T
+        pairs = zip(columns, self._sd, strict=True)
+        self._own = [np.linalg.qr((each.rows / sd).T)[0] for each, sd in pairs]
+
+    def moments(self) -> FloatArray:
+        """Return the residuals, (1, n, T)."""
+        return self.resid.T[None]
+
+    def flipped(self, signs: FloatArray) -> FloatArray:
+        """Return the residuals times signs, (B, 1, T)."""
+        return signs * self.resid.T
+
+    def jointly(self, resid: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return R0 and R1 of the whitened residuals, each (B, n, n)."""
+        flat = np.einsum("tij,bjt->bit", self._whitening, resid).reshape(len(resid), -1)
+        before, after = (
+            (flat - flat @ rows.T @ rows).reshape(resid.shape)
+            for rows in (self._basis[: self.k0.sum()], self._basis)
+        )
+        return before @ before.swapaxes(1, 2), after @ after.swapaxes(1, 2)
+
+    def separately(self, resid: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return R0 and R1 of each equation's own weighted regression, each (B, n)."""
+        scaled = resid / self._sd
+        before, after = (scaled**2).sum(axis=2), (scaled**2).sum(axis=2)
+        for i, (basis, k0) in enumerate(zip(self._own, self.k0, strict=True)):
+            parts = (scaled[:, i] @ basis) ** 2
+            before[:, i] -= parts[:, :k0].sum(axis=1)
+            after[:, i] -= parts.sum(axis=1)
+        return before, after

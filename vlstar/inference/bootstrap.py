@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from vlstar.common import options, plotting
-from vlstar.common.parallel import run_draws
 from vlstar.common.summary import Summary, Table
-from vlstar.common.types import FloatArray, Seed
+from vlstar.common.types import AxesLike, FloatArray, Keys, Seed
 from vlstar.dynamics import refits
 from vlstar.dynamics.divergence import surviving
 from vlstar.estimation.fit import Fit
@@ -20,14 +18,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 __all__ = ["Bootstrap"]
-
-
-def _batch(
-    fit: Fit, kind: str, search: bool, count: int, rng: np.random.Generator
-) -> list[tuple[FloatArray, str]]:
-    missing = np.full(fit.layout.size, np.nan)
-    fits = refits.replicate(fit, kind, count, rng, search)
-    return [(new.estimates.params if new else missing, reason) for new, reason in fits]
 
 
 def bootstrap(
@@ -40,16 +30,13 @@ def bootstrap(
     progress: Any,
 ) -> Bootstrap:
     """Refit the model to samples that it generates."""
-    sent = refits.portable(fit, "The bootstrap")
     search = options.check_bool(search, "search")
     repetitions = options.check_int(repetitions, "repetitions", 2)
     kind = options.check_choice(kind, "kind", refits.KINDS)
-    options.check_storage(repetitions * fit.layout.size, "Use fewer repetitions.")
-    job, size = partial(_batch, sent, kind, search), refits.batch_size(fit)
-    drawn = run_draws(job, repetitions, size, rng, n_jobs, progress, "Bootstrap")
-    draws, reasons = zip(*drawn, strict=True)
-    refits.report_failures(reasons)
-    return Bootstrap(fit, kind, search, np.array(draws), reasons)
+    draws = refits.bootstrap_draws(
+        fit, repetitions, kind, search, n_jobs, rng, progress
+    )
+    return Bootstrap(fit, kind, search, draws.params, draws.reasons)
 
 
 class Bootstrap:
@@ -143,7 +130,13 @@ class Bootstrap:
 
     def _notes(self) -> list[str]:
         notes = ["The intervals are percentiles of the refits."]
-        if self._sample.structure.transitions:
+        model = self._sample.structure
+        if model.transitions and not model.shape.smooth:
+            notes.append(
+                "Each refit tries every threshold. The bootstrap is not valid for a "
+                "threshold itself: take its interval from profile()."
+            )
+        elif model.transitions:
             notes.append(
                 "Each refit repeats the global search."
                 if self.search
@@ -194,10 +187,10 @@ class Bootstrap:
 
     def plot(
         self,
-        params: Any = None,
+        params: Keys | None = None,
         *,
         fig: Figure | None = None,
-        ax: Any = None,
+        ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
         **kwargs: Any,
     ) -> Figure:
@@ -225,7 +218,7 @@ class Bootstrap:
         """
         if params is None:
             layout, free = self._sample.layout, np.flatnonzero(~self._estimates.fixed)
-            shape = np.intersect1d(free, [layout.gamma, layout.c])
+            shape = np.intersect1d(free, layout.transition)
             params = [self._names[j] for j in (shape if len(shape) else free)]
         chosen = options.positions(params, self._names, "parameter")
         columns = min(len(chosen), 2 if len(chosen) <= 8 else 4)

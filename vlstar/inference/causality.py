@@ -96,7 +96,7 @@ def causality(
     return HypothesisTest.from_law(
         f"Granger causality test ({'F' if kind == 'f' else 'Wald'})",
         f"{', '.join(sources)} {verb} not Granger-cause {', '.join(targets)}"
-        + (f" in regime {regime}" if regime is not None else ""),
+        + (f" in {model.regime_label(regime)}" if regime is not None else ""),
         *joint,
         signif,
         by_equation=table,

@@ -13,7 +13,7 @@ from vlstar.common.parallel import run_draws
 from vlstar.common.testresult import HypothesisTest, judge
 from vlstar.common.types import BoolArray, FloatArray
 from vlstar.dynamics import refits
-from vlstar.estimation.estimate import check_bounded, estimate
+from vlstar.estimation.estimate import check_method, estimate
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import jacobian
 from vlstar.estimation.search.sur_objective import gls_matrix
@@ -40,6 +40,11 @@ def _check_comparable(fit: Fit) -> None:
             "The test needs a transition in at least two equations, and this model has "
             f"one in {int(fit.active.sum(axis=0).max(initial=0))}."
         )
+    if model.covariances > 1:
+        raise ValueError(
+            "A switching variance needs one weight for the whole system, so there is "
+            "no wider model to test against. Run the test on a fit with one covariance."
+        )
     if len(set(model.assignment)) > 1:
         raise ValueError(
             "The equations have different transition variables, so they cannot share "
@@ -51,8 +56,8 @@ def _shared_constraints(fit: Fit, common: Sample) -> FloatArray:
     """Carry constraints to the common model, so that the other one nests it."""
     held, layout = fit.estimates.constraints, fit.layout
     carried = _carry(held, fit.sample, common)
-    pairs = (layout.gamma, common.layout.gamma), (layout.c, common.layout.c)
-    for own, shared in pairs:
+    for j in range(fit.structure.shape.size):
+        own, shared = layout.transition[..., j], common.layout.transition[..., j]
         for r in np.flatnonzero(fit.active.any(axis=0)).tolist():
             places = own[fit.active[:, r], r]
             values = np.unique(held[places][~np.isnan(held[places])])
@@ -74,18 +79,18 @@ def _maximum(
 ) -> Fit:
     """Return the ML fit on a sample: ``like`` itself, if it is that."""
     same = like.structure.common == sample.structure.common
-    if same and like.estimates.method == "ml" and like.given_sigma is None:
+    if same and like.estimates.method == "ml" and like.from_this_sample:
         return like
     new = estimate(sample, "ml", held, like.settings, start)
     return Fit(sample, new, settings=like.settings)
 
 
 def _released(null: Fit, free: FloatArray) -> BoolArray:
-    """Mark the gammas and cs that each equation may change, (n, 2 (m - 1))."""
+    """Mark the gammas and cs that each equation may change, (n, p (m - 1))."""
     layout, first = _variant(null.sample, False).layout, int(null.layout.exists.sum())
     unasked = null.estimates.fixed & np.isnan(null.estimates.constraints)
     movable = np.isnan(free[layout.by_equation]) & ~unasked[null.layout.by_equation]
-    return movable[:, first:] & null.active.repeat(2, axis=1)
+    return movable[:, first:] & null.active.repeat(null.structure.shape.size, axis=1)
 
 
 def _explained(information: FloatArray, score: FloatArray) -> tuple[float, int]:
@@ -111,9 +116,10 @@ def _score_statistic(null: Fit, free: FloatArray) -> tuple[float, int]:
     x, size = np.vstack([*linear, *shapes]), sum(map(len, linear))
     owner = np.repeat(np.arange(len(linear)), list(map(len, linear)))
     owner = np.append(owner, np.nonzero(used)[0])
-    precision = inverse(null.resid.T @ null.resid / null.df_resid)
+    resid = null.score_resid
+    precision = inverse(resid.T @ resid / null.df_resid)
     whole = gls_matrix(x @ x.T, precision, owner)
-    score = (x @ null.resid @ precision)[np.arange(len(x)), owner]
+    score = (x @ resid @ precision)[np.arange(len(x)), owner]
     taken = np.linalg.solve(whole[:size, :size], whole[:size, size:]).T
     information = whole[size:, size:] - taken @ whole[:size, size:]
     score = score[size:] - taken @ score[:size]
@@ -129,7 +135,7 @@ def _wider(like: Fit, null: Fit, free: FloatArray) -> Fit:
     """Return the ML fit with a transition for each equation."""
     separate = _variant(null.sample, False)
     try:
-        check_bounded(separate, free)
+        check_method(separate, "ml", free)
     except ValueError:
         raise ValueError(
             "The likelihood ratio needs ML with a transition for each equation, and "
@@ -175,6 +181,11 @@ def common_transition(
     """Test one gamma and c for all equations against their own."""
     fit.require_estimated("The test of a common transition")
     _check_comparable(fit)
+    if form.kind != "wild" and not fit.structure.shape.smooth:
+        raise ValueError(
+            "A threshold has no score, and its likelihood ratio has no chi-squared "
+            'law. Use kind="wild".'
+        )
     common = _variant(fit.sample, True)
     null = _maximum(fit, common, _shared_constraints(fit, common))
     free = _carry(fit.estimates.constraints, fit.sample, _variant(fit.sample, False))

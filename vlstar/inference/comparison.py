@@ -1,12 +1,10 @@
 """A fit beside statsmodels' linear VAR, on the same sample."""
 
-import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import ValueWarning
 from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.vector_ar.var_model import VAR, VARResults
 
@@ -71,9 +69,23 @@ class VARComparison(PrintsSummary):
             words = _LABELS.get(name, name.replace("resid_sd.", "Residual s.d., ", 1))
             rows.append([words, *(row.astype(int) if name in _COUNTS else row)])
         tables = [Table(rows, ["", *self.table.columns], "VLSTAR and linear VAR")]
-        if self.linearity:
-            tables.append(self.linearity.summary().tables[0])
-        return Summary(tables, self._notes)
+        if not self.linearity:
+            return Summary(tables, self._notes)
+        tables.append(self.linearity.summary().tables[0])
+        return Summary(tables, [*self.linearity._disagreement(), *self._notes])
+
+
+def _supported(index: pd.Index) -> pd.Index:
+    """Return labels that statsmodels takes without a warning, or else row numbers."""
+    if isinstance(index, pd.PeriodIndex | pd.RangeIndex):
+        return index
+    if isinstance(index, pd.DatetimeIndex) and (
+        freq := index.freq or index.inferred_freq
+    ):
+        return pd.DatetimeIndex(index, freq=freq)
+    if index.dtype.kind in "iu" and (np.diff(index) == 1).all():
+        return pd.RangeIndex(index[0], index[-1] + 1, name=index.name)
+    return pd.RangeIndex(len(index))
 
 
 def fit_linear(sample: Sample) -> Any:
@@ -89,14 +101,13 @@ def fit_linear(sample: Sample) -> Any:
     # The first rows only supply lags, so their exogenous values are never used.
     exog: Any = np.nan_to_num(longer.evaluate(others)) if others else None
     if sample.labelled:
-        endog = pd.DataFrame(endog, longer.dates, list(model.names))
+        index = _supported(longer.dates)
+        endog = pd.DataFrame(endog, index, list(model.names))
         if others:
-            exog = pd.DataFrame(exog, longer.dates, [term.name for term in others])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ValueWarning)  # about dates without a freq
-        if model.n == 1:
-            return AutoReg(endog.squeeze(), order, model.trend, exog=exog).fit()
-        return VAR(endog, exog).fit(order, trend=model.trend)
+            exog = pd.DataFrame(exog, index, [term.name for term in others])
+    if model.n == 1:
+        return AutoReg(endog.squeeze(), order, model.trend, exog=exog).fit()
+    return VAR(endog, exog).fit(order, trend=model.trend)
 
 
 def _match(sample: Sample, var: Any) -> list[int]:
@@ -142,7 +153,7 @@ def _match(sample: Sample, var: Any) -> list[int]:
 def _figures(fit: Fit) -> list[float]:
     criteria = [fit.criterion(name) for name in _CRITERIA]
     spreads = np.sqrt(np.diag(fit.sigma_u))
-    return [fit.nobs, fit.k_estimated, fit.llf, *criteria, *spreads]
+    return [fit.nobs, fit.k_total, fit.llf, *criteria, *spreads]
 
 
 def compare_var(fit: Fit, var: Any) -> VARComparison:
@@ -158,8 +169,14 @@ def compare_var(fit: Fit, var: Any) -> VARComparison:
             "and c have no meaning in a linear model. The linearity test takes its "
             "place."
         )
-        if fit.estimates.method == "nls" and model.n > 1:
-            notes.append(NLS_NOTE)
+    if not model.is_gaussian:
+        notes.append(
+            "The VAR has normal errors with one covariance. So the gain in likelihood "
+            "is partly that of the errors' law, and the linearity test is of the mean "
+            "alone."
+        )
+    if model.regimes > 1 and fit.estimates.method == "nls" and model.n > 1:
+        notes.append(NLS_NOTE)
     order = list(range(model.n)) if var is None else _match(sample, var)
     var = fit_linear(sample) if var is None else var
     if model.n == 1:  # AutoReg's criteria are on another scale

@@ -13,6 +13,7 @@ from vlstar.estimation.fit import Fit
 from vlstar.inference import common_transition, misspecification, residuals
 from vlstar.inference.causality import causality
 from vlstar.inference.score_statistics import KINDS, Form
+from vlstar.inference.switching_variance import switching_variance
 
 _COLUMNS = ["test_statistic", "distribution", "df", "pvalue", "conclusion", "note"]
 
@@ -86,15 +87,18 @@ def diagnostics(fit: Fit, nlags: int, order: int, form: Form) -> Diagnostics:
         "normality": partial(residuals.normality, fit, signif),
         "whiteness": partial(residuals.whiteness, fit, horizon, False, signif),
     }
+    testable = model.regimes > 1 and model.covariances == 1
     if model.n > 1:
         for i, name in enumerate(model.names):
             tests[f"causality to {name}"] = partial(
                 causality, fit, [i], None, None, "f", signif
             )
-        if model.regimes > 1:
+        if testable:
             tests["common transition"] = partial(
                 common_transition.common_transition, fit, Form("lm", signif)
             )
+    if testable:
+        tests["switching variance"] = partial(switching_variance, fit, signif)
     rows = [_row(run) for run in tests.values()]
     frame = pd.DataFrame(rows, pd.Index(list(tests), name="test"), _COLUMNS)
     table = Diagnostics(frame.astype({"df": "Int64"}))

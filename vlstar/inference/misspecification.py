@@ -1,6 +1,8 @@
 """The score tests: what each one holds as the null, and what it adds."""
 
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from vlstar.specification.respecify import first_row, with_transition
 from vlstar.specification.sample import Sample
 
 MAX_ORDER = 4
+_CHOOSE = "to the model, or call model.select_transition()"
 _EXPANSION = "The transition is replaced by its Taylor expansion of order {}."
 
 
@@ -55,7 +58,9 @@ def _shared(keys: Sequence[Hashable], make: Callable[[int], Columns]) -> list[Co
     return [made[key] for key in keys]
 
 
-def _variables(sample: Sample, remedy: str) -> tuple[list[tuple[int, ...]], str]:
+def transition_variables(
+    sample: Sample, remedy: str = _CHOOSE
+) -> tuple[list[tuple[int, ...]], str]:
     """Return each equation's distinct transition variables, and the names of all."""
     model = sample.structure
     if not model.variables:
@@ -73,27 +78,56 @@ def _lower_order(order: int) -> str:
     return f"Use a lower order, such as order={1 if order < 4 else 2}, or fewer lags."
 
 
+def switching_basis(sample: Sample) -> FloatArray:
+    """Return orthonormal rows for the regressors that switch."""
+    if not any(sample.structure.switching):
+        raise ValueError(
+            "No coefficient switches in this model, so its mean is linear as it "
+            "stands. To test the mean, make a model in which some do; for the "
+            "variance, use test_switching_variance() on a fit of that model."
+        )
+    return Basis(sample, np.array(sample.structure.switching)).rows
+
+
+def _taylor_test(
+    sample: Sample, granted: int, order: int, form: Form, *words: str
+) -> HypothesisTest:
+    """Test the powers of s above ``granted`` up to ``order``, in the linear VAR."""
+    model, (used, _) = sample.structure, transition_variables(sample)
+    null = Basis(sample, np.ones(model.k, dtype=bool))
+    z = null.rows if all(model.switching) else switching_basis(sample)
+
+    def columns(i: int) -> Columns:
+        s, rows = sample.s[:, used[i]], null.rows
+        if granted:
+            rows = Columns.of(rows, taylor_terms(z, s, granted)).rows
+        return Columns.of(rows, taylor_terms(z, s, order))
+
+    title, h0, *notes = words
+    resid, remedy = null.remove(sample.y.T).T, _lower_order(order)
+    return auxiliary_test(
+        title, h0, resid, _shared(used, columns), model.names, form, remedy, (*notes,)
+    )
+
+
+def _wild_pvalue(sample: Sample, order: int) -> float:
+    return linearity(sample, order, Form("wild")).pvalue
+
+
 def linearity(sample: Sample, order: int, form: Form) -> HypothesisTest:
     """Test the linear VAR against a transition in the sample's variables."""
-    model = sample.structure
-    used, names = _variables(sample, "to the model, or call model.select_transition()")
-    null = Basis(sample, np.ones(model.k, dtype=bool))
-    switching = np.array(model.switching)
-    z = null.rows if switching.all() else Basis(sample, switching).rows
-    columns = _shared(
-        used,
-        lambda i: Columns.of(null.rows, taylor_terms(z, sample.s[:, used[i]], order)),
-    )
-    return auxiliary_test(
-        "Linearity test",
-        f"no transition in {names}",
-        null.remove(sample.y.T).T,
-        columns,
-        model.names,
-        form,
-        _lower_order(order),
-        (_EXPANSION.format(order),),
-    )
+    h0 = f"no transition in {transition_variables(sample)[1]}"
+    words = "Linearity test", h0, _EXPANSION.format(order)
+    test = _taylor_test(sample, 0, order, form, *words)
+    if form.kind == "wild":
+        return test
+    return test._with_wild(partial(_wild_pvalue, replace(sample, formula=None), order))
+
+
+def highest_terms(sample: Sample, order: int, form: Form) -> HypothesisTest:
+    """Test the terms of one order of the expansion, with those below it granted."""
+    words = "Shape test", f"no terms of order {order}"
+    return _taylor_test(sample, order - 1, order, form, *words)
 
 
 class Gradient:
@@ -139,6 +173,12 @@ class Gradient:
         return Columns.of(span(np.vstack([self.linear(i), shape])[:, rows]), added)
 
 
+def _whitening(fit: Fit, rows: slice = slice(None)) -> FloatArray | None:
+    """Return what makes the errors' covariance constant, unless it is already."""
+    errors = fit.errors
+    return errors.whitening(fit.variance_weights[:, rows]) if errors.switching else None
+
+
 def serial_correlation(fit: Fit, nlags: int, form: Form) -> HypothesisTest:
     """Test the residuals against their own past, in all equations."""
     gradient, resid = Gradient(fit), fit.resid.T
@@ -149,11 +189,12 @@ def serial_correlation(fit: Fit, nlags: int, form: Form) -> HypothesisTest:
     return auxiliary_test(
         "Serial correlation test",
         f"no autocorrelation up to lag {nlags}",
-        fit.resid,
+        fit.score_resid,
         _shared(gradient.keys, lambda i: gradient.columns(i, np.vstack(list(past)))),
         fit.structure.names,
         form,
         "Use a smaller nlags, or a model of lower order.",
+        whitening=_whitening(fit),
     )
 
 
@@ -166,11 +207,12 @@ def remaining_nonlinearity(
         other = with_transition(
             sample, transition, regimes=1, common_transition=False, first=sample.start
         )
-    used, names = _variables(other, "to this test")
+    used, names = transition_variables(other, "to this test")
     skipped = first_row(other, sample) - sample.start
     rows = slice(skipped, skipped + other.nobs)
     gradient = Gradient(fit)
-    z = gradient.basis(np.array(fit.structure.switching))[:, rows]
+    switching = np.array(fit.structure.switching)  # with none, the mean is on trial
+    z = gradient.basis(switching if switching.any() else ~switching)[:, rows]
     columns = _shared(
         list(zip(gradient.keys, used, strict=True)),
         lambda i: gradient.columns(
@@ -183,12 +225,13 @@ def remaining_nonlinearity(
     return auxiliary_test(
         "Remaining nonlinearity test",
         f"no further transition in {names}",
-        fit.resid[rows],
+        fit.score_resid[rows],
         columns,
         fit.structure.names,
         form,
         _lower_order(order),
         tuple(notes),
+        _whitening(fit, rows),
     )
 
 
@@ -202,10 +245,11 @@ def constancy(fit: Fit, order: int, form: Form) -> HypothesisTest:
     return auxiliary_test(
         "Parameter constancy test",
         "the coefficients do not change over time",
-        fit.resid,
+        fit.score_resid,
         columns,
         fit.structure.names,
         form,
         _lower_order(order),
         (f"The alternative is a polynomial of order {order} in t/T.",),
+        _whitening(fit),
     )

@@ -18,7 +18,7 @@ from vlstar.common.plotting import (
     shared_legend,
 )
 from vlstar.common.summary import Summary, Table, fixed, number
-from vlstar.common.types import FloatArray
+from vlstar.common.types import AxesLike, FloatArray
 from vlstar.inference.profiler import Profiler
 from vlstar.reporting.labels import labelled
 
@@ -151,7 +151,8 @@ class Profile:
         inside = self._ratios <= critical
         notes = [
             f"The interval spans the values whose likelihood ratio is at most "
-            f"{critical:.2f}. It takes the errors' variance to be constant."
+            f"{critical:.2f}. It takes the errors' variance to be constant"
+            f"{' within a regime' * profiler.fit.errors.switching}."
         ]
         if profiler.is_threshold:
             notes.append(
@@ -222,7 +223,7 @@ class Profile:
         alpha: float = 0.05,
         *,
         fig: Figure | None = None,
-        ax: Any = None,
+        ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
         **kwargs: Any,
     ) -> Figure:

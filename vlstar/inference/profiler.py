@@ -12,16 +12,18 @@ from vlstar.estimation.estimate import estimate
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.likelihood import concentrated
 from vlstar.estimation.search.problem import Problem
+from vlstar.specification.shapes.axis import Axis
 
 # Finer points go where the likelihood ratio is below this, past any usual level.
 _NEAR = 12.0
 # gamma times sd(s) from which a transition is a step, whatever the bounds.
 _STEP = 100.0
+_SPLITS = 400  # up to so many, every split of a threshold is tried
 
 
 def estimated_shapes(fit: Fit) -> list[int]:
     """Return the positions of the gammas and cs that the search could move."""
-    places = np.unique([fit.layout.gamma, fit.layout.c])
+    places = np.unique(fit.layout.transition)
     return places[~fit.estimates.fixed[places]].tolist()
 
 
@@ -29,7 +31,7 @@ def find_shape(fit: Fit, name: Any) -> int:
     """Return the position of a gamma or c that was estimated, by name or position."""
     fit.require_estimated("A profile")
     layout = fit.layout
-    shapes = np.unique([layout.gamma, layout.c]).tolist()
+    shapes = np.unique(layout.transition).tolist()
     if not shapes:
         raise ValueError("A model with regimes=1 has no gamma or c to profile.")
     valid = [layout.names[p] for p in estimated_shapes(fit)]
@@ -66,8 +68,8 @@ class Profiler:
     def __init__(self, fit: Fit, place: int, search: bool) -> None:
         model, layout, old = fit.structure, fit.layout, fit.estimates
         self.place, self.is_gamma = place, bool((layout.gamma == place).any())
-        where = np.argwhere((layout.gamma if self.is_gamma else layout.c) == place)
-        self.equation, self.transition = where[0].tolist()
+        where = np.argwhere(layout.transition == place)
+        self.equation, self.transition, _ = where[0].tolist()
         self.refitted = old.method == "nls" and model.common and model.n > 1
         if self.refitted:
             new = estimate(fit.sample, "ml", old.constraints, fit.settings)
@@ -89,10 +91,11 @@ class Profiler:
     @property
     def is_threshold(self) -> bool:
         """Whether the parameter is the c of a switch that may be a step."""
-        if self.is_gamma:
-            return False
-        place = self.fit.layout.gamma[self.equation, self.transition]
-        steepness = self.fit.estimates.params[place] * self.s.std()
+        shape = self.fit.structure.shape
+        if self.is_gamma or not shape.smooth:
+            return not self.is_gamma
+        place = self.fit.layout.gamma[self.equation, self.transition, 0]
+        steepness = self.fit.estimates.params[place] * self.s.std() ** shape.power
         high = self.fit.structure.gamma_bounds[1]
         searched = place in estimated_shapes(self.fit)
         return bool(steepness >= (1 - 1e-6) * (min(high, _STEP) if searched else _STEP))
@@ -139,9 +142,16 @@ class Profiler:
         return max(self.llf(local), self.llf(other))
 
     def spaced(self, low: float, high: float, count: int) -> FloatArray:
-        """Space values evenly: gamma in logs, and c half by rank, half by distance."""
+        """Space values evenly: gamma in logs, and c half by rank, half by distance.
+
+        A threshold takes the midpoints between observations.
+        """
         if self.is_gamma:
             return np.geomspace(low, high, count)
+        if not self.fit.structure.shape.smooth:
+            axis = Axis(self.s)
+            splits = np.unique((axis.mean + axis.sd * axis.splits).clip(low, high))
+            return splits[:: len(splits) // (count + 1) + 1]
         inner = self.s[(self.s > low) & (self.s < high)]
         ranked = np.quantile([low, *inner, high], np.linspace(0, 1, count))
         return (ranked + np.linspace(low, high, count)) / 2
@@ -152,6 +162,8 @@ class Profiler:
         """Return values and their likelihoods: over the range, then around the top."""
         found = {self.estimate: self.llf(self.fit)}
         gaps, pieces = [self.bounds()], points - 1
+        if not self.fit.structure.shape.smooth:  # the likelihood jumps at every date
+            pieces = max(pieces, _SPLITS)
         for turn in range(3):
             new = []
             for low, high in gaps:

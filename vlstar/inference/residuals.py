@@ -16,8 +16,10 @@ from vlstar.inference.auxiliary import Columns, span
 from vlstar.inference.score_statistics import Form, auxiliary_test, equation_table
 
 
-def _standardized(fit: Fit) -> FloatArray:
-    return fit.resid / np.sqrt(np.diag(fit.statistics.squares) / fit.nobs)
+def _standardized(fit: Fit) -> tuple[FloatArray, FloatArray]:
+    """Return the residuals for a joint test, and those for each equation's own."""
+    own = fit.resid / fit.error_sd
+    return fit.std_resid if fit.errors.switching else own, own
 
 
 def _autoregression(series: FloatArray, nlags: int, form: Form) -> HypothesisTest:
@@ -38,7 +40,7 @@ def _autoregression(series: FloatArray, nlags: int, form: Form) -> HypothesisTes
 
 def arch(fit: Fit, nlags: int, signif: float) -> HypothesisTest:
     """Regress the residuals' squares and cross-products on their lags."""
-    resid, form = _standardized(fit), Form("lm", signif)
+    (resid, alone), form = map(fit.tempered, _standardized(fit)), Form("lm", signif)
     first, second = np.triu_indices(fit.structure.n)
     count = len(first)
     if (needed := (count + 1) * (nlags + 1)) > fit.nobs:
@@ -51,17 +53,18 @@ def arch(fit: Fit, nlags: int, signif: float) -> HypothesisTest:
         )
     check_storage(4 * fit.nobs * count * nlags, "Use a smaller nlags.")
     test = _autoregression(resid[:, first] * resid[:, second], nlags, form)
-    own = [_autoregression(e[:, None] ** 2, nlags, form) for e in resid.T]
+    own = [_autoregression(e[:, None] ** 2, nlags, form) for e in alone.T]
     values = np.array([each.test_statistic for each in own])
     return replace(test, by_equation=equation_table(fit.structure.names, values, nlags))
 
 
 def normality(fit: Fit, signif: float) -> HypothesisTest:
     """Test the skewness and kurtosis of the orthogonalized residuals, as VAR does."""
-    resid, model = _standardized(fit), fit.structure
+    (resid, alone), model = _standardized(fit), fit.structure
     joint = var_model.test_normality(
         SimpleNamespace(resid=resid, nobs=fit.nobs, neqs=model.n)
     )
+    note = "The model has t errors, so a rejection supports it, and is no fault."
     return HypothesisTest.from_law(
         "Normality test (Jarque-Bera)",
         "the errors are normal",
@@ -69,7 +72,8 @@ def normality(fit: Fit, signif: float) -> HypothesisTest:
         stats.chi2,
         2 * model.n,
         signif,
-        by_equation=equation_table(model.names, jarque_bera(resid)[0], 2),
+        by_equation=equation_table(model.names, jarque_bera(alone)[0], 2),
+        notes=(note,) * (model.dist == "t"),
     )
 
 
@@ -86,9 +90,8 @@ def whiteness(fit: Fit, nlags: int, adjusted: bool, signif: float) -> Hypothesis
             f"nlags must be above {int(spent.sum()) // model.n**2}, the number of lags "
             f"in the model, not {nlags}. For few lags, use test_serial_correlation."
         )
-    centred = _standardized(fit)
-    centred -= centred.mean(axis=0)
-    white = np.linalg.qr(centred)[0]
+    white, centred = (x - x.mean(axis=0) for x in _standardized(fit))
+    white = np.linalg.qr(white)[0]
     centred /= np.linalg.norm(centred, axis=0)
     joint, each = 0.0, np.zeros(model.n)
     for lag in range(1, nlags + 1):

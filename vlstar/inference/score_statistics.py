@@ -12,7 +12,12 @@ from scipy import integrate, stats
 from vlstar.common import options
 from vlstar.common.testresult import HypothesisTest, judge, upper_tail
 from vlstar.common.types import FloatArray, Seed
-from vlstar.inference.auxiliary import AuxiliaryRegression, Columns
+from vlstar.inference.auxiliary import (
+    AuxiliaryRegression,
+    Columns,
+    WeightedRegression,
+    random_signs,
+)
 
 KINDS = {
     "lm": "LM",
@@ -21,6 +26,7 @@ KINDS = {
     "rao": "Rao's F",
     "wild": "wild bootstrap",
 }
+_BLOCK = 2**21  # numbers held at once by the bootstrap
 
 
 @dataclass(frozen=True)
@@ -44,9 +50,9 @@ class Form:
         """Check the user's options."""
         kind = options.check_choice(kind, "kind", kinds)
         signif = options.check_level(signif, "signif")
-        repetitions = options.check_int(repetitions, "repetitions", 1)
+        repetitions = options.check_int(repetitions, "repetitions", 1, 1_000_000)
         generator = options.check_rng(rng)
-        if kind != "wild":
+        if kind not in ("wild", "sup"):
             return cls(kind, signif)
         if signif * (repetitions + 1) < 1:
             raise ValueError(
@@ -93,7 +99,7 @@ def equation_table(
 
 
 def _shares(
-    regression: AuxiliaryRegression, moments: FloatArray
+    regression: AuxiliaryRegression | WeightedRegression, moments: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Return n - tr(R0^-1 R1) and ln(|R0|/|R1|): the system's, then each equation's.
 
@@ -132,14 +138,20 @@ def auxiliary_test(
     form: Form,
     remedy: str,
     notes: tuple[str, ...] = (),
+    whitening: FloatArray | None = None,
 ) -> HypothesisTest:
     """Test whether the added columns explain the residuals, (T, n).
 
-    ``remedy`` tells the user how to get a smaller regression.
+    ``remedy`` tells the user how to get a smaller regression. ``whitening``,
+    (T, n, n), is for errors whose covariance changes.
     """
     nobs, n = resid.shape
     _check_room(columns, nobs, remedy)
-    regression = AuxiliaryRegression(resid, columns)
+    regression = (
+        AuxiliaryRegression(resid, columns)
+        if whitening is None
+        else WeightedRegression(resid, columns, whitening)
+    )
     (share,), (log_ratio,) = _shares(regression, regression.moments())
     k0, q, title = regression.k0, regression.q, f"{title} ({KINDS[form.kind]})"
     value, df = statistic(
@@ -157,10 +169,9 @@ def auxiliary_test(
         return HypothesisTest.from_law(
             title, h0, value, law, df, form.signif, by_equation=table, notes=notes
         )
-    count, rng = form.repetitions, np.random.default_rng(form.seed)
-    draws = np.vstack(
-        [_shares(regression, each)[0] for each in regression.wild_moments(count, rng)]
-    )
+    count, size = form.repetitions, max(_BLOCK // (n * max(regression.x.shape)), 1)
+    signs = random_signs(count, size, nobs, form.seed)
+    draws = np.vstack([_shares(regression, regression.flipped(x))[0] for x in signs])
     critical, pvalues = judge(share, draws, form.signif)
     table = partial(equation_table, names, values * tested, dfs, pvalues[1:] * tested)
     figures = float(value), float(pvalues[0]), float(nobs * critical[0])

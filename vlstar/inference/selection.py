@@ -35,14 +35,16 @@ CRITERIA = ("aic", "bic", "fpe", "hqic")
 _FIGURES = ["test_statistic", "df", "pvalue"]
 
 
-def _figures(test: HypothesisTest) -> dict[str, Any]:
+def figures(test: HypothesisTest) -> dict[str, Any]:
+    """Return the entries of a test's row."""
     values = test.test_statistic, np.ravel(test.df)[0], test.pvalue
     return dict(zip(_FIGURES, values, strict=True))
 
 
-def _table(rows: Mapping[Any, dict], name: str, columns: list[str]) -> pd.DataFrame:
-    figures = [[row.get(key, np.nan) for key in columns] for row in rows.values()]
-    table = pd.DataFrame(figures, pd.Index(list(rows), name=name), columns, dtype=float)
+def tabulate(rows: Mapping[Any, dict], name: str, columns: list[str]) -> pd.DataFrame:
+    """Make a table of rows, which may lack any entry, with their notes last."""
+    cells = [[row.get(key, np.nan) for key in columns] for row in rows.values()]
+    table = pd.DataFrame(cells, pd.Index(list(rows), name=name), columns, dtype=float)
     return table.assign(note=[row.get("note", "") for row in rows.values()])
 
 
@@ -93,9 +95,9 @@ def select_transition(
         # Bootstrap p-values tie at their floor, and the statistic's own law decides.
         by_law = log_upper_tail(test.test_statistic, test.df)
         ranks[name] = np.log(test.pvalue) if form.kind == "wild" else by_law, by_law
-        rows[name] = _figures(test) | {"log10_pvalue": ranks[name][0] / np.log(10)}
+        rows[name] = figures(test) | {"log10_pvalue": ranks[name][0] / np.log(10)}
     ranked = sorted(rows, key=lambda name: ranks.get(name, (np.inf, np.inf)))
-    table = _table(rows, "candidate", [*_FIGURES, "log10_pvalue"]).loc[ranked]
+    table = tabulate(rows, "candidate", [*_FIGURES, "log10_pvalue"]).loc[ranked]
     pvalues = {name: test.by_equation["pvalue"] for name, test in tests.items()}
     best, test = usable[ranked[0]], tests[ranked[0]]
     verdict = "is" if test.conclusion == "reject" else "is not"
@@ -142,7 +144,7 @@ def select_order(
             rows[lags] = {"note": str(error)}
     if used is None:
         raise _none_left(f"order up to maxlags={maxlags} could be fitted", rows)
-    table = _table(rows, "lags", list(CRITERIA))
+    table = tabulate(rows, "lags", list(CRITERIA))
     selected = {name: int(table[name].idxmin()) for name in CRITERIA}
     kind = f"the model with {regimes} regimes" if regimes > 1 else "the linear VAR"
     notes = (
@@ -187,7 +189,7 @@ def select_regimes(
         except ValueError as error:
             rows[m]["note"], reason = str(error), "it could not be tested against more"
             break
-        rows[m] |= _figures(test)
+        rows[m] |= figures(test)
         if test.conclusion != "reject":
             reason = f"the test does not reject at the {100 * form.signif:g}% level"
             break
@@ -197,5 +199,5 @@ def select_regimes(
         f"{order}), on {_rows_used(sample)}.",
         f"The choice is regimes={regimes}: {reason}.",
     )
-    table = _table(rows, "regimes", ["llf", "aic", "bic", *_FIGURES])
+    table = tabulate(rows, "regimes", ["llf", "aic", "bic", *_FIGURES])
     return RegimeSelection(table, regimes, results, _notes=notes + _caveat(results))

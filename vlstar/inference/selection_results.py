@@ -1,4 +1,4 @@
-"""What the three searches return."""
+"""What the searches for a model return."""
 
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -154,3 +154,30 @@ class RegimeSelection(_Selection):
     regimes: int
     results: Any
     _title = "Selection of the number of regimes"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ShapeSelection(_Selection):
+    """The sequence of tests that tells a monotone transition from a symmetric one.
+
+    Attributes
+    ----------
+    table : DataFrame
+        The rows "cubic", "quadratic" and "linear": ``test_statistic``, ``df``,
+        ``pvalue``, and a ``note`` with the reason if one could not be tested.
+    best : str
+        "logistic" or "exponential"; or the model's own shape, if it is of that kind.
+    model : VLSTAR
+        The model with that shape.
+
+    Examples
+    --------
+    >>> from vlstar import VLSTAR, Lag, datasets
+    >>> chosen = VLSTAR(datasets.load_macro(), transition=Lag(0)).select_shape()
+    >>> list(chosen.table.index)
+    ['cubic', 'quadratic', 'linear']
+    """
+
+    best: str
+    model: Any
+    _title = "Selection of the transition's shape"

@@ -1,4 +1,4 @@
-"""Whether a fitted VLSTAR's coefficients follow the logistic curve."""
+"""Whether a fitted VLSTAR's coefficients follow its transition function."""
 
 from functools import partial
 from typing import Any
@@ -11,7 +11,6 @@ from vlstar.common.testresult import HypothesisTest
 from vlstar.common.types import BoolArray, FloatArray
 from vlstar.dynamics.carry_over import carried_over
 from vlstar.estimation.fit import Fit
-from vlstar.estimation.logistic import logistic
 from vlstar.nonparametric.bootstrap import specification_test
 from vlstar.nonparametric.curves import Curve
 from vlstar.nonparametric.inputs import check_distinct
@@ -46,7 +45,7 @@ def _switching(fit: Fit, equations: list[int]) -> dict[tuple[int, int], BoolArra
 def _coefficients(fit: Fit, equation: int, variable: int, s: FloatArray) -> FloatArray:
     """Return b_0 + sum_r G_r(s) b_r, (S, k), over the transitions in one variable."""
     own, given = fit.structure.variable_of[equation] == variable, fit.parameters
-    weights = logistic(s[:, None], given.gamma[equation, own], given.c[equation, own])
+    weights = fit.structure.shape.weight(s[:, None], given.transition[equation, own])
     return given.coefs[equation, 0] + weights @ given.coefs[equation, 1:][own]
 
 
@@ -92,7 +91,7 @@ def shape_test(fit: Fit, **options: Any) -> HypothesisTest:
     model, sample = fit.structure, fit.sample
     switching = _switching(fit, list(range(model.n)))
     fit.require_estimated("test_shape")
-    if fit.given_sigma is not None:
+    if not fit.from_this_sample:
         # The estimates belong to another sample, and the bootstrap's would not.
         fit = carried_over(fit, sample, refit=True)
     directions, names = [], []
@@ -103,7 +102,7 @@ def shape_test(fit: Fit, **options: Any) -> HypothesisTest:
         names.append(model.variables[variable].name)
     return specification_test(
         "Kernel test of the transition's shape",
-        f"the coefficients are logistic in {', '.join(names)}",
+        f"the coefficients are {model.shape.name} in {', '.join(names)}",
         fit.resid,
         model.names,
         directions,

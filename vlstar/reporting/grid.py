@@ -8,11 +8,31 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common.options import positions
-from vlstar.common.plotting import COLORS, panels, plain
+from vlstar.common.plotting import COLORS, line_options, panels, plain
 from vlstar.common.summary import Summary, Table
+from vlstar.common.types import AxesLike, Keys
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+
+def _draw(points: pd.DataFrame, ax: Axes, given: dict[str, Any]) -> None:
+    """Draw the least SSR over the last two parameters, or along a threshold."""
+    if "gamma" in points:
+        points = points.assign(gamma=np.log10(points["gamma"]))
+    points = points.rename(columns={"gamma": "log10 gamma"})
+    *others, x, _ = points.columns
+    y, best = others[-1] if others else "ssr", points.loc[points["ssr"].idxmin()]
+    if others:
+        table = points.pivot_table("ssr", y, x, "min")
+        options: dict[str, Any] = {"cmap": "viridis_r", "shading": "nearest"} | given
+        mesh = ax.pcolormesh(table.columns, table.index, table, **options)
+        ax.figure.colorbar(mesh, ax=ax, label="SSR")
+    else:
+        ax.plot(points[x], points[y], **line_options(given, color=COLORS[0]))
+    ax.plot(best[x], best[y], "X", color=COLORS[1], mec="white", ms=9)
+    ax.set(xlabel=x, ylabel=y if others else "SSR")
 
 
 class GridSearch:
@@ -23,7 +43,8 @@ class GridSearch:
     start_params : Series or ndarray
         All parameters at the best point, ready for ``fit(start_params=...)``.
     surface : DataFrame
-        One row a point, with the columns equation, transition, gamma, c and ssr. A
+        One row a point, with the columns equation, transition, the shape's
+        parameters (gamma and c for the logistic) and ssr. A
         common transition has the equation "all" and the equations' total. A later
         transition is tried given the best earlier ones, and ssr is missing where it
         would come too close to them.
@@ -63,10 +84,10 @@ class GridSearch:
 
     def plot(
         self,
-        variables: Any = None,
+        variables: Keys | None = None,
         *,
         fig: Figure | None = None,
-        ax: Any = None,
+        ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
         **kwargs: Any,
     ) -> Figure:
@@ -79,7 +100,7 @@ class GridSearch:
         fig, ax, figsize : optional
             Where to draw: a figure, one axes a panel, or the size of a new figure.
         **kwargs
-            Passed to matplotlib's ``pcolormesh``.
+            Passed to matplotlib's ``pcolormesh``; for a threshold, to its line.
 
         Returns
         -------
@@ -100,24 +121,7 @@ class GridSearch:
             len(groups), fig, ax, figsize, columns, panel_size=(4.2, 2.6)
         )
         for ((name, number), points), axis in zip(groups, axes, strict=True):
-            table = points.pivot(index="gamma", columns="c", values="ssr")
-            options: dict[str, Any] = {
-                "cmap": "viridis_r",
-                "shading": "nearest",
-            } | kwargs
-            mesh = axis.pcolormesh(
-                table.columns, np.log10(table.index), table, **options
-            )
-            best = points.loc[points["ssr"].idxmin()]
-            axis.plot(
-                best["c"],
-                np.log10(best["gamma"]),
-                "X",
-                color=COLORS[1],
-                mec="white",
-                ms=9,
-            )
+            _draw(points.drop(columns=["equation", "transition"]), axis, kwargs)
             which = f", transition {number}" * bool(shown["transition"].max() > 1)
-            axis.set(title=plain(name) + which, xlabel="c", ylabel="log10 gamma")
-            fig.colorbar(mesh, ax=axis, label="SSR")
+            axis.set_title(plain(name) + which)
         return fig

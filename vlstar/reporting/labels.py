@@ -28,11 +28,12 @@ def by_equation_and(
     sample: Sample, values: FloatArray, level: str, index: Any = None
 ) -> Any:
     """Label (T, n, transitions) or (T, n, regimes), with two levels of columns."""
-    numbers = np.arange(values.shape[2]) + (level == "transition")
+    model = sample.structure
+    numbers = model.regime_keys if level == "regime" else range(1, model.regimes)
     # Sorted codes keep the equations' order, and let pandas slice without a warning.
     codes = np.indices(values.shape[1:]).reshape(2, -1)
     columns = pd.MultiIndex(
-        [list(sample.structure.names), numbers], codes, names=["equation", level]
+        [list(model.names), list(numbers)], codes, names=["equation", level]
     )
     return labelled(sample, values, sample.dates if index is None else index, columns)
 

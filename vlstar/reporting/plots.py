@@ -19,8 +19,9 @@ from vlstar.common.plotting import (
     style,
     time_axis,
 )
+from vlstar.common.types import FloatArray
 from vlstar.estimation.fit import Fit
-from vlstar.estimation.logistic import logistic
+from vlstar.specification.shapes.base import Shape
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +32,7 @@ def plot_fit(
     fit: Fit, chosen: list[int], where: dict[str, Any], options: dict[str, Any]
 ) -> Figure:
     """Draw each series and its fitted values, shaded by the weight of regime 0."""
-    resid, sample = fit.resid, fit.sample
+    resid, sample, first = fit.resid, fit.sample, plain(fit.structure.regime_label(0))
     fig, axes = panels(len(chosen), **where)
     for i, ax in zip(chosen, axes, strict=True):
         x = time_axis(ax, sample.dates)
@@ -44,11 +45,20 @@ def plot_fit(
                 color=COLORS[4],
                 alpha=0.25,
                 linewidth=0,
-                label="weight of regime 0 (full height is 1)",
+                label=f"weight of {first} (full height is 1)",
             )
         ax.plot(x, sample.y[:, i], color=GREY, linewidth=0.8, label="data")
         line = line_options(options, color=COLORS[0], linewidth=1.4, label="fitted")
         ax.plot(x, sample.y[:, i] - resid[:, i], **line)
+        if fit.errors.switching:
+            reach = fit.errors.quantiles(0.975) * fit.error_sd[:, i]
+            ends = sample.y[:, i] - resid[:, i] + np.outer([-1, 1], reach)
+            look: dict[str, Any] = {
+                "color": line["color"],
+                "alpha": 0.2,
+                "linewidth": 0,
+            }
+            ax.fill_between(x, *ends, label="95% of the errors", **look)
         ax.set_title(plain(fit.structure.names[i]))
         ax.margins(x=0)
     shared_legend(fig, axes)
@@ -78,6 +88,13 @@ def _variable_axes(fit: Fit, i: int, ax: Axes) -> dict[int, Axes]:
     return {first: ax} | dict.fromkeys(others, twin)
 
 
+def _curve_points(shape: Shape, values: FloatArray, s: FloatArray) -> FloatArray:
+    """Return values across the range of s, and more of them where G is steep."""
+    width = max(shape.width(shape.to_theta(values, s.mean(), s.std())), 1e-9) * s.std()
+    near = np.add.outer(values[shape.locations], width * np.linspace(-8, 8, 81))
+    return np.union1d(np.linspace(s.min(), s.max(), 200), near.clip(s.min(), s.max()))
+
+
 def plot_transition(
     fit: Fit, chosen: list[int], where: dict[str, Any], options: dict[str, Any]
 ) -> Figure:
@@ -91,6 +108,9 @@ def plot_transition(
     each = 1 if where["ax"] is not None and np.size(where["ax"]) == len(chosen) else 2
     fig, axes = panels(each * len(chosen), **where, columns=2, panel_size=(4.8, 2.1))
     twins: list[Axes] = []
+    rises = "G, the weight of later regimes"
+    if model.regimes == 2:
+        rises = f"G, the weight of {plain(model.regime_label(1))}"
     for row, i in enumerate(chosen):
         left, *timed = axes[each * row : each * (row + 1)]
         scales = _variable_axes(fit, i, left)
@@ -98,13 +118,14 @@ def plot_transition(
         for r in np.flatnonzero(fit.active[i]).tolist():
             variable = model.variable_of[i, r]
             s, scale = fit.sample.s[:, variable], scales[variable]
-            gamma, c = fit.parameters.gamma[i, r], fit.parameters.c[i, r]
-            near = (c + np.linspace(-8, 8, 81) / gamma).clip(s.min(), s.max())
-            curve = np.union1d(np.linspace(s.min(), s.max(), 200), near)
+            values = fit.parameters.transition[i, r]
+            curve = _curve_points(model.shape, values, s)
             label = f"transition {r + 1}" if model.transitions > 1 else None
             line = line_options(options, **style(r), linewidth=1.0)
             scale.plot(
-                curve, logistic(curve, gamma, c), **line_options(line, label=label)
+                curve,
+                model.shape.weight(curve, values),
+                **line_options(line, label=label),
             )
             scale.plot(
                 s, weights[:, i, r], ".", color=line["color"], alpha=0.4, markersize=5
@@ -112,7 +133,7 @@ def plot_transition(
             for right in timed:
                 right.plot(time_axis(right, fit.sample.dates), weights[:, i, r], **line)
         title = "All equations" if common else plain(model.names[i])
-        left.set(title=title, ylabel="weight G", ylim=(-0.05, 1.05))
+        left.set(title=title, ylabel=rises, ylim=(-0.05, 1.05))
         for right in timed:
             right.set(title=f"{title}, over time", ylim=(-0.05, 1.05), xmargin=0)
     shared_legend(fig, axes + twins)
@@ -125,7 +146,7 @@ def plot_diagnostics(
     """Draw an equation's standardized residuals, their ACF, PACF and Q-Q plot."""
     from matplotlib.ticker import MaxNLocator
 
-    resid = fit.resid[:, i] / np.sqrt(fit.sigma_u[i, i])
+    resid = fit.resid[:, i] / fit.error_sd[:, i]
     lags = lags or max(min(20, len(resid) // 2 - 1), 1)
     fig, axes = panels(4, **where, columns=2, panel_size=(4.8, 2.8))
     line = line_options(options, color=COLORS[0], linewidth=1.0)
@@ -133,10 +154,12 @@ def plot_diagnostics(
     axes[0].axhline(0, color=GREY, linewidth=0.8)
     axes[0].set_title(f"Standardized residuals of {plain(fit.structure.names[i])}")
 
-    normal, ordered = stats.probplot(resid, fit=False)
+    levels, ordered = stats.probplot(resid, dist="uniform", fit=False)
+    law = "normal" if fit.errors.nu is None else f"t({fit.errors.nu:.3g})"
     axes[1].axline((0, 0), slope=1, color=GREY, linewidth=0.8)
-    axes[1].plot(normal, ordered, ".", color=line["color"])
-    axes[1].set(title="Normal Q-Q", xlabel="normal quantile", ylabel="sample quantile")
+    axes[1].plot(fit.errors.quantiles(levels), ordered, ".", color=line["color"])
+    title = f"{law.replace('normal', 'Normal')} Q-Q"
+    axes[1].set(title=title, xlabel=f"{law} quantile", ylabel="sample quantile")
 
     band = stats.norm.isf(0.025) / np.sqrt(len(resid))
     correlations = {

@@ -1,24 +1,26 @@
 """The summary of a fit."""
 
 from collections.abc import Iterator
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from vlstar.common.summary import Summary, Table, fixed, number
-from vlstar.common.types import BoolArray
 from vlstar.estimation.fit import Fit
 from vlstar.reporting.labels import equation_stats
+from vlstar.reporting.notes import notes
+from vlstar.specification.structure import Structure
 
-_LEVELS = 0.99  # an R-squared that stationary series seldom reach
 _METHODS = {"ml": "ML", "nls": "NLS", "fixed": "given values"}
 
 
-def model_name(regimes: int, lags: tuple[int, ...]) -> str:
+def model_name(model: Structure) -> str:
     """Name a model, as in VLSTAR(2)."""
-    whole = lags == tuple(range(1, len(lags) + 1))
-    return f"{'VLSTAR' if regimes > 1 else 'VAR'}({len(lags) if whole else list(lags)})"
+    lags = model.lags
+    order = len(lags) if lags == tuple(range(1, len(lags) + 1)) else list(lags)
+    return f"{model.shape.acronym if model.regimes > 1 else 'VAR'}({order})"
 
 
 def _header(fit: Fit) -> Table:
@@ -26,22 +28,32 @@ def _header(fit: Fit) -> Table:
     kinds = ", ".join(dict.fromkeys(term.kind for term in model.variables))
     shape = "common" if model.common else "by equation"
     pairs = [
-        ("Model", model_name(model.regimes, model.lags)),
+        ("Model", model_name(model)),
         ("Method", _METHODS[fit.estimates.method]),
         ("Regimes", model.regimes),
         ("Transition", kinds if model.transitions else "none"),
-        ("gamma and c", shape if model.transitions else "none"),
+        (
+            "gamma and c" if model.shape.smooth else "Threshold",
+            shape if model.transitions else "none",
+        ),
         ("Sample start", span[0]),
         ("Sample end", span[1]),
         ("Covariance type", fit.cov_type.name),
         ("No. observations", fit.nobs),
         ("No. equations", model.n),
-        ("No. parameters", fit.k_estimated),
+        ("No. parameters", fit.k_total),
         ("Log-likelihood", fixed(fit.llf)),
         *((name.upper(), fit.criterion(name)) for name in ("aic", "bic", "hqic")),
         ("Converged", "yes" if fit.estimates.converged else "NO"),
     ]
-    return Table.from_pairs(pairs, "Vector Logistic Smooth Transition Autoregression")
+    if not model.is_gaussian:
+        pairs.insert(
+            5, ("Errors", "normal" if model.dist == "normal" else "Student's t")
+        )
+        pairs.append(
+            ("Error covariance", "by regime" if model.covariances > 1 else "one")
+        )
+    return Table.from_pairs(pairs, model.shape.title)
 
 
 class _Equations:
@@ -79,22 +91,47 @@ class _Equations:
 
     def parameter(self, name: str, place: int, test: bool = True) -> list[Any]:
         estimates = self.fit.estimates
-        why = "fixed" if estimates.fixed[place] else "flat"
+        why = "flat" if self.fit.structure.shape.smooth else ""
+        why = "fixed" if estimates.fixed[place] else why
         why = "bound" if estimates.at_bound[place] else why
         return self.row(name, estimates.params[place], self.fit.bse[place], why, test)
+
+    def heading(self, i: int, regime: int) -> list[str]:
+        names, share = self.fit.structure.regime_names, self.fit.statistics.shares
+        name = f" ({names[regime]})" if names else ""
+        return [f"Regime {regime}{name}: {share[i, regime]:.1%} of observations"]
+
+    def error_rows(self, chosen: list[int]) -> Iterator[list[Any]]:
+        errors, bse, names = (
+            self.fit.errors,
+            self.fit.uncertainty,
+            self.fit.structure.names,
+        )
+        why = "fixed" if self.fit.estimates.method == "fixed" else "bound"
+        for r, sigma in enumerate(errors.sigmas):
+            if errors.switching:
+                yield self.heading(0, r)
+            for i, j in combinations_with_replacement(chosen, 2):
+                name = f"var({names[i]})" if i == j else f"cov({names[i]}, {names[j]})"
+                yield self.row(name, sigma[i, j], bse.sigmas[r, i, j], why, i != j)
+        if errors.nu is not None:
+            yield ["Degrees of freedom"]
+            yield self.row("nu", errors.nu, bse.nu, why, test=False)
 
     def rows(self, i: int) -> Iterator[list[Any]]:
         fit, model = self.fit, self.fit.structure
         active = np.flatnonzero(fit.active[i]).tolist()
         names = model.regressor_names
-        for r in [0] + [r + 1 for r in active]:
+        for r in (
+            [0] + [r + 1 for r in active] if any(model.switching) or not active else ()
+        ):
             if self.increments and r > 0:
                 yield [f"Increments of transition {r}"]
                 for j in model.switches.tolist():
                     yield self.parameter(f"G{r}.{names[j]}", fit.layout.coefs[i, r, j])
                 continue
             if active:
-                yield [f"Regime {r}: {fit.statistics.shares[i, r]:.1%} of observations"]
+                yield self.heading(i, r)
             coefs, errors = self.regimes[r]
             for j in model.switches.tolist() if active else range(model.k):
                 yield self.row(names[j], coefs[i, j], errors[i, j])
@@ -105,8 +142,11 @@ class _Equations:
         for r in active:
             term = model.variables[model.variable_of[i, r]]
             yield [f"Transition {r + 1}: {term.name}, {term.kind}"]
-            yield self.parameter(f"gamma{r + 1}", fit.layout.gamma[i, r], test=False)
-            yield self.parameter(f"c{r + 1}", fit.layout.c[i, r])
+            own = zip(
+                model.shape.names(r + 1), fit.layout.transition[i, r], strict=True
+            )
+            for name, place in own:
+                yield self.parameter(name, place, test=place not in fit.layout.gamma)
         figures = self.stats.iloc[i]
         yield [
             f"R-squared {figures.rsquared:.3f}, SSR {number(figures.ssr)}, "
@@ -119,95 +159,12 @@ class _Equations:
         return Table(self.rows(i), self.header, title)
 
 
-def _notes(fit: Fit) -> Iterator[str]:
-    model, layout, estimates = fit.structure, fit.layout, fit.estimates
-
-    def names(mask: BoolArray) -> str:
-        found = [layout.names[j] for j in np.flatnonzero(mask)]
-        return ", ".join(found[:20]) + (
-            f" and {len(found) - 20} more" if len(found) > 20 else ""
-        )
-
-    is_gamma, is_c = np.zeros((2, layout.size), dtype=bool)
-    is_gamma[layout.gamma[fit.active]] = is_c[layout.c[fit.active]] = True
-    is_coef = np.ones(layout.size, dtype=bool)
-    is_coef[layout.gamma] = is_coef[layout.c] = False
-    if not estimates.converged:
-        yield "The search did not converge: raise maxiter before you use these results."
-    if estimates.method == "fixed":
-        yield "The parameters were given, not estimated, and have no standard errors."
-    if fit.active.any():
-        yield (
-            "The weight G = 1 / (1 + exp(-gamma (s - c))) moves an equation from one "
-            "regime to the next as its transition variable s rises. An observation "
-            "counts towards the later regime when s > c."
-        )
-    if estimates.method == "fixed":
-        yield from fit.notes
-        return
-    if fit.active.any():
-        yield (
-            "gamma has no test, because gamma = 0 leaves c and the increments "
-            "unidentified. Use model.test_linearity()."
-        )
-    upper = np.zeros(layout.size, dtype=bool)
-    upper[layout.gamma] = fit.parameters.gamma * fit.statistics.spreads > np.sqrt(
-        np.prod(model.gamma_bounds)
-    )
-    held = "The standard errors treat the value as known."
-    if (mask := estimates.at_bound & is_gamma & upper).any():
-        yield (
-            f"On the upper bound, gamma sd(s) = {model.gamma_bounds[1]:g}: "
-            f"{names(mask)}. The switch is abrupt. {held} Take the interval for c from "
-            "profile(), since the one above is unreliable."
-        )
-    if (mask := estimates.at_bound & is_gamma & ~upper).any():
-        yield (
-            f"On the lower bound, gamma sd(s) = {model.gamma_bounds[0]:g}: "
-            f"{names(mask)}. The weight is nearly linear in s, so the regimes are "
-            f"extrapolations. {held}"
-        )
-    if (mask := estimates.at_bound & is_c).any():
-        yield (
-            "On a bound, with as few observations in a regime as trim allows: "
-            f"{names(mask)}. {held}"
-        )
-    unasked = estimates.fixed & np.isnan(estimates.constraints)
-    if (mask := unasked & is_coef).any():
-        yield (
-            f"Not identified, and held at zero: {names(mask)}. The regressor hardly "
-            "varies within a regime, or the transition does not on its dates."
-        )
-    if np.ptp(model.gamma_bounds) == 0 and (mask := unasked & is_gamma).any():
-        yield f"Held fixed by gamma_bounds: {names(mask)}."
-        unasked = unasked & ~mask
-    if (mask := unasked & (is_gamma | is_c)).any():
-        yield (
-            "Held fixed, because the transition variable has one value a regime: "
-            f"{names(mask)}."
-        )
-    if (mask := estimates.free & np.isnan(fit.bse)).any():
-        yield f"The fit is flat in {names(mask)}. {held}"
-    if (mask := ~np.isnan(estimates.constraints)).any():
-        yield f"Fixed by constraints, and not counted as parameters: {names(mask)}."
-    levels = np.array(model.names)[equation_stats(fit)["rsquared"] > _LEVELS]
-    if model.lags and len(levels):
-        yield (
-            f"R-squared is near one for {', '.join(levels)}. If a series "
-            "trends or has a unit root, the tests and intervals do not hold: model its "
-            "differences."
-        )
-    if fit.cov_type.name == "HAC":
-        yield (
-            f"HAC standard errors use Bartlett weights on {fit.cov_type.maxlags} lags."
-        )
-    yield "AIC, BIC and HQIC are on the scale of statsmodels' VAR."
-    yield from fit.all_notes
-
-
 def summarize(
     fit: Fit, alpha: float, increments: bool, equations: list[int]
 ) -> Summary:
     """Write the header, a table for each of the equations, and the notes."""
     writer = _Equations(fit, alpha, increments)
-    return Summary([_header(fit), *map(writer.table, equations)], _notes(fit))
+    tables = [_header(fit), *map(writer.table, equations)]
+    if not fit.structure.is_gaussian:
+        tables.append(Table(writer.error_rows(equations), writer.header, "Errors"))
+    return Summary(tables, notes(fit))

@@ -5,12 +5,19 @@ be renamed freely; a change of key needs a new format number and a migration.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from vlstar.common.storage import FORMAT
+from vlstar.common.types import FloatArray
 from vlstar.estimation.covariance import CovarianceType
 from vlstar.estimation.estimate import Estimates
 from vlstar.estimation.fit import Fit, SampleStatistics
+from vlstar.estimation.joint_covariance import ErrorUncertainty
 from vlstar.estimation.search.newton import Settings
+from vlstar.specification.errors import ErrorModel
 from vlstar.specification.formula.evaluator import Evaluator
 from vlstar.specification.formula.reader import Formula
 from vlstar.specification.sample import Sample
@@ -38,6 +45,11 @@ def _structure_state(model: Structure) -> State:
         "gamma_bounds": model.gamma_bounds,
         "external": model.external,
         "from_exog": model.from_exog,
+        "shape": model.shape_name,
+        "switching_variance": model.switching_variance,
+        "dist": model.dist,
+        "switching_ar": model.switching_ar,
+        "regime_names": model.regime_names,
     }
 
 
@@ -56,6 +68,13 @@ def _structure(state: State) -> Structure:
         gamma_bounds=tuple(state["gamma_bounds"]),
         external=tuple(state["external"]),
         from_exog=tuple(state["from_exog"]),
+        shape_name=state["shape"],
+        switching_variance=state["switching_variance"],
+        dist=state["dist"],
+        switching_ar=own
+        if isinstance(own := state["switching_ar"], bool)
+        else tuple(own),
+        regime_names=tuple(state["regime_names"]),
     )
 
 
@@ -83,11 +102,10 @@ def formula_from_state(state: State, namespace: Mapping[str, Any]) -> Formula:
     )
 
 
-def to_state(fit: Fit) -> State:
-    """Describe a fit by plain values."""
-    sample, estimates, statistics = fit.sample, fit.estimates, fit.given_statistics
-    kind, settings = fit.cov_type, fit.settings
+def sample_to_state(sample: Sample) -> State:
+    """Describe a model and its data by plain values."""
     return {
+        "format": FORMAT,
         "structure": _structure_state(sample.structure),
         "endog": sample.endog,
         "external": sample.external,
@@ -96,34 +114,12 @@ def to_state(fit: Fit) -> State:
         "labelled": sample.labelled,
         "freq": sample.freq,
         "formula": sample.formula and formula_to_state(sample.formula),
-        "params": estimates.params,
-        "method": estimates.method,
-        "constraints": estimates.constraints,
-        "fixed": estimates.fixed,
-        "at_bound": estimates.at_bound,
-        "converged": estimates.converged,
-        "iterations": estimates.iterations,
-        "cov_type": [kind.name, kind.maxlags, kind.corrected],
-        "use_t": fit.use_t,
-        "settings": [settings.maxiter, settings.tol, settings.n_starts, settings.seed],
-        "sigma_u": fit.given_sigma,
-        "cov": fit.given_cov,
-        "digest": statistics
-        and [
-            statistics.nobs,
-            statistics.squares,
-            statistics.totals,
-            statistics.shares,
-            statistics.spreads,
-            statistics.span,
-        ],
-        "notes": fit.notes,
     }
 
 
-def from_state(state: State, namespace: Mapping[str, Any]) -> Fit:
-    """Rebuild a fit. A formula looks for the user's own functions in ``namespace``."""
-    sample = Sample(
+def sample_from_state(state: State, namespace: Mapping[str, Any]) -> Sample:
+    """Rebuild a sample. A formula finds the user's own functions in ``namespace``."""
+    return Sample(
         structure=_structure(state["structure"]),
         endog=state["endog"],
         external=state["external"],
@@ -133,6 +129,45 @@ def from_state(state: State, namespace: Mapping[str, Any]) -> Fit:
         freq=state["freq"],
         formula=state["formula"] and formula_from_state(state["formula"], namespace),
     )
+
+
+def _law_state(law: ErrorModel | ErrorUncertainty | None) -> list[Any] | None:
+    return None if law is None else [law.sigmas, law.nu]
+
+
+def to_state(fit: Fit) -> State:
+    """Describe a fit by plain values."""
+    estimates, own = fit.estimates, fit.given_statistics
+    kind, settings = fit.cov_type, fit.settings
+    return sample_to_state(fit.sample) | {
+        "params": estimates.params,
+        "method": estimates.method,
+        "constraints": estimates.constraints,
+        "fixed": estimates.fixed,
+        "at_bound": estimates.at_bound,
+        "converged": estimates.converged,
+        "iterations": estimates.iterations,
+        "errors": _law_state(estimates.errors),
+        "cov_type": [kind.name, kind.maxlags, kind.corrected],
+        "use_t": fit.use_t,
+        "settings": [settings.maxiter, settings.tol, settings.n_starts, settings.seed],
+        "from_this_sample": fit.from_this_sample,
+        "given_errors": _law_state(fit.given_errors),
+        "errors_bse": _law_state(fit.given_uncertainty),
+        "cov": fit.given_cov,
+        "digest": own
+        and [
+            *(own.nobs, own.squares, own.totals, own.shares, own.spreads, own.span),
+            *(own.llf, own.mixture),
+        ],
+        "notes": fit.notes,
+    }
+
+
+def from_state(state: State, namespace: Mapping[str, Any]) -> Fit:
+    """Rebuild a fit. A formula looks for the user's own functions in ``namespace``."""
+    if "format" not in state:
+        return _from_format_1(state, namespace)
     estimates = Estimates(
         params=state["params"],
         method=state["method"],
@@ -141,15 +176,49 @@ def from_state(state: State, namespace: Mapping[str, Any]) -> Fit:
         at_bound=state["at_bound"],
         converged=state["converged"],
         iterations=state["iterations"],
+        errors=state["errors"] and ErrorModel(*state["errors"]),
     )
     return Fit(
-        sample=sample,
+        sample=sample_from_state(state, namespace),
         estimates=estimates,
         cov_type=CovarianceType(*state["cov_type"]),
         use_t=state["use_t"],
         settings=Settings(*state["settings"]),
-        given_sigma=state["sigma_u"],
+        from_this_sample=state["from_this_sample"],
+        given_errors=state["given_errors"] and ErrorModel(*state["given_errors"]),
         given_cov=state["cov"],
+        given_uncertainty=state["errors_bse"]
+        and ErrorUncertainty(*state["errors_bse"]),
         given_statistics=state["digest"] and SampleStatistics(*state["digest"]),
         notes=tuple(state["notes"]),
+    )
+
+
+def _from_format_1(state: State, namespace: Mapping[str, Any]) -> Fit:
+    """Read format 1, which knew only the logistic, and one normal covariance."""
+    structure = state["structure"] | {
+        "shape": "logistic",
+        "switching_variance": False,
+        "dist": "normal",
+        "switching_ar": True,
+        "regime_names": [],
+    }
+    added = dict.fromkeys(["errors", "given_errors", "errors_bse"])
+    later = (
+        state | added | {"format": 2, "structure": structure, "from_this_sample": True}
+    )
+    return with_given_sigma(from_state(later, namespace), state["sigma_u"])
+
+
+def with_given_sigma(fit: Fit, sigma: FloatArray | None) -> Fit:
+    """Apply format 1's covariance, which also marked estimates from other data."""
+    if sigma is None:
+        return replace(fit, from_this_sample=fit.estimates.method != "fixed")
+    errors, own = ErrorModel(sigma[None]), fit.given_statistics
+    if own:  # without the data, E'E gives the likelihood at that covariance
+        precision, log_det = errors.precision(np.empty((0, 1)))
+        distance = (precision[..., 0] * own.squares).sum() / own.nobs
+        own = replace(own, llf=own.nobs * errors.log_density(distance, log_det).item())
+    return replace(
+        fit, from_this_sample=False, given_errors=errors, given_statistics=own
     )

@@ -17,10 +17,15 @@ from vlstar.common.data import (
 )
 from vlstar.common.timeindex import check_freq
 from vlstar.common.types import FloatArray
-from vlstar.specification.formula.evaluator import display_name
 from vlstar.specification.formula.reader import is_by_transition
 from vlstar.specification.sample import Sample
+from vlstar.specification.shapes import SHAPES
 from vlstar.specification.structure import Structure, Term
+from vlstar.specification.switching import (
+    lags_that_switch,
+    read_regime_names,
+    read_switching,
+)
 from vlstar.specification.validity import MAX_PARAMETERS, check_distinct, check_sample
 from vlstar.specification.variables import (
     TIME_AS_REGRESSOR,
@@ -217,24 +222,6 @@ def _by_name(exog: Sequence[Any]) -> dict[str, Any]:
     return {str(name): item for name, item in named}
 
 
-def _switching(switching_exog: Any, exog: list[Term]) -> list[bool]:
-    if isinstance(switching_exog, bool | np.bool_):
-        return [bool(switching_exog)] * len(exog)
-
-    def key(name: Any) -> str:
-        return display_name(str(name)).replace(" ", "")
-
-    single = isinstance(switching_exog, str) or not np.iterable(switching_exog)
-    chosen = set()
-    for name in [switching_exog] if single else switching_exog:
-        hits = [
-            j for j, t in enumerate(exog) if key(name) in (key(t.name), key(t.group))
-        ]
-        names = [term.name for term in exog]
-        chosen.update(hits or [options.position(name, names, "exogenous term")])
-    return [j in chosen for j in range(len(exog))]
-
-
 def _bounds(
     trim: Any, gamma_bounds: Any, regimes: int
 ) -> tuple[float, tuple[float, float]]:
@@ -268,6 +255,12 @@ def build_sample(
     gamma_bounds: Any,
     hold_back: Any,
     freq: Any,
+    switching_variance: Any,
+    switching_ar: Any,
+    switching_trend: Any,
+    dist: Any,
+    shape: Any,
+    regime_names: Any,
 ) -> Sample:
     """Check the arguments of `VLSTAR`, and make its sample from a copy of the data."""
     if options.is_int(lags):  # before each lag gets a term
@@ -278,14 +271,23 @@ def build_sample(
     common = options.check_bool(common_transition, "common_transition")
     terms = TermReader(endog)
     names = terms.names
-    regressors = [Term("const", "const"), Term("trend", "time", origin=-1.0)]
-    regressors = regressors[: 0 if trend == "n" else len(trend)] + [
+    by_regime = options.check_bool(switching_variance, "switching_variance")
+    if by_regime and regimes > 1 and len(names) > 1 and not common:
+        raise ValueError(
+            "switching_variance=True needs one weight for the whole system, since the "
+            "equations share the covariance. Pass common_transition=True."
+        )
+    trends = [Term("const", "const"), Term("trend", "time", origin=-1.0)]
+    trends = trends[: 0 if trend == "n" else len(trend)]
+    own_lags = [
         Term(f"L{lag}.{name}", "endog", column, lag)
         for lag in lags
         for column, name in enumerate(names)
     ]
-    exogenous = terms.exogenous(exog)
-    switching = [True] * len(regressors) + _switching(switching_exog, exogenous)
+    regressors, exogenous = trends + own_lags, terms.exogenous(exog)
+    lags_switch = read_switching(switching_ar, own_lags, "switching_ar", names)
+    switching = read_switching(switching_trend, trends, "switching_trend") + lags_switch
+    switching += read_switching(switching_exog, exogenous, "switching_exog")
     # A linear model keeps its variable, for the linearity test and for the sample.
     count = max(regimes - 1, 1)
     if regimes == 1 and is_by_transition(transition):
@@ -322,6 +324,11 @@ def build_sample(
         *_bounds(trim, gamma_bounds, regimes),
         tuple(terms.external),
         tuple(terms.from_exog),
+        options.check_choice(shape, "shape", tuple(SHAPES)),
+        by_regime,
+        options.check_choice(dist, "dist", ("normal", "t")),
+        lags_that_switch(switching_ar, own_lags, lags_switch, names),
+        read_regime_names(regime_names, regimes),
     )
     data = (np.ascontiguousarray(part) for part in np.hsplit(values, [len(names)]))
     sample = Sample(structure, next(data), next(data), index, start, is_pandas(endog))

@@ -13,6 +13,7 @@ from vlstar.common.options import check_float, real_array
 from vlstar.common.types import BoolArray, FloatArray
 from vlstar.specification.layout import Layout
 from vlstar.specification.sample import Sample
+from vlstar.specification.structure import Structure
 
 
 def read_named(layout: Layout, values: Any, what: str) -> FloatArray:
@@ -30,7 +31,7 @@ def read_named(layout: Layout, values: Any, what: str) -> FloatArray:
 
 def check_gamma(layout: Layout, vector: FloatArray) -> None:
     """Refuse a gamma that is not positive, unless its transition is absent."""
-    wrong = (vector[layout.gamma] <= 0) & present(layout, vector)
+    wrong = (vector[layout.gamma] <= 0) & present(layout, vector)[..., None]
     if wrong.any():
         place = layout.gamma[wrong][0]
         raise ValueError(
@@ -40,8 +41,9 @@ def check_gamma(layout: Layout, vector: FloatArray) -> None:
 
 
 def present(layout: Layout, held: FloatArray) -> BoolArray:
-    """(n, m - 1): whether a transition has an increment that is not held at zero."""
-    return np.asarray((layout.unpack(held).coefs[:, 1:] != 0).any(axis=-1))
+    """(n, m - 1): whether a transition moves a coefficient, or the variance."""
+    moves = (layout.unpack(held).coefs[:, 1:] != 0).any(axis=-1)
+    return np.asarray(moves | layout.structure.switching_variance)
 
 
 def read_constraints(sample: Sample, constraints: Any) -> FloatArray:
@@ -57,10 +59,15 @@ def read_constraints(sample: Sample, constraints: Any) -> FloatArray:
         )
     s = sample.s[:, sample.structure.variable_of]
     c, low, high = held[layout.c], s.min(axis=0), s.max(axis=0)
-    for i, r in np.argwhere(((c < low) | (c > high)) & present(layout, held)):
+    outside = (c < low[..., None]) | (c > high[..., None])
+    for i, r, j in np.argwhere(outside & present(layout, held)[..., None]):
         raise ValueError(
-            f"{layout.names[layout.c[i, r]]} = {c[i, r]:g} lies outside the range of "
-            f"its transition variable, {low[i, r]:g} to {high[i, r]:g}."
+            f"{layout.names[layout.c[i, r, j]]} = {c[i, r, j]:g} lies outside the "
+            f"range of its transition variable, {low[i, r]:g} to {high[i, r]:g}."
+        )
+    for first, second in layout.c[(np.diff(c) <= 0).any(axis=-1)]:
+        raise ValueError(
+            f"{layout.names[first]} must be held below {layout.names[second]}."
         )
     return held
 
@@ -80,7 +87,7 @@ def read_start(layout: Layout, start_params: Any) -> FloatArray | None:
     read = read_named if named else Layout.read
     start = read(layout, start_params, "start_params")
     check_gamma(layout, start)
-    if layout.gamma.size and np.isnan(start[[layout.gamma, layout.c]]).all():
+    if layout.transition.size and np.isnan(start[layout.transition]).all():
         raise ValueError(
             "start_params names no gamma and no c, and the coefficients need no start. "
             f"Give one, such as {layout.names[-1]!r}, or leave start_params out."
@@ -106,3 +113,42 @@ def read_sigma(sigma_u: Any, names: Sequence[str]) -> FloatArray:
         ):
             return sigma
     raise ValueError("sigma_u must be symmetric and positive definite.")
+
+
+def read_sigmas(sigma_u: Any, names: Sequence[str], regimes: int) -> FloatArray:
+    """Check one covariance, or one a regime: (1 or m, n, n)."""
+    if isinstance(sigma_u, pd.DataFrame):
+        return read_sigma(sigma_u, names)[None]
+    values = real_array(sigma_u, "sigma_u")
+    if not (values.ndim == 3 or (len(names) == 1 and values.size > 1)):
+        return read_sigma(values, names)[None]
+    if len(values) not in (1, regimes):
+        raise ValueError(
+            f"sigma_u holds {len(values)} covariances, and there are {regimes} "
+            "regimes. Give one covariance, or one for each regime."
+        )
+    return np.array([read_sigma(sigma, names) for sigma in sigma_u])
+
+
+def read_errors(
+    structure: Structure, sigma_u: Any, nu: Any
+) -> tuple[FloatArray | None, float | None]:
+    """Check given error parameters against the model's law; None is not given."""
+    if nu is not None:
+        if structure.dist != "t":
+            raise ValueError('nu belongs to t errors: make the model with dist="t".')
+        nu = check_float(nu, "nu", above=2)
+    if sigma_u is None:
+        return None, nu
+    if isinstance(sigma_u, Mapping):
+        given = {structure.find_regime(key): item for key, item in sigma_u.items()}
+        if len(given) != structure.regimes:
+            raise ValueError("A dict as sigma_u needs a covariance for every regime.")
+        sigma_u = [given[r] for r in range(structure.regimes)]
+    sigmas = read_sigmas(sigma_u, structure.names, structure.regimes)
+    if len(sigmas) > structure.covariances:
+        raise ValueError(
+            "sigma_u holds a covariance for each regime: make the model with "
+            "switching_variance=True, or give one covariance."
+        )
+    return np.repeat(sigmas, structure.covariances // len(sigmas), axis=0), nu

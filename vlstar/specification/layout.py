@@ -21,13 +21,13 @@ class Parameters:
     coefs : ndarray
         (..., n, m, k): the base coefficients, then each transition's increments, which
         are zero for a regressor that does not switch.
-    gamma, c : ndarray
-        (..., n, m - 1), in the units of the transition variable.
+    transition : ndarray
+        (..., n, m - 1, p): the shape's parameters, such as gamma and c, in the units
+        of the transition variable.
     """
 
     coefs: FloatArray
-    gamma: FloatArray
-    c: FloatArray
+    transition: FloatArray
 
 
 class Layout:
@@ -37,26 +37,32 @@ class Layout:
     ----------
     coefs : ndarray
         (n, m, k), with -1 for an increment that does not exist.
+    transition : ndarray
+        (n, m - 1, p). With a common transition all equations have the same.
     gamma, c : ndarray
-        (n, m - 1). With a common transition all rows are equal.
+        Its two parts: (n, m - 1, 0 or 1), and (n, m - 1, locations).
     size : int
         The number of parameters.
     """
 
     def __init__(self, structure: Structure) -> None:
         self.structure = structure
-        n, count = structure.n, structure.transitions
+        n, shape = structure.n, structure.shape
+        count = structure.transitions * shape.size
         self.exists = np.ones((structure.regimes, structure.k), dtype=bool)
         self.exists[1:] = structure.switching
         linear = int(self.exists.sum())
-        block = linear + (0 if structure.common else 2 * count)
+        block = linear + (0 if structure.common else count)
         first = block * np.arange(n)[:, None]
         self.coefs = np.full((n, *self.exists.shape), -1, dtype=np.intp)
         self.coefs[:, self.exists] = first + np.arange(linear)
         after = np.full((n, 1), n * block) if structure.common else first + linear
-        self.gamma: IntArray = after + 2 * np.arange(count)
-        self.c: IntArray = self.gamma + 1
-        self.size = n * block + (2 * count if structure.common else 0)
+        self.transition: IntArray = (after + np.arange(count)).reshape(
+            n, -1, shape.size
+        )
+        self.gamma = self.transition[..., shape.gamma]
+        self.c = self.transition[..., shape.locations]
+        self.size = n * block + (count if structure.common else 0)
 
     @cached_property
     def names(self) -> list[str]:
@@ -69,7 +75,8 @@ class Layout:
             for term, place in zip(terms, row, strict=True):
                 names[place] = f"{term}.{equation}"
         if structure.common and structure.transitions:
-            names[-2 * structure.transitions :] = terms[-2 * structure.transitions :]
+            count = self.transition[0].size
+            names[-count:] = terms[-count:]
         return names
 
     @property
@@ -81,13 +88,15 @@ class Layout:
             for r, j in np.argwhere(self.exists).tolist()
         ]
         transitions = range(1, self.structure.regimes)
-        return names + [f"{name}{r}" for r in transitions for name in ("gamma", "c")]
+        return names + [
+            name for r in transitions for name in self.structure.shape.names(r)
+        ]
 
     @cached_property
     def by_equation(self) -> IntArray:
         """(n, P): each equation's coefficients, then gamma1, c1, gamma2, ..."""
-        pairs = np.stack([self.gamma, self.c], axis=-1).reshape(len(self.coefs), -1)
-        return np.hstack([self.coefs[:, self.exists], pairs])
+        shapes = self.transition.reshape(len(self.coefs), -1)
+        return np.hstack([self.coefs[:, self.exists], shapes])
 
     def find(self, name: Any) -> int:
         """Return the position of a named parameter."""
@@ -98,13 +107,13 @@ class Layout:
     def unpack(self, params: Any) -> Parameters:
         """Arrange flat vectors, (..., K), by role."""
         coefs = np.where(self.exists, params[..., self.coefs], params.dtype.type(0))
-        return Parameters(coefs, params[..., self.gamma], params[..., self.c])
+        return Parameters(coefs, params[..., self.transition])
 
     def pack(self, parameters: Parameters) -> FloatArray:
         """Flatten parameters to (..., K)."""
         params = np.empty((*parameters.coefs.shape[:-3], self.size))
         params[..., self.coefs[:, self.exists]] = parameters.coefs[..., self.exists]
-        params[..., self.gamma], params[..., self.c] = parameters.gamma, parameters.c
+        params[..., self.transition] = parameters.transition
         return params
 
     def read(self, params: Any, what: str = "params") -> FloatArray:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common.data import as_table, is_pandas
-from vlstar.common.options import unknown
+from vlstar.common.options import check_lags, unknown
 from vlstar.specification.build import build_sample
 from vlstar.specification.formula.evaluator import split_formula
 from vlstar.specification.formula.reader import Formula, map_transition
@@ -53,12 +53,26 @@ def arguments(sample: Sample) -> dict[str, Any]:
         "gamma_bounds": model.gamma_bounds,
         "hold_back": sample.start if sample.start > model.reach else None,
         "freq": sample.freq,
+        "switching_variance": model.switching_variance,
+        "switching_ar": model.switching_ar,
+        "switching_trend": list(model.switching[: model.k_trend]),
+        "dist": model.dist,
+        "shape": model.shape_name,
+        "regime_names": model.regime_names or None,
     }
 
 
 def respecify(sample: Sample, **changes: Any) -> Sample:
     """Build and check the sample again, with some of the model's arguments changed."""
     given = arguments(sample) | changes
+    if given["regimes"] != sample.structure.regimes:
+        given["regime_names"] = None
+    if not isinstance(given["switching_ar"], bool):  # some of its lags may be gone
+        lags = tuple(f"L{lag}." for lag in check_lags(given["lags"]))
+        series = sample.structure.names if lags else ()
+        given["switching_ar"] = [
+            x for x in given["switching_ar"] if x in series or x.startswith(lags)
+        ]
     new = build_sample(**given)
     formula = sample.formula.until(new.index[-1]) if sample.formula else None
     return replace(new, labelled=sample.labelled, formula=formula)

@@ -1,8 +1,9 @@
 """The checked data of a model, and the matrices made from them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -83,6 +84,11 @@ class Sample:
     def layout(self) -> Layout:
         """The order and the names of the parameters."""
         return Layout(self.structure)
+
+    @property
+    def namespace(self) -> Mapping[str, Any]:
+        """The user's own functions that the formula may call."""
+        return self.formula.evaluator.namespace if self.formula else {}
 
     def evaluate(self, terms: Sequence[Term]) -> FloatArray:
         """Return the values of terms in the usable rows, one column each."""

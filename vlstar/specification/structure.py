@@ -6,7 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from vlstar.common.options import check_int, unknown
 from vlstar.common.types import IntArray
+from vlstar.specification.shapes import SHAPES
+from vlstar.specification.shapes.base import Shape
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,14 @@ class Structure:
         The names of the external columns.
     from_exog : tuple of bool
         Whether each came in ``exog``; the others came in ``transition``.
+    shape_name : str
+        The transition function.
+    switching_variance, dist
+        The law of the errors, as it was asked for.
+    switching_ar : bool or tuple of str
+        As it was asked for, so that it carries over to other lags.
+    regime_names : tuple of str
+        Empty if the regimes only have numbers.
     """
 
     names: tuple[str, ...]
@@ -86,6 +97,26 @@ class Structure:
     gamma_bounds: tuple[float, float] = (0.5, 100.0)
     external: tuple[str, ...] = ()
     from_exog: tuple[bool, ...] = ()
+    shape_name: str = "logistic"
+    switching_variance: bool = False
+    dist: str = "normal"
+    switching_ar: bool | tuple[str, ...] = True
+    regime_names: tuple[str, ...] = ()
+
+    @property
+    def shape(self) -> Shape:
+        """The transition function."""
+        return SHAPES[self.shape_name]
+
+    @property
+    def covariances(self) -> int:
+        """The number of error covariances: 1 or m."""
+        return self.regimes if self.switching_variance else 1
+
+    @property
+    def is_gaussian(self) -> bool:
+        """Whether the errors are normal with one covariance, so that E'E decides."""
+        return self.covariances == 1 and self.dist == "normal"
 
     @property
     def n(self) -> int:
@@ -133,6 +164,23 @@ class Structure:
     def switches(self) -> IntArray:
         """The positions of the regressors that have increments."""
         return np.flatnonzero(self.switching)
+
+    @property
+    def regime_keys(self) -> list[str] | list[int]:
+        """What stands for each regime in an index: its name, or else its number."""
+        return list(self.regime_names) or list(range(self.regimes))
+
+    def regime_label(self, regime: int) -> str:
+        """Return what a sentence or a legend calls a regime."""
+        return self.regime_names[regime] if self.regime_names else f"regime {regime}"
+
+    def find_regime(self, key: str | int) -> int:
+        """Return the number of a regime, given that or its name."""
+        if not isinstance(key, str) or not self.regime_names:
+            return check_int(key, "regime", 0, self.transitions)
+        if key not in self.regime_names:
+            raise ValueError(unknown("regime", key, self.regime_names))
+        return self.regime_names.index(key)
 
     def require_transition(self) -> None:
         """Refuse to go on with several regimes and no transition variable."""

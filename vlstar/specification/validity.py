@@ -15,9 +15,14 @@ MAX_PARAMETERS = 20_000
 _LARGEST = 1e35  # eight such factors still fit in a float
 
 
+def _least_rows(structure: Structure) -> int:
+    """Count the rows that a regime needs for its coefficients and its covariance."""
+    return structure.k + 1 + structure.n * (structure.covariances > 1)
+
+
 def regime_size(structure: Structure, nobs: int) -> tuple[float, int]:
     """Return the least share of the sample in a regime, and the least count."""
-    share = max(structure.trim, (structure.k + 1) / nobs)
+    share = max(structure.trim, _least_rows(structure) / nobs)
     return share, math.ceil(share * nobs - 1e-9)
 
 
@@ -40,7 +45,9 @@ def check_sample(sample: Sample) -> None:
     _check_collinearity(sample)
     for v, term in enumerate(model.variables):
         uses = max(row.count(v) for row in model.assignment)
-        _check_transition(sample.s[:, v], term.name, uses + 1)
+        # A band has values of s on both of its sides.
+        least = uses + 1 + (not model.shape.monotone)
+        _check_transition(sample.s[:, v], term.name, uses + 1, least)
         if term.source == "external":
             _check_not_current(sample, sample.s[:, v], term.name)
 
@@ -67,13 +74,18 @@ def _check_magnitudes(sample: Sample) -> None:
 def _check_size(sample: Sample) -> None:
     model = sample.structure
     switching = sum(model.switching)
-    if model.k == 0 or (model.transitions and switching == 0):
+    if model.k == 0 or (
+        model.transitions and switching == 0 and model.covariances == 1
+    ):
         raise ValueError(
             f"The model has no regressor{' that switches' if model.k else ''}. Give it "
             "a trend, lags or switching exogenous variables."
+            + " If only the variance is to switch, pass switching_variance=True."
+            * bool(model.k)
         )
-    each = model.k + model.transitions * (switching + 2)
-    total = model.n * each - 2 * model.transitions * (model.n - 1) * model.common
+    shapes = model.transitions * model.shape.size
+    each = model.k + model.transitions * switching + shapes
+    total = model.n * each - shapes * (model.n - 1) * model.common
     if total > MAX_PARAMETERS:
         raise ValueError(
             f"The model has {total:,} parameters, and the limit is {MAX_PARAMETERS:,}. "
@@ -81,7 +93,8 @@ def _check_size(sample: Sample) -> None:
         )
     # A model whose transition is still to be chosen may end up linear.
     regimes = model.regimes if model.variables else 1
-    needed = max(regimes * (model.k + 1), (each if regimes > 1 else model.k) + model.n)
+    needed = (each if regimes > 1 else model.k) + model.n
+    needed = max(regimes * _least_rows(model), needed)
     needed = max(needed, sample.nobs)
     while regimes * regime_size(model, needed)[1] > needed:
         needed += 1
@@ -107,12 +120,14 @@ def _check_collinearity(sample: Sample) -> None:
         raise
 
 
-def _check_transition(s: FloatArray, name: str, regimes: int) -> None:
+def _check_transition(s: FloatArray, name: str, regimes: int, least: int) -> None:
     check_varies(s[:, None], [name], "transition variable")
-    if len(np.unique(s[:50])) < regimes > (distinct := len(np.unique(s))):
+    if len(np.unique(s[:50])) < least > (distinct := len(np.unique(s))):
         raise ValueError(
             f"The transition variable {name!r} has {distinct} distinct values, too few "
             f"for {regimes} regimes. Use fewer regimes, or another variable."
+            + ' A band needs one more than shape="threshold" does.'
+            * (least > regimes)
         )
 
 

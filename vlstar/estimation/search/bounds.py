@@ -1,8 +1,7 @@
 """Where gamma and c may lie.
 
-The search works on theta = (ln gamma, c) for the standardized transition variable. A
-point has one such pair a transition, so its shape is (transitions, 2). NaN marks a
-transition that has not been placed yet.
+A *point* of the space holds the shape's theta for each of S transitions: (S, p). The
+last entry is always a location. NaN marks a transition that has not been placed yet.
 """
 
 from dataclasses import dataclass
@@ -11,29 +10,15 @@ from functools import cached_property
 import numpy as np
 
 from vlstar.common.types import BoolArray, FloatArray, IntArray
+from vlstar.specification.shapes.axis import Axis
+from vlstar.specification.shapes.bands import Band
+from vlstar.specification.shapes.base import Derivatives, Shape
 
 # Locations stay this far from an observation that must count as between them.
 _CLEAR = 1e-8
+_SLIDES = np.array([1, 2, 3, 5, 8, -1, -2, -3, -5, -8])  # in observations
 
-
-class Axis:
-    """A standardized transition variable."""
-
-    def __init__(self, s: FloatArray) -> None:
-        self.mean, self.sd = s.mean(), s.std()
-        self.values = (s - self.mean) / self.sd
-        self.order = np.argsort(self.values)
-        self.ordered = self.values[self.order]
-
-    def quantile(self, share: FloatArray | list[float]) -> FloatArray:
-        """Interpolate as ``numpy.quantile`` does."""
-        rows = len(self.ordered)
-        return np.interp(np.multiply(share, rows - 1), np.arange(rows), self.ordered)
-
-    @cached_property
-    def levels(self) -> FloatArray:
-        """The distinct values."""
-        return self.ordered[np.append(True, np.diff(self.ordered) > 0)]
+Groups = tuple[tuple[int, ...], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,18 +30,23 @@ class Space:
     axes : tuple of Axis
         The variable of each transition.
     lower, upper : ndarray
-        (transitions, 2). They are equal for a fixed parameter.
+        (S, p). They are equal for a fixed parameter.
     pairs : tuple
         Transitions whose locations have at least ``gap`` observations between them.
+    bands : tuple
+        Groups of bands on one variable. At least ``gap`` observations lie in none of
+        a group, as many in just one, and so on.
     swaps : tuple
         Groups of transitions that differ only in name, so that they may be sorted.
     """
 
+    shape: Shape
     axes: tuple[Axis, ...]
     lower: FloatArray
     upper: FloatArray
-    pairs: tuple[tuple[int, int], ...] = ()
-    swaps: tuple[tuple[int, ...], ...] = ()
+    pairs: Groups = ()
+    bands: Groups = ()
+    swaps: Groups = ()
     gap: int = 0
 
     def __len__(self) -> int:
@@ -64,74 +54,107 @@ class Space:
 
     @cached_property
     def values(self) -> FloatArray:
-        """The variable of each transition, (transitions, T)."""
+        """The variable of each transition, (S, T)."""
         return np.array([axis.values for axis in self.axes])
 
-    def select(self, transitions: list[int]) -> "Space":
+    @property
+    def nowhere(self) -> FloatArray:
+        """The point at which nothing is placed."""
+        return np.full_like(self.lower, np.nan)
+
+    def weights(self, theta: FloatArray, s: FloatArray | None = None) -> FloatArray:
+        """Return G at points (..., S, p), as (..., S, T); ``s`` replaces `values`."""
+        values = self.shape.to_values(theta)[..., None, :]
+        return self.shape.weight(self.values if s is None else s, values)
+
+    def derivatives(self, theta: FloatArray, s: FloatArray) -> Derivatives:
+        """Return G, and its first and second derivatives in theta."""
+        values = self.shape.to_values(theta)[..., None, :]
+        return self.shape.derivatives(s, values, in_logs=True)
+
+    def select(self, chosen: list[int]) -> "Space":
         """Return the space of some of the transitions."""
-        new = {transition: j for j, transition in enumerate(transitions)}
-        pairs = tuple((new[a], new[b]) for a, b in self.pairs if {a, b} <= set(new))
-        swaps = tuple(
-            tuple(map(new.__getitem__, g)) for g in self.swaps if set(g) <= set(new)
+        new = {old: j for j, old in enumerate(chosen)}
+        pairs, bands, swaps = (
+            tuple(tuple(map(new.__getitem__, g)) for g in groups if set(g) <= set(new))
+            for groups in (self.pairs, self.bands, self.swaps)
         )
-        axes = tuple(self.axes[transition] for transition in transitions)
-        return Space(
-            axes,
-            self.lower[transitions],
-            self.upper[transitions],
-            pairs,
-            swaps,
-            self.gap,
-        )
+        axes = tuple(self.axes[old] for old in chosen)
+        lower, upper = self.lower[chosen], self.upper[chosen]
+        return Space(self.shape, axes, lower, upper, pairs, bands, swaps, self.gap)
 
     def _room(self, theta: FloatArray, a: int, b: int) -> tuple[IntArray, IntArray]:
         """The first and last rank at which ``gap`` values between them can start."""
         ordered = self.axes[a].ordered
-        first = ordered.searchsorted(theta[:, a, 1] + _CLEAR / 2)
-        return first, ordered.searchsorted(theta[:, b, 1] - _CLEAR / 2) - self.gap
+        first = ordered.searchsorted(theta[:, a, -1] + _CLEAR / 2)
+        return first, ordered.searchsorted(theta[:, b, -1] - _CLEAR / 2) - self.gap
 
-    def _around(self, transition: int, rank: IntArray) -> tuple[FloatArray, FloatArray]:
+    def _around(self, a: int, rank: IntArray) -> tuple[FloatArray, FloatArray]:
         """The locations just below and just above the run that starts at a rank."""
-        ordered = self.axes[transition].ordered
+        ordered = self.axes[a].ordered
         rank = np.clip(rank, 0, len(ordered) - self.gap)
         return ordered[rank] - _CLEAR, ordered[rank + self.gap - 1] + _CLEAR
 
     def sort(self, theta: FloatArray) -> FloatArray:
-        """Order exchangeable transitions, (B, S, 2), by location; unplaced last."""
+        """Put exchangeable transitions, (B, S, p), in order; unplaced ones last."""
         theta = theta.copy()
         for group in map(list, self.swaps):
-            order = np.argsort(theta[:, group, 1], axis=1)[..., None]
+            order = np.argsort(self.shape.position(theta[:, group]), axis=1)[..., None]
             theta[:, group] = np.take_along_axis(theta[:, group], order, axis=1)
         return theta
 
+    def _fills_regimes(self, theta: FloatArray, group: tuple[int, ...]) -> BoolArray:
+        """Whether enough dates lie inside none of the placed bands, one, two, ..."""
+        assert isinstance(self.shape, Band)
+        ordered, count = self.axes[group[0]].ordered, len(group)
+        ends = ordered.searchsorted(self.shape.edges(theta[:, group]))
+        ends = ends.reshape(len(theta), 2 * count)
+        order = np.argsort(ends, axis=1, kind="stable")
+        depth = np.cumsum(1 - 2 * (order % 2), axis=1)[:, :-1, None]
+        lengths = np.diff(np.take_along_axis(ends, order, axis=1))[:, :, None]
+        inside = (lengths * (depth == np.arange(1, count + 1))).sum(axis=1)
+        placed = np.isfinite(theta[:, group, -1]).sum(axis=1, keepdims=True)
+        filled = (inside >= self.gap) | (np.arange(count) >= placed)
+        return filled.all(axis=1) & (len(ordered) - inside.sum(axis=1) >= self.gap)
+
     def allows(self, theta: FloatArray) -> BoolArray:
-        """Whether the placed locations of each point are far enough apart."""
+        """Whether the placed transitions of each point leave every regime its dates."""
         allowed = np.ones(len(theta), dtype=bool)
         for a, b in self.pairs:
             first, last = self._room(theta, a, b)
-            allowed &= (first <= last) | np.isnan(theta[:, a, 1] + theta[:, b, 1])
+            allowed &= (first <= last) | np.isnan(theta[:, a, -1] + theta[:, b, -1])
+        for group in self.bands:
+            allowed &= self._fills_regimes(theta, group)
         return allowed
 
-    def repair(self, theta: FloatArray) -> FloatArray:
-        """Place unplaced transitions mid-range, and move each point into the space."""
-        theta = np.where(np.isnan(theta), (self.lower + self.upper) / 2, theta)
-        theta = self.sort(theta.clip(self.lower, self.upper))
-        for a, b in self.pairs:
-            above = self._around(a, self._room(theta, a, b)[0])[1]
-            theta[:, b, 1] = np.maximum(theta[:, b, 1], above).clip(
-                max=self.upper[b, 1]
-            )
-        for a, b in reversed(self.pairs):
-            below = self._around(a, self._room(theta, a, b)[1])[0]
-            theta[:, a, 1] = np.minimum(theta[:, a, 1], below).clip(
-                min=self.lower[a, 1]
+    def project(self, theta: FloatArray) -> FloatArray:
+        """Apply the shape's own rule to each transition of (B, S, p), in place."""
+        for j, axis in enumerate(self.axes):
+            theta[:, j] = self.shape.project(
+                axis, theta[:, j], self.lower[j], self.upper[j], self.gap
             )
         return theta
 
+    def repair(self, theta: FloatArray) -> FloatArray:
+        """Place unplaced transitions mid-range, and move each point into the space.
+
+        Several bands on one variable may still not be allowed.
+        """
+        theta = np.where(np.isnan(theta), (self.lower + self.upper) / 2, theta)
+        theta = self.sort(theta.clip(self.lower, self.upper))
+        c = theta[..., -1]
+        for a, b in self.pairs:
+            above = self._around(a, self._room(theta, a, b)[0])[1]
+            c[:, b] = np.maximum(c[:, b], above).clip(max=self.upper[b, -1])
+        for a, b in reversed(self.pairs):
+            below = self._around(a, self._room(theta, a, b)[1])[0]
+            c[:, a] = np.minimum(c[:, a], below).clip(min=self.lower[a, -1])
+        return self.project(theta)
+
     def box(
-        self, theta: FloatArray, gradient: FloatArray | None = None
+        self, theta: FloatArray, gradient: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        """Return, for each point, a box around it that lies in the space.
+        """Return, for each point, the range of each parameter in the next step.
 
         Two neighbours share the room between them; it goes to the one that the
         gradient drives towards the other.
@@ -141,53 +164,76 @@ class Space:
         )
         for a, b in self.pairs:
             first, last = self._room(theta, a, b)
-            rank = (first + last) // 2
-            if gradient is not None:
-                up, down = gradient[:, a, 1] < 0, gradient[:, b, 1] > 0
-                rank = np.where(up == down, rank, np.where(up, last, first))
+            up, down = gradient[:, a, -1] < 0, gradient[:, b, -1] > 0
+            rank = np.where(up == down, (first + last) // 2, np.where(up, last, first))
             below, above = self._around(a, rank)
-            upper[:, a, 1] = np.minimum(
-                upper[:, a, 1], np.maximum(below, theta[:, a, 1])
-            )
-            lower[:, b, 1] = np.maximum(
-                lower[:, b, 1], np.minimum(above, theta[:, b, 1])
-            )
+            upper[:, a, -1] = upper[:, a, -1].clip(max=below.clip(min=theta[:, a, -1]))
+            lower[:, b, -1] = lower[:, b, -1].clip(min=above.clip(max=theta[:, b, -1]))
+        if isinstance(self.shape, Band):
+            for j, axis in enumerate(self.axes):
+                low, high = self.shape.limits(axis, theta[:, j], self.gap)
+                lower[:, j] = lower[:, j].clip(min=low.clip(max=theta[:, j]))
+                upper[:, j] = upper[:, j].clip(max=high.clip(min=theta[:, j]))
         return lower, upper
 
     def on_bound(self, theta: FloatArray) -> BoolArray:
-        """Which entries of one point, (S, 2), cannot move in some direction."""
+        """Which entries of one point, (S, p), cannot move in some direction."""
         stuck = (theta <= self.lower + 1e-9) | (theta >= self.upper - 1e-9)
-        for a, b in self.pairs:
-            first, last = self._room(theta[None], a, b)
-            stuck[a, 1] |= theta[a, 1] >= self._around(a, last)[0][0] - 1e-9
-            stuck[b, 1] |= theta[b, 1] <= self._around(a, first)[1][0] + 1e-9
+        if self.pairs or self.bands:
+            steps = 1e-5 * np.eye(theta.size).reshape(-1, *theta.shape)
+            forth, back = theta + steps, theta - steps
+            if not self.shape.smooth:  # to the next observation
+                forth, back = (
+                    np.where(steps > 0, self._shifted(theta, np.array([by])), theta)
+                    for by in (1, -1)
+                )
+            stuck |= ~(self.allows(forth) & self.allows(back)).reshape(theta.shape)
         return stuck
 
-    def slides(self, theta: FloatArray) -> FloatArray:
-        """Return points that move two locations together, where they touch their limit.
+    def _shifted(self, theta: FloatArray, steps: IntArray) -> FloatArray:
+        """Move all locations of one point by each number of splits: (steps, S, p)."""
+        points, own = np.repeat(theta[None], len(steps), axis=0), self.shape.locations
+        for j, axis in enumerate(self.axes):
+            ranks = axis.splits.searchsorted(theta[j, own] - _CLEAR) + steps[:, None]
+            points[:, j, own] = axis.splits[ranks.clip(0, len(axis.splits) - 1)]
+        return points
 
-        That limit is a staircase in the two locations, and a local search stops at
-        whichever stair it meets.
+    def nudges(self, theta: FloatArray, steps: IntArray = _SLIDES) -> FloatArray:
+        """Return points that move one location past a few observations."""
+        entries = np.arange(theta.size).reshape(theta.shape)
+        shifted = self._shifted(theta, steps)
+        moved = [
+            np.where(entries == entry, shifted, theta)
+            for entry in entries[:, self.shape.locations].flat
+        ]
+        points = np.unique(self.repair(np.concatenate(moved)), axis=0)
+        return points[self.allows(points)]
+
+    def slides(self, theta: FloatArray) -> FloatArray:
+        """Return nearby starts that a local search would not reach.
+
+        The limit on a regime's size is a staircase in two locations, and a local
+        search stops at whichever stair it meets. So they move together. And the grid
+        of a band is coarser than the peaks between the observations at its edges.
         """
-        moved, steps = [theta[None][:0]], np.array([1, 2, 3, 5, 8])
+        moved = [self.nudges(theta) if self.bands else theta[None][:0]]
         for a, b in self.pairs:
             first, last = self._room(theta[None], a, b)
             if last[0] - first[0] <= 1:
-                points = np.repeat(theta[None], 2 * len(steps), axis=0)
-                ranks = first + np.append(steps, -steps)
-                points[:, a, 1], points[:, b, 1] = self._around(a, ranks)
+                points = np.repeat(theta[None], len(_SLIDES), axis=0)
+                points[:, a, -1], points[:, b, -1] = self._around(a, first + _SLIDES)
                 moved.append(self.repair(points))
         return np.concatenate(moved)
 
     def squeezes(self, theta: FloatArray) -> FloatArray:
         """Return points with two locations as close as allowed, across the range."""
         moved = [theta[None][:0]]
-        for a, b in self.pairs:
+        for a, b in self.pairs if self.shape.smooth else ():
             length = len(self.axes[a].ordered)
             ranks = np.arange(0, length - self.gap, max(length // 80, 1))
             for sharp in ((1.0, 1.0), (0.4, 1.0), (1.0, 0.4), (0.1, 0.1)):
                 points = np.repeat(theta[None], len(ranks), axis=0)
-                points[:, a, 1], points[:, b, 1] = self._around(a, ranks)
+                points[:, a, -1], points[:, b, -1] = self._around(a, ranks)
                 low, high = self.lower[[a, b], 0], self.upper[[a, b], 0]
                 points[:, [a, b], 0] = low + (high - low) * sharp
                 points = self.sort(points.clip(self.lower, self.upper))

@@ -4,68 +4,57 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vlstar.common.options import check_storage
 from vlstar.common.types import FloatArray, IntArray
-from vlstar.estimation.logistic import logistic
 from vlstar.estimation.search.bounds import Space
 from vlstar.estimation.search.cross_products import Products
 from vlstar.estimation.search.ols_objective import RIDGE
 from vlstar.estimation.search.problem import Design
+from vlstar.specification.shapes.base import Plane
 
 _BINS = 768
-_GAMMA_STEP = 0.7  # in ln gamma
-_GRADUAL = np.log(2.0)  # below this ln gamma, the step is halved
-_LOCATION_STEP = 1.5  # in units of 1 / gamma
-_MOST_LOCATIONS = 300
+
+
+def _thinned(row: FloatArray, count: int) -> FloatArray:
+    return row[np.linspace(0, len(row) - 1, min(count, len(row))).round().astype(int)]
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Points (g, 2), and each point's neighbours (g, 4): along c, then along gamma."""
+    """Points (g, p), and each one's neighbours (g, 4): in its row, then across."""
 
     points: FloatArray
     neighbours: IntArray
 
     @classmethod
-    def from_rows(cls, gammas: FloatArray, rows: list[FloatArray]) -> "Grid":
-        """Make a grid that has the sorted locations ``rows[j]`` at ``gammas[j]``."""
+    def from_planes(cls, planes: list[Plane]) -> "Grid":
+        """Make a grid of rows of points."""
+        rows = [row for plane in planes for row in plane]
+        level = [number for number, plane in enumerate(planes) for _ in plane]
         firsts = np.cumsum([0, *map(len, rows)])
         neighbours = np.arange(firsts[-1])[:, None] + np.array([-1, 1, 0, 0])
         neighbours[firsts[:-1], 0] += 1
         neighbours[firsts[1:] - 1, 1] -= 1
-        middles = [(row[1:] + row[:-1]) / 2 for row in rows]
+        middles = [(row[1:, -1] + row[:-1, -1]) / 2 for row in rows]
         for j, row in enumerate(rows):
             for side, other in ((2, j - 1), (3, j + 1)):
-                if 0 <= other < len(rows):
-                    nearest = firsts[other] + middles[other].searchsorted(row)
+                if 0 <= other < len(rows) and level[other] == level[j]:
+                    nearest = firsts[other] + middles[other].searchsorted(row[:, -1])
                     neighbours[firsts[j] : firsts[j + 1], side] = nearest
-        points = np.column_stack(
-            [np.repeat(gammas, np.diff(firsts)), np.concatenate(rows)]
-        )
-        return cls(points, neighbours)
+        return cls(np.concatenate(rows), neighbours)
 
     @classmethod
-    def ladder(cls, space: Space, transition: int) -> "Grid":
-        """Make the search's grid, on which the locations get denser as gamma grows.
-
-        The objective is smooth in c on the scale of the transition's width, 1 / gamma.
-        So a few locations do for a gradual transition, and an abrupt one needs many.
-        """
-        (low, left), (high, right) = space.lower[transition], space.upper[transition]
-        gammas = np.linspace(low, high, int(np.ceil((high - low) / _GAMMA_STEP)) + 1)
-        between = (gammas[1:] + gammas[:-1]) / 2  # gradual rows cost next to nothing
-        gammas = np.union1d(gammas, between[between < _GRADUAL])
-        ordered, rows = space.axes[transition].ordered, []
-        for count in np.ceil((right - left) * np.exp(gammas) / _LOCATION_STEP) + 1:
-            if count <= _MOST_LOCATIONS:
-                size = max(int(count), 5) if right > left else 1
-                rows.append(left + (right - left) / max(size - 1, 1) * np.arange(size))
-                continue
-            # Steeper still, only the observations on each side of c matter.
-            between = (ordered[1:] + ordered[:-1]) / 2
-            between = between[(between > left) & (between < right)]
-            between = between[:: len(between) // (3 * _MOST_LOCATIONS) + 1]
-            rows.append(np.unique(np.append(between, [left, right])))
-        return cls.from_rows(gammas, rows)
+    def of(cls, space: Space, transition: int, most: int | None = None) -> "Grid":
+        """Make the shape's grid, its long rows thinned to ``most`` points in all."""
+        own = space.axes[transition], space.lower[transition], space.upper[transition]
+        planes = space.shape.grid(*own, space.gap)
+        sizes = np.array([len(row) for plane in planes for row in plane])
+        if most is not None and sizes.sum() > most:
+            lengths = np.arange(3, sizes.max() + 4)
+            fits = np.minimum(sizes, lengths[:, None]).sum(axis=1) <= most
+            longest = lengths[fits].max(initial=3)
+            planes = [[_thinned(row, longest) for row in plane] for plane in planes]
+        return cls.from_planes(planes)
 
     def minima(self, values: FloatArray, count: int) -> IntArray:
         """Return the best local minima of each row of (U, g): (U, count), or -1."""
@@ -93,7 +82,7 @@ class Scanner:
             self._order, self._rows = axis.order, -(-len(s) // _BINS)
             firsts = np.arange(0, len(s), self._rows)
             s = np.add.reduceat(axis.ordered, firsts) / np.diff(firsts, append=len(s))
-        self._weights = logistic(s, np.exp(grid.points[:, :1]), grid.points[:, 1:])
+        self._weights = design.space.weights(grid.points, s)
         basis = design.switches[transition]
         self._switch = self._binned(basis.rows)
         binned = self._order is not None
@@ -151,3 +140,30 @@ class Scanner:
         return np.linalg.slogdet(
             targets @ targets.T - moments.transpose(0, 2, 1) @ coefs
         )[1]
+
+
+class StepScanner(Scanner):
+    """The same for a threshold: exact at every split, from running sums along s."""
+
+    def __init__(self, design: Design, transition: int, grid: Grid) -> None:
+        axis, basis = design.space.axes[transition], design.switches[transition]
+        size = 3 * len(axis.order) * len(basis) * max(len(basis), len(design.base))
+        check_storage(size, "A threshold needs fewer regressors, or fewer rows.")
+        self.grid, self._order = grid, axis.order[::-1]
+        self._switch = basis.rows.T[self._order]
+        below = axis.ordered.searchsorted(grid.points[:, 0], "right")
+        self._above = len(axis.order) - below
+        own = self._moments(basis.rows)
+        base = own if basis is design.base else self._moments(design.base.rows)
+        self._gram = own - base.transpose(0, 2, 1) @ base + RIDGE * np.eye(len(basis))
+
+    def _moments(self, series: FloatArray) -> FloatArray:
+        sums = np.zeros((len(self._switch) + 1, len(series), self._switch.shape[1]))
+        np.multiply(series.T[self._order, :, None], self._switch[:, None], out=sums[1:])
+        return np.cumsum(sums, axis=0, out=sums)[self._above]
+
+
+def make_scanner(design: Design, transition: int, grid: Grid | None = None) -> Scanner:
+    """Return the scanner that suits the shape, by default on the shape's own grid."""
+    kind = Scanner if design.space.shape.smooth else StepScanner
+    return kind(design, transition, grid or Grid.of(design.space, transition))

@@ -10,9 +10,13 @@ from vlstar.common import options
 from vlstar.common.types import BoolArray, FloatArray, IntArray
 from vlstar.estimation.search.bounds import Space
 
-# From points (B, S, 2) and their numbers in the batch, to values (B,) on the scale of a
-# negative log-likelihood, gradients (B, 2S) and Hessians (B, 2S, 2S).
+# From points (B, S, p) and their numbers in the batch, to values (B,) on the scale of a
+# negative log-likelihood, gradients (B, Sp) and Hessians (B, Sp, Sp).
 Objective = Callable[[FloatArray, IntArray], tuple[FloatArray, FloatArray, FloatArray]]
+
+
+_BARRED = 1e30  # the value of a point that is not allowed
+MOST_STARTS = 10_000
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,9 @@ class Settings:
         return cls(
             options.check_int(maxiter, "maxiter"),
             options.check_float(tol, "tol", above=0),
-            None if n_starts is None else options.check_int(n_starts, "n_starts", 1),
+            None
+            if n_starts is None
+            else options.check_int(n_starts, "n_starts", 1, MOST_STARTS),
             int(options.check_rng(rng).integers(2**62)),
             bool(disp),
         )
@@ -66,6 +72,15 @@ class Optima:
     value: FloatArray
     converged: BoolArray
     iterations: IntArray
+
+    @classmethod
+    def at(
+        cls, theta: FloatArray, converged: bool = True, iterations: int = 0
+    ) -> "Optima":
+        """Make a batch of one point, whose value does not matter."""
+        return cls(
+            theta[None], np.zeros(1), np.array([converged]), np.array([iterations])
+        )
 
     def __getitem__(self, rows: IntArray | BoolArray | slice | list[int]) -> "Optima":
         return Optima(*(field[rows] for field in vars(self).values()))
@@ -108,9 +123,10 @@ def _step(
     lower, upper = (
         e.reshape(point.shape) for e in space.box(theta, gradient.reshape(theta.shape))
     )
-    unit = np.ones_like(point)
+    unit = np.ones_like(theta)
     # A step in c is measured in widths of the transition.
-    unit[:, 1::2] = np.minimum(2 * np.exp(-point[:, ::2]), 1.0)
+    unit[..., 1:] = np.minimum(2 * space.shape.width(theta), 1.0)[..., None]
+    unit = unit.reshape(point.shape)
     gradient, hessian = gradient * unit, hessian * unit[:, :, None] * unit[:, None, :]
     down, up = (lower - point) / unit, (upper - point) / unit
     free = np.where(gradient > 0, down < 0, up > 0)
@@ -124,7 +140,7 @@ def _step(
     target = np.where(
         step <= down, lower, np.where(step >= up, upper, point + step * unit)
     )
-    return target.reshape(theta.shape), gain, np.abs(step).max(axis=1)
+    return space.project(target.reshape(theta.shape)), gain, np.abs(step).max(axis=1)
 
 
 def minimize(
@@ -135,7 +151,7 @@ def minimize(
     rivals: IntArray | None = None,
     to_beat: float = np.inf,
 ) -> Optima:
-    """Descend from each start, (B, S, 2), to a local minimum within the space.
+    """Descend from each start, (B, S, p), to a local minimum within the space.
 
     Starts with the same number in ``rivals`` compete, with each other and with the
     value ``to_beat``. One that has all but stopped, well behind, is given up.
@@ -143,16 +159,19 @@ def minimize(
     count = len(starts)
     theta, live = starts.copy(), np.arange(count)
     value, gradient, hessian = objective(theta, live)
+    if space.bands:
+        value[~space.allows(theta)] = _BARRED
     radius, iterations = np.ones(count), np.zeros(count, dtype=np.intp)
-    converged = np.zeros(count, dtype=bool)
-    for turn in range(settings.maxiter + 1):
+    converged = np.full(count, not space.shape.smooth)  # a step has nowhere to descend
+    for turn in range((settings.maxiter + 1) * space.shape.smooth):
         trial, gain, length = _step(
             space, theta[live], gradient[live], hessian[live], radius[live]
         )
         done = np.abs(gain) < settings.tol
         converged[live[done]] = True
         # Over so short a step, Newton's model is as good as exact.
-        last = done & (length < 1e-3)
+        allowed = space.allows(trial) if space.bands else np.ones_like(done)
+        last = done & (length < 1e-3) & allowed
         theta[live[last]] = trial[last]
         if rivals is not None and turn > 0:
             leader = np.full(rivals.max() + 1, to_beat)
@@ -166,7 +185,7 @@ def minimize(
         live, trial = live[~done], trial[~done]
         gain, length = gain[~done], length[~done]
         new_value, new_gradient, new_hessian = objective(trial, live)
-        achieved = value[live] - new_value
+        achieved = np.where(allowed[~done], value[live] - new_value, 0.0)
         better = achieved > 0
         moved = live[better]
         theta[moved], value[moved] = trial[better], new_value[better]

@@ -1,7 +1,8 @@
 """The objective where the equations of a problem share their regressors.
 
 Least squares then gives the coefficients, for NLS and for ML alike. They are
-concentrated out (variable projection), and the derivatives in theta are exact.
+concentrated out (variable projection), and the derivatives in theta are exact. They are
+derived in docs/derivatives.rst.
 """
 
 from itertools import pairwise
@@ -9,8 +10,8 @@ from itertools import pairwise
 import numpy as np
 
 from vlstar.common.types import FloatArray, IntArray
-from vlstar.estimation.logistic import logistic, search_derivatives
 from vlstar.estimation.search.problem import Design
+from vlstar.specification.shapes.base import Shape
 
 # Bases are orthonormal, so this only touches an increment that is not identified.
 RIDGE = 1e-12
@@ -25,11 +26,11 @@ def along(series: FloatArray, rows: FloatArray) -> FloatArray:
     )
 
 
-def subtract_curvature(hessian: FloatArray, second: FloatArray) -> None:
-    """Subtract entries 00, 01, 11, (B, S, 3), from the 2 x 2 blocks on the diagonal."""
-    for transition in range(second.shape[1]):
-        pair = slice(2 * transition, 2 * transition + 2)
-        hessian[:, pair, pair] -= second[:, transition, [[0, 1], [1, 2]]]
+def subtract_curvature(hessian: FloatArray, second: FloatArray, shape: Shape) -> None:
+    """Subtract upper triangles, (B, S, entries), from the blocks on the diagonal."""
+    for j in range(second.shape[1]):
+        own = slice(shape.size * j, shape.size * (j + 1))
+        hessian[:, own, own] -= second[:, j, shape.square]
 
 
 class OLSObjective:
@@ -93,7 +94,7 @@ class OLSObjective:
         hessian = outer - flat @ flat.transpose(0, 2, 1)
         solved = solved.reshape(count, size, -1)
         hessian -= cross.reshape(count, size, -1) @ solved.transpose(0, 2, 1)
-        subtract_curvature(hessian, second)
+        subtract_curvature(hessian, second, self.design.space.shape)
         gradient = -np.trace(slope_error, axis1=2, axis2=3)
         if whiten is None:
             ssr = np.trace(errors + _TINY * totals, axis1=1, axis2=2)
@@ -130,7 +131,7 @@ class OLSObjective:
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Return X'X net of the base, X'Q and X'Y, for the switching regressors X."""
         design, count, size = self.design, len(theta), self.parts[-1].stop
-        weights = logistic(design.space.values, np.exp(theta[..., :1]), theta[..., 1:])
+        weights = design.space.weights(theta)
         gram = np.empty((count, size, size))
         on_base = np.empty((count, size, len(design.base)))
         moments = np.zeros((count, size, self.targets.shape[1]))
@@ -171,7 +172,8 @@ class OLSObjective:
         derivative of X'E in theta with its sign reversed.
         """
         design, count = self.design, len(theta)
-        weights, first, second = search_derivatives(design.space.values[:, rows], theta)
+        space, p = design.space, theta.shape[2]
+        weights, first, second = space.derivatives(theta, space.values[:, rows])
         base = design.base.rows[:, rows]
         switches = [b.rows[:, rows] for b in design.switches]
         coefs = coefs.transpose(0, 2, 1)
@@ -195,7 +197,7 @@ class OLSObjective:
         cross = []
         for r, basis_rows in enumerate(switches):
             change = slopes * weights[:, r, None, None]
-            change[:, 2 * r : 2 * r + 2] -= first[:, r, :, None] * errors[:, None]
+            change[:, p * r : p * r + p] -= first[:, r, :, None] * errors[:, None]
             cross.append(along(change, basis_rows))
         flat = slopes.reshape(count, slopes.shape[1], -1)
         pull = np.einsum("bqt,brqt->brt", errors, increments)

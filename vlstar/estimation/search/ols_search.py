@@ -3,8 +3,7 @@
 import numpy as np
 
 from vlstar.common.types import FloatArray, IntArray
-from vlstar.estimation.logistic import logistic
-from vlstar.estimation.search.grid import Grid, Scanner, lowest
+from vlstar.estimation.search.grid import Scanner, lowest, make_scanner
 from vlstar.estimation.search.newton import Optima, Settings, minimize
 from vlstar.estimation.search.ols_objective import OLSObjective
 from vlstar.estimation.search.problem import Design
@@ -13,13 +12,12 @@ STARTS = 4
 # The grid misses a peak's top by little, so a start is hopeless if it trails the best
 # by this much log-likelihood plus this share of the best one's gain.
 _MARGIN, _MARGIN_SHARE = 2.0, 0.15
-_TWIN, _ABRUPT = 0.3, np.log(15.0)  # log-likelihood, and ln gamma
-_ANCHORS = 14
+_TWIN, _ABRUPT = 0.3, 1 / 15  # log-likelihood, and the width of a transition
 _ROUNDS = 20
 
 
 def orthonormal(series: FloatArray) -> FloatArray:
-    """Return orthonormal rows that span series of about problem length, (k, T)."""
+    """Return orthonormal rows that span series of about unit length, (k, T)."""
     values, vectors = np.linalg.eigh(series @ series.T)
     kept = values > 1e-9
     return (vectors[:, kept] / np.sqrt(values[kept])).T @ series
@@ -53,17 +51,15 @@ class OLSSearch:
             (group[0] for group in self.space.swaps if transition in group), transition
         )
         if transition not in self.scanners:
-            self.scanners[transition] = Scanner(
-                self.design, transition, Grid.ladder(self.space, transition)
-            )
+            self.scanners[transition] = make_scanner(self.design, transition)
         return self.scanners[transition]
 
     def scan(
         self, theta: FloatArray, transition: int, problems: IntArray
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Try a transition at each grid point, the others staying they are.
+        """Try a transition at each grid point, the others staying as they are.
 
-        Returns the points (g, S, 2); the objective for these problems (U, g), infinite
+        Returns the points (g, S, p); the objective for these problems (U, g), infinite
         where a point is not allowed; and the objective without this transition (U,).
         """
         design, scanner = self.design, self.scanner(transition)
@@ -72,12 +68,10 @@ class OLSSearch:
         others = [
             r
             for r in range(len(theta))
-            if r != transition and not np.isnan(theta[r, 1])
+            if r != transition and not np.isnan(theta[r, -1])
         ]
         if others:
-            weights = logistic(
-                self.space.values[others], np.exp(theta[others, :1]), theta[others, 1:]
-            )
+            weights = self.space.weights(theta[others], self.space.values[others])
             switched = [
                 w * design.switches[r].rows
                 for w, r in zip(weights, others, strict=True)
@@ -115,7 +109,8 @@ class OLSSearch:
         chosen = grid.minima(values, count)
         if len(theta) == 1:
             # Two peaks of an abrupt transition can hide in one cell of the grid.
-            close = (values <= best + _TWIN) & (grid.points[:, 0] > _ABRUPT)
+            close = values <= best + _TWIN
+            close &= self.space.shape.width(grid.points) < _ABRUPT
             twins = lowest(np.where(close, values, np.inf), count)
             twins[(twins[:, :, None] == chosen[:, None]).any(axis=2)] = -1
             chosen = np.hstack([chosen, twins])
@@ -137,28 +132,30 @@ class OLSSearch:
     def run(self, keep: int = 1) -> list[Optima]:
         """Return the best ``keep`` optima of each problem."""
         everyone = np.arange(len(self.targets))
+        # The grid of a shape with a third parameter meets each peak several times.
         count = max(self.settings.n_starts or STARTS, keep)
+        count *= 1 if self.space.shape.size < 3 else 4
         thorough = keep > 1 or self.settings.n_starts is not None
         if len(self.space) == 1:
-            nowhere = np.full((1, 2), np.nan)
+            nowhere = self.space.nowhere
             problems, starts, _ = self.candidates(nowhere, 0, everyone, count, thorough)
         else:
             problems, starts = self._build_up(3 * count)
+        if len(starts) == 0:  # no grid point is allowed; the caller says so
+            return [Optima.at(self.space.lower)] * len(everyone)
         optima = self.polish(starts, problems, race=keep == 1)
-        if len(self.space) > 1:
+        if len(self.space) > 1 or self.space.bands:
             optima, problems = self._improve(optima, problems)
         return [optima[problems == problem].best(keep) for problem in everyone]
 
     def _anchors(self) -> FloatArray:
-        """Return abrupt first transitions across the range, the others unplaced."""
-        lower = self.space.lower[0]
-        upper = self.space.upper[0]
-        axis = self.space.axes[0]
-        first, last = axis.ordered.searchsorted([lower[1], upper[1]])
-        shares = np.linspace(first, last, _ANCHORS) / len(axis.ordered)
-        locations = np.unique(axis.quantile(shares).clip(lower[1], upper[1]))
-        anchors = np.full((len(locations), len(self.space), 2), np.nan)
-        anchors[:, 0, 0], anchors[:, 0, 1] = max(upper[0] - 1, lower[0]), locations
+        """Return first transitions across the range, with the others unplaced."""
+        space, grid = self.space, self.scanner(0).grid.points
+        firsts = space.shape.anchors(
+            space.axes[0], space.lower[0], space.upper[0], grid
+        )
+        anchors = np.repeat(space.nowhere[None], len(firsts), axis=0)
+        anchors[:, 0] = firsts
         return anchors
 
     def _build_up(self, count: int) -> tuple[IntArray, FloatArray]:
@@ -168,13 +165,13 @@ class OLSSearch:
         starts from fixed anchors.
         """
         everyone = np.arange(len(self.targets))
-        nowhere = np.full((len(self.space), 2), np.nan)
+        nowhere = self.space.nowhere
         problems, beam, _ = self.candidates(nowhere, 0, everyone, STARTS, thorough=True)
         shared = [(anchor, everyone) for anchor in self._anchors()]
         for _ in range(1, len(self.space)):
             tasks = shared + [(point, problems[[j]]) for j, point in enumerate(beam)]
             found = [
-                self.candidates(point, np.isnan(point[:, 1]).argmax(), who, 2, True)
+                self.candidates(point, np.isnan(point[:, -1]).argmax(), who, 2, True)
                 for point, who in tasks
             ]
             if not found:
@@ -213,12 +210,9 @@ class OLSSearch:
                     if (problem, round(value, 3)) not in seen:
                         seen.add((problem, round(value, 3)))
                         points.append(self.space.slides(theta))
-                        points += [
-                            self.candidates(theta, transition, np.array([problem]), 3)[
-                                1
-                            ]
-                            for transition in range(len(theta))
-                        ]
+                        one, moving = np.array([problem]), range(len(theta))
+                        for j in moving if len(theta) > 1 else ():
+                            points.append(self.candidates(theta, j, one, 3)[1])
                 found += [(problem, point) for batch in points for point in batch]
             if not found:
                 break

@@ -14,10 +14,11 @@ import numpy as np
 from vlstar.common.data import triangular_factor
 from vlstar.common.linalg import invert_upper
 from vlstar.common.types import BoolArray, FloatArray
-from vlstar.estimation.search.bounds import Axis, Space
+from vlstar.estimation.search.bounds import Space
 from vlstar.estimation.search.cross_products import Products
 from vlstar.specification.constraints import present
 from vlstar.specification.sample import Sample
+from vlstar.specification.shapes.axis import Axis
 from vlstar.specification.validity import regime_size
 
 
@@ -49,7 +50,11 @@ class Basis:
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    """An equation's free coefficients. The tuples have one entry a transition."""
+    """An equation's free coefficients.
+
+    The tuples have an entry for each of its transitions: the regressors that it
+    switches, its number within the equation, and its number within the `Space`.
+    """
 
     base: Basis
     switches: tuple[Basis, ...]
@@ -83,7 +88,7 @@ class Problem:
     y : ndarray
         (n, T): the responses, less the terms whose coefficients are held.
     places : ndarray
-        (transitions, 2): the position of each gamma and c in the parameters.
+        (S, p): the positions of each transition's own parameters.
     """
 
     def __init__(self, sample: Sample, held: FloatArray) -> None:
@@ -96,26 +101,24 @@ class Problem:
         self._bases: dict[bytes, Basis] = {}
         self._designs: dict[tuple, Design] = {}
         free, active = np.isnan(coefs), present(layout, held)
-        transitions = {
-            place: j
-            for j, place in enumerate(sorted(set(layout.gamma[active].tolist())))
-        }
+        firsts = layout.transition[..., 0]  # one position stands for a transition
+        used = sorted(set(firsts[active].tolist()))
         self.equations = []
-        for i, places in enumerate(layout.gamma.tolist()):
+        for i, places in enumerate(firsts.tolist()):
             own = tuple(np.flatnonzero(active[i]).tolist())
             switches = tuple(self.basis(free[i, r + 1]) for r in own)
-            numbers = tuple(transitions[places[r]] for r in own)
+            numbers = tuple(used.index(places[r]) for r in own)
             self.equations.append(
                 Equation(self.basis(free[i, 0]), switches, own, numbers)
             )
-        for place in set(layout.gamma.ravel().tolist()) - set(transitions):
-            self.held[place : place + 2] = 0.0
-        self.places = np.array(list(transitions), dtype=np.intp)[:, None] + np.arange(2)
-        axes = [Axis(s) for s in sample.s.T] if transitions else []
-        variable = dict(zip(layout.gamma.flat, model.variable_of.flat, strict=True))
-        self.space = self._bounds(
-            tuple(axes[variable[place]] for place in transitions), free
-        )
+        for place in set(firsts.ravel().tolist()) - set(used):
+            self.held[place : place + model.shape.size] = 0.0
+        self.places = np.array(used, np.intp)[:, None] + np.arange(model.shape.size)
+        axes = [Axis(s) for s in sample.s.T] if used else []
+        variable = dict(zip(firsts.flat, model.variable_of.flat, strict=True))
+        self.space = self._bounds(tuple(axes[variable[place]] for place in used), free)
+        if self.space.pairs:
+            self.require_room(self.space.repair(self.to_theta(self.held)[None])[0])
 
     def with_responses(self, y: FloatArray) -> "Problem":
         """Return the problem for other responses, (T, n), on the same regressors."""
@@ -129,73 +132,87 @@ class Problem:
             self._bases[mask.tobytes()] = Basis(self.sample, mask)
         return self._bases[mask.tobytes()]
 
-    def _bounds(self, axes: tuple[Axis, ...], free: BoolArray) -> Space:
-        model = self.sample.structure
-        share, gap = regime_size(model, self.sample.nobs)
-        self._mean = np.array([axis.mean for axis in axes])
-        self._sd = np.array([axis.sd for axis in axes])
-        ranges = {axis: axis.quantile([share, 1 - share]) for axis in set(axes)}
-        edges = np.empty((2, len(axes), 2))
-        edges[:, :, 0] = np.log(model.gamma_bounds)[:, None]
-        edges[:, :, 1] = np.reshape([ranges[axis] for axis in axes], (-1, 2)).T
-        # A chain: the transitions of one equation, or the common ones, on one variable.
+    def _chains(self, axes: tuple[Axis, ...]) -> list[list[int]]:
+        """Group the transitions of one equation, or the common ones, by variable."""
+        firsts = self.sample.layout.transition[:, :1, 0].ravel()
+        owners = firsts.searchsorted(self.places[:, 0], "right").tolist()
         chains = defaultdict(list)
-        owners = np.searchsorted(
-            self.sample.layout.gamma[:, :1].ravel(), self.places[:, 0], "right"
-        )
-        for transition, (owner, axis) in enumerate(
-            zip(owners.tolist(), axes, strict=True)
-        ):
-            chains[owner, axis].append(transition)
-        for (_, axis), chain in chains.items():
-            if len(axis.levels) == len(chain) + 1:
-                middles = axis.mean + axis.sd * (axis.levels[1:] + axis.levels[:-1]) / 2
-                steps = np.column_stack(
-                    [0 * middles + model.gamma_bounds[1] / axis.sd, middles]
-                )
-                given = self.held[self.places[chain]]
-                self.held[self.places[chain]] = np.where(np.isnan(given), steps, given)
+        for j, key in enumerate(zip(owners, axes, strict=True)):
+            chains[key].append(j)
+        return list(chains.values())
+
+    def _hold_steps(self, axis: Axis, chain: list[int]) -> None:
+        """Switch abruptly between the values of a variable that has one a regime."""
+        model, own = self.sample.structure, self.places[chain]
+        steps = np.full(own.shape, model.gamma_bounds[1] / axis.sd)
+        steps[:, -1] = axis.mean + axis.sd * (axis.levels[1:] + axis.levels[:-1]) / 2
+        self.held[own] = np.where(np.isnan(self.held[own]), steps, self.held[own])
+
+    def _bounds(self, axes: tuple[Axis, ...], free: BoolArray) -> Space:
+        model, shape = self.sample.structure, self.sample.structure.shape
+        share, gap = regime_size(model, self.sample.nobs)
+        self._mean = np.array([axis.mean for axis in axes])[:, None]
+        self._sd = np.array([axis.sd for axis in axes])[:, None]
+        ranges = {a: shape.bounds(a, share, gap, model.gamma_bounds) for a in set(axes)}
+        edges = np.reshape([ranges[axis] for axis in axes], (-1, 2, shape.size))
+        chains = self._chains(axes)
+        for chain in chains:
+            if shape.monotone and len(axes[chain[0]].levels) == len(chain) + 1:
+                self._hold_steps(axes[chain[0]], chain)
         fixed = self.to_theta(self.held)
-        edges = np.where(np.isnan(fixed), edges, fixed)
-        pairs = tuple(
-            (a, b)
-            for chain in chains.values()
-            for a, b in pairwise(chain)
-            if np.isnan(fixed[[a, b], 1]).any()
-        )
+        moves = np.isnan(fixed)
+        lower, upper = np.where(moves, edges.swapaxes(0, 1), fixed)
+        if not (lower <= upper).all():
+            raise self._no_room(gap)
+        pairs = [p for c in chains for p in pairwise(c) if moves[p, -1].any()]
+        bands = [tuple(chain) for chain in chains if moves[chain].any()]
         masks = defaultdict(list)
         for i, equation in enumerate(self.equations):
-            for r, transition in zip(
-                equation.numbers, equation.transitions, strict=True
-            ):
-                masks[transition].append((i, free[i, r + 1].tobytes()))
+            for r, j in zip(equation.numbers, equation.transitions, strict=True):
+                masks[j].append((i, free[i, r + 1].tobytes()))
         swaps = tuple(
             tuple(chain)
-            for chain in chains.values()
+            for chain in chains
             if len(chain) > 1
-            and np.isnan(fixed[chain]).all()
-            and all(masks[transition] == masks[chain[0]] for transition in chain)
+            and moves[chain].all()
+            and all(masks[j] == masks[chain[0]] for j in chain)
         )
-        space = Space(axes, edges[0], edges[1], pairs, swaps, gap)
-        if pairs and not space.allows(space.repair(fixed[None]))[0]:
-            raise ValueError(
-                f"There is no room for {model.regimes} regimes of at least {gap} "
-                "observations each: the transition variable has too many ties, or a "
-                "fixed c leaves too few on one side. Use fewer regimes or a smaller "
-                "trim."
-            )
-        return space
+        apart, nested = (tuple(pairs), ()) if shape.monotone else ((), tuple(bands))
+        return Space(shape, axes, lower, upper, apart, nested, swaps, gap)
+
+    def _no_room(self, gap: int) -> ValueError:
+        model = self.sample.structure
+        return ValueError(
+            f"There is no room for {model.regimes} regimes of at least {gap} "
+            "observations each: the transition variable has too many ties, or a "
+            f"fixed {'c' if model.shape.monotone else 'or bounded gamma or c'} leaves "
+            "too few on one side. Use fewer regimes or a smaller trim."
+        )
+
+    def require_room(self, theta: FloatArray) -> None:
+        """Refuse to go on where the best point leaves a regime too few dates."""
+        if not self.space.allows(theta[None])[0]:
+            raise self._no_room(self.space.gap)
 
     def to_theta(self, params: FloatArray) -> FloatArray:
         """Standardize the gamma and c of a parameter vector; NaN stays."""
-        gamma, c = params[self.places].T
-        return np.column_stack([np.log(gamma * self._sd), (c - self._mean) / self._sd])
+        shape = self.sample.structure.shape
+        return shape.to_theta(params[self.places], self._mean, self._sd)
+
+    def start(self, params: FloatArray) -> FloatArray:
+        """Return the point of the space that is nearest to some parameters."""
+        return self.space.repair(self.to_theta(params)[None])[0]
+
+    def scales(self, params: FloatArray) -> FloatArray:
+        """Return the derivative of each gamma and c in its theta, (S, p)."""
+        scales = params[self.places]
+        scales[:, self.space.shape.locations] = self._sd
+        return scales
 
     def from_theta(self, theta: FloatArray) -> FloatArray:
         """Return ``held`` with the free gamma and c filled in."""
         params = np.full_like(self.held, np.nan)
-        params[self.places[:, 0]] = np.exp(theta[:, 0]) / self._sd
-        params[self.places[:, 1]] = self._mean + theta[:, 1] * self._sd
+        params[self.places] = self.space.shape.to_values(theta, self._mean, self._sd)
         return np.where(np.isnan(self.held), params, self.held)
 
     @cached_property
@@ -203,15 +220,12 @@ class Problem:
         """The design of each equation; equal designs are the same object."""
         designs = []
         for equation in self.equations:
-            transitions = list(equation.transitions)
-            edges = (
-                self.space.lower[transitions].tobytes(),
-                self.space.upper[transitions].tobytes(),
-            )
-            axes = tuple(self.space.axes[transition] for transition in transitions)
+            own = list(equation.transitions)
+            edges = self.space.lower[own].tobytes(), self.space.upper[own].tobytes()
+            axes = tuple(self.space.axes[j] for j in own)
             key = equation.base, equation.switches, equation.numbers, axes, edges
             if key not in self._designs:
-                self._designs[key] = Design(*key[:2], self.space.select(transitions))
+                self._designs[key] = Design(*key[:2], self.space.select(own))
             designs.append(self._designs[key])
         return designs
 

@@ -16,25 +16,16 @@ _CORRELATIONS = (0.6, 0.8, 0.9)
 _EFFORTS = ((1e7, 16), (5e7, 8), (1e9, 3), (np.inf, 1))  # starts, up to each cost
 
 
-def _at(theta: FloatArray, converged: bool = True, iterations: int = 0) -> Optima:
-    return Optima(
-        theta[None], np.zeros(1), np.array([converged]), np.array([iterations])
-    )
-
-
 def find_transitions(
     problem: Problem, ml: bool, settings: Settings, start: FloatArray | None
 ) -> Optima:
     """Return the best theta: globally, or locally from the parameters ``start``."""
     space, model = problem.space, problem.sample.structure
     if (space.lower == space.upper).all():
-        return _at(space.lower)
+        return Optima.at(space.lower)
     starts = None
-    if start is not None:  # a gamma of zero comes from a transition that was absent
-        start = start.copy()
-        gammas = problem.places[:, 0]
-        start[gammas] = np.where(start[gammas] > 0, start[gammas], np.nan)
-        starts = space.repair(problem.to_theta(start)[None])
+    if start is not None and space.shape.smooth:
+        starts = problem.start(start)[None]
     if model.n == 1 or not (ml or model.common):
         return _by_equation(problem, settings, starts)
     if model.common and problem.has_one_design:
@@ -61,6 +52,17 @@ def find_transitions(
         ]
         starts = np.concatenate([separate.theta, starts, *by_cluster])
     return joint.run(starts, effort)
+
+
+def gaussian_start(problem: Problem, settings: Settings) -> FloatArray:
+    """Return the first stage's optimum, with normal errors and one covariance."""
+    sample = problem.sample
+    plain = replace(sample.structure, switching_variance=False, dist="normal")
+    first = Problem(replace(sample, structure=plain), problem.held)
+    theta = find_transitions(first, True, settings, None).theta[0]
+    params = np.full(len(problem.held), np.nan)
+    params[first.places] = first.from_theta(theta)[first.places]
+    return problem.start(params)
 
 
 def _clusterings(errors: FloatArray) -> list[IntArray]:
@@ -97,7 +99,7 @@ def _by_equation(
     settings.say(
         f"Least squares, equation by equation: up to {iterations} Newton steps.",
     )
-    return _at(theta, converged, iterations)
+    return Optima.at(theta, converged, iterations)
 
 
 def _common_starts(
@@ -109,7 +111,7 @@ def _common_starts(
 ) -> FloatArray:
     """Start equations of one cluster and variable at their best common optima."""
     space = problem.space
-    starts = np.full((count, len(space), 2), np.nan)
+    starts = np.repeat(space.nowhere[None], count, axis=0)
     families: dict[tuple, list[int]] = {}
     for i, design in enumerate(problem.designs):
         if design.switches:

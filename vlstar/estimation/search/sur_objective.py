@@ -1,11 +1,13 @@
-"""The objective for seemingly unrelated equations, each with its own regressors."""
+"""The objective for seemingly unrelated equations, each with its own regressors.
+
+Its derivatives are derived in docs/derivatives.rst.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from vlstar.common.types import FloatArray, IntArray
-from vlstar.estimation.logistic import logistic, search_derivatives
 from vlstar.estimation.search.ols_objective import RIDGE, along, subtract_curvature
 from vlstar.estimation.search.ols_search import orthonormal
 from vlstar.estimation.search.problem import Problem
@@ -92,12 +94,13 @@ class System:
         )  # (blocks, K)
         # Adds up the derivatives of the blocks that share a transition.
         self.gather = np.kron(
-            self.transitions[:, None] == np.arange(len(self.space)), np.eye(2)
+            self.transitions[:, None] == np.arange(len(self.space)),
+            np.eye(self.space.shape.size),
         )
 
     def regressors(self, theta: FloatArray) -> FloatArray:
-        """Return the columns at each point of (B, S, 2), as (B, K, T)."""
-        weights = logistic(self.space.values, np.exp(theta[..., :1]), theta[..., 1:])
+        """Return the columns at each point of (B, S, p), as (B, K, T)."""
+        weights = self.space.weights(theta)
         ones = np.ones_like(weights[:, :1])
         factors = np.concatenate([weights[:, self.transitions], ones], axis=1)
         out = factors.take(self.block_of, axis=1)
@@ -151,8 +154,8 @@ class System:
         gram = x @ transposed(x) + RIDGE * np.eye(size)
         coefs, errors, value, precision = self.gls(x, gram, precision)
 
-        _, first, second = search_derivatives(
-            self.space.values[self.transitions], theta[:, self.transitions]
+        _, first, second = self.space.derivatives(
+            theta[:, self.transitions], self.space.values[self.transitions]
         )
         increments = along(coefs[:, None] * self.switched, self.columns.T)
         slopes = self.shared.remove(
@@ -162,7 +165,7 @@ class System:
         gram = np.block(
             [[gram, transposed(cross)], [cross, slopes @ transposed(slopes)]]
         )
-        owner = np.append(self.owner, np.repeat(self.block_owner, 2))
+        owner = np.append(self.owner, np.repeat(self.block_owner, theta.shape[2]))
         moments = np.concatenate(
             [x @ transposed(errors), slopes @ transposed(errors)], axis=1
         )
@@ -174,7 +177,9 @@ class System:
             hessian = gls_matrix(gram, precision, owner)
         pull = (precision @ errors)[:, self.block_owner]
         subtract_curvature(
-            hessian[:, size:, size:], (second @ (pull * increments)[..., None])[..., 0]
+            hessian[:, size:, size:],
+            (second @ (pull * increments)[..., None])[..., 0],
+            self.space.shape,
         )
         mixed = along(first * pull[:, :, None], self.columns) * self.switched[:, None]
         mixed = hessian[:, size:, :size] - mixed.reshape(count, -1, size)

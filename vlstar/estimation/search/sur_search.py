@@ -6,7 +6,7 @@ import numpy as np
 
 from vlstar.common.linalg import solve_lower
 from vlstar.common.types import FloatArray
-from vlstar.estimation.search.grid import Grid, Scanner
+from vlstar.estimation.search.grid import Scanner, make_scanner
 from vlstar.estimation.search.newton import Optima, Settings, minimize
 from vlstar.estimation.search.problem import Design
 from vlstar.estimation.search.sur_objective import (
@@ -59,8 +59,7 @@ class SURSearch:
         design = problem.designs[block.equation]
         if (design, block.position) not in self._scanners:
             net = Design(self.system.shared, design.switches, design.space)
-            grid = Grid.ladder(design.space, block.position)
-            self._scanners[design, block.position] = Scanner(net, block.position, grid)
+            self._scanners[design, block.position] = make_scanner(net, block.position)
         return self._scanners[design, block.position]
 
     def _gains(
@@ -111,9 +110,10 @@ class SURSearch:
         gains[~self.space.allows(points)] = -np.inf
         best = grid.minima(-gains[None], count + 1)[0]
         offset = np.abs(grid.points[best] - theta[transition])
-        same = (offset[:, 0] < 0.7) & (
-            offset[:, 1] * np.exp(theta[transition, 0]) < 1.5
-        )
+        shape = self.space.shape
+        same = (offset[:, shape.gamma] < 0.7).all(axis=1)
+        reach = 1.5 * shape.width(theta[transition])
+        same &= (offset[:, shape.locations] <= reach).all(axis=1)
         best = best[(best >= 0) & ~same][:count]
         return points[best], gains[best]
 
@@ -163,7 +163,9 @@ class SURSearch:
         elif kind == 1:
             point[chosen] = point[rng.choice(self._transitions)]
         else:
-            place = space.lower + rng.random(2) * (space.upper - space.lower)
+            place = space.lower + rng.random(point.shape[1]) * (
+                space.upper - space.lower
+            )
             point[chosen] = place[chosen]
         return point
 

@@ -165,6 +165,11 @@ class Evaluator:
     def __deepcopy__(self, memo: dict[int, Any]) -> "Evaluator":
         return self
 
+    @property
+    def namespace(self) -> Mapping[str, Any]:
+        """Where the user's own functions are, or would be looked for."""
+        return ChainMap(self._names, self._fallback)  # type: ignore[arg-type]
+
     def retrained(self, training: pd.DataFrame) -> "Evaluator":
         """Return an evaluator that learns from other rows."""
         other = Evaluator(training, self._names)

@@ -1,0 +1,23 @@
+"""The one source of the parameter draws behind bands and tests on responses."""
+
+from vlstar.common import options
+from vlstar.common.types import Seed
+from vlstar.dynamics import refits
+from vlstar.estimation.draws import ParameterDraws
+from vlstar.estimation.fit import Fit
+
+KINDS = refits.KINDS
+
+
+def parameter_draws(
+    fit: Fit,
+    repetitions: int,
+    kind: str,
+    search: bool,
+    n_jobs: int | None,
+    rng: Seed,
+    progress: bool | None,
+) -> ParameterDraws:
+    """Draw parameter sets of one of the `KINDS`; ``search`` is for refits."""
+    kind = options.check_choice(kind, "kind", KINDS)
+    return refits.bootstrap_draws(fit, repetitions, kind, search, n_jobs, rng, progress)

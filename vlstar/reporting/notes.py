@@ -1,0 +1,173 @@
+"""What a reader of a fit's summary should know."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from vlstar.common.types import BoolArray
+from vlstar.estimation.fit import Fit
+from vlstar.reporting.labels import equation_stats
+from vlstar.specification.errors import MOST_RATIO, NU_BOUNDS
+
+_LEVELS = 0.99  # an R-squared that stationary series seldom reach
+_EXACT = 5e-4  # a residual, in standard deviations of all, that is next to none
+
+
+def _extreme_ratios(fit: Fit) -> Iterator[tuple[int, int, int]]:
+    """Yield the series, the calm and the volatile regime of each ratio on a bound."""
+    if not (errors := fit.estimates.errors):
+        return
+    ratios, vectors = errors.ratios
+    for r, j in np.argwhere(
+        np.abs(np.log(ratios)) > np.log(MOST_RATIO) - 1e-4
+    ).tolist():
+        loadings = np.linalg.solve(errors.root.T, vectors[r, :, j])
+        series = int(np.abs(loadings * np.sqrt(np.diag(fit.sigma_u))).argmax())
+        yield (series, 0, r + 1) if ratios[r, j] > 1 else (series, r + 1, 0)
+
+
+def vanishing_variances(fit: Fit) -> Iterator[str]:
+    """Name each series and regime whose variance only the bound keeps from zero."""
+    model = fit.structure
+    for i, calm, _ in _extreme_ratios(fit) if len(fit.sample.endog) else ():
+        own = fit.errors.mixture(fit.variance_weights)[calm] > 0.5
+        y, resid = fit.sample.y[own, i], fit.resid[:, i]
+        if own.any() and (
+            np.mean(y == np.median(y)) > 0.5
+            or np.median(np.abs(resid[own])) < _EXACT * resid.std()
+        ):
+            yield (
+                f"The likelihood has no maximum: {model.names[i]!r} hardly moves in "
+                f"{model.regime_label(calm)}, as a rate does at its floor, so its "
+                "error variance there tends to zero. Only the bound on the variance "
+                "ratio holds it. Leave that series or those dates out, or use one "
+                "covariance."
+            )
+
+
+def _error_notes(fit: Fit) -> Iterator[str]:
+    model, nu = fit.structure, fit.errors.nu
+    if model.covariances > 1:
+        yield (
+            "The error covariance at a date is the mean of the regimes' covariances, "
+            + (
+                "with the weights 1 - G and G."
+                if model.regimes == 2
+                else "weighted by G."
+            )
+        )
+    for i, calm, volatile in dict.fromkeys(_extreme_ratios(fit)):
+        yield (
+            f"On a bound: an error variance, mostly that of {model.names[i]}, is "
+            f"{MOST_RATIO:,.0f} times as large in {model.regime_label(volatile)} as in "
+            f"{model.regime_label(calm)}. The standard errors treat the ratio as known."
+        )
+    yield from vanishing_variances(fit)
+    if fit.estimates.errors and nu and nu <= NU_BOUNDS[0] + 1e-6:
+        yield (
+            f"On the lower bound, nu = {NU_BOUNDS[0]}: the errors hardly have a "
+            "variance, and the covariances are far above their usual size. Look for "
+            "outliers, or take logs."
+        )
+    if fit.estimates.errors and nu and nu >= NU_BOUNDS[1] - 1e-4:
+        yield f"On the upper bound, nu = {NU_BOUNDS[1]:g}: the errors look normal."
+
+
+def notes(fit: Fit) -> Iterator[str]:
+    """Yield the notes below the tables."""
+    model, layout, estimates = fit.structure, fit.layout, fit.estimates
+    shape = model.shape
+
+    def names(mask: BoolArray) -> str:
+        found = [layout.names[j] for j in np.flatnonzero(mask)]
+        return ", ".join(found[:20]) + (
+            f" and {len(found) - 20} more" if len(found) > 20 else ""
+        )
+
+    is_gamma, is_c = np.zeros((2, layout.size), dtype=bool)
+    is_gamma[layout.gamma[fit.active]] = is_c[layout.c[fit.active]] = True
+    is_coef = np.ones(layout.size, dtype=bool)
+    is_coef[layout.transition] = False
+    if not estimates.converged:
+        yield "The search did not converge: raise maxiter before you use these results."
+    if estimates.method == "fixed":
+        yield "The parameters were given, not estimated, and have no standard errors."
+    if fit.active.any():
+        yield shape.formula
+    yield from _error_notes(fit)
+    if estimates.method == "fixed":
+        yield from fit.notes
+        return
+    if fit.active.any() and not shape.smooth:
+        yield (
+            "A threshold is the midpoint between two observations, and has no standard "
+            "error: take its interval from profile(). To test for it, use "
+            'model.test_linearity(kind="sup").'
+        )
+    elif fit.active.any():
+        yield (
+            "gamma has no test, because gamma = 0 leaves c and the increments "
+            "unidentified. Use model.test_linearity()."
+            if any(model.switching)
+            else "gamma has no test, because gamma = 0 leaves c unidentified."
+        )
+    upper = np.zeros(layout.size, dtype=bool)
+    scales = fit.statistics.spreads[..., None] ** shape.power
+    middle = np.sqrt(np.prod(model.gamma_bounds))
+    upper[layout.gamma] = estimates.params[layout.gamma] * scales > middle
+    scaled = "gamma sd(s)" if shape.power == 1 else "gamma var(s)"
+    held = "The standard errors treat the value as known."
+    # A band's gamma also sets its width, and so may be stopped by trim instead.
+    trimmed = np.zeros(layout.size, dtype=bool)
+    ends = (estimates.params[layout.gamma] * scales)[..., None] / model.gamma_bounds
+    trimmed[layout.gamma] = (np.abs(ends - 1) > 1e-4).all(axis=-1)
+    trimmed &= fit.from_this_sample and not shape.monotone
+    if (mask := estimates.at_bound & is_gamma & upper & ~trimmed).any():
+        yield (
+            f"On the upper bound, {scaled} = {model.gamma_bounds[1]:g}: "
+            f"{names(mask)}. The switch is abrupt. {held} Take the interval for c from "
+            "profile(), since the one above is unreliable."
+        )
+    if (mask := estimates.at_bound & is_gamma & ~upper & ~trimmed).any():
+        yield (
+            f"On the lower bound, {scaled} = {model.gamma_bounds[0]:g}: "
+            f"{names(mask)}. The weight is nearly "
+            f"{'linear' if shape.monotone else 'a parabola'} in s, so the regimes are "
+            f"extrapolations. {held}"
+        )
+    if (mask := estimates.at_bound & (is_c | trimmed)).any():
+        yield (
+            "On a bound, with as few observations in a regime as trim allows: "
+            f"{names(mask)}. {held}"
+        )
+    unasked = estimates.fixed & np.isnan(estimates.constraints)
+    if (mask := unasked & is_coef).any():
+        yield (
+            f"Not identified, and held at zero: {names(mask)}. The regressor hardly "
+            "varies within a regime, or the transition does not on its dates."
+        )
+    if np.ptp(model.gamma_bounds) == 0 and (mask := unasked & is_gamma).any():
+        yield f"Held fixed by gamma_bounds: {names(mask)}."
+        unasked = unasked & ~mask
+    if (mask := unasked & (is_gamma | is_c)).any():
+        yield (
+            "Held fixed, because the transition variable has one value a regime: "
+            f"{names(mask)}."
+        )
+    if (mask := estimates.free & np.isnan(fit.bse) & (is_coef | shape.smooth)).any():
+        yield f"The fit is flat in {names(mask)}. {held}"
+    if (mask := ~np.isnan(estimates.constraints)).any():
+        yield f"Fixed by constraints, and not counted as parameters: {names(mask)}."
+    levels = np.array(model.names)[equation_stats(fit)["rsquared"] > _LEVELS]
+    if model.lags and len(levels):
+        yield (
+            f"R-squared is near one for {', '.join(levels)}. If a series "
+            "trends or has a unit root, the tests and intervals do not hold: model its "
+            "differences."
+        )
+    if fit.cov_type.name == "HAC":
+        yield (
+            f"HAC standard errors use Bartlett weights on {fit.cov_type.maxlags} lags."
+        )
+    yield "AIC, BIC and HQIC are on the scale of statsmodels' VAR."
+    yield from fit.all_notes
