@@ -22,6 +22,8 @@ from vlstar.specification.variables import lagged
 
 # From a step and its past rows, (R n, P), to each b_r'z, (m, n, P), and s, (v, P).
 Step = Callable[[int, FloatArray], tuple[FloatArray, FloatArray]]
+# From a step, its past rows, conditional mean, G and shocks to its errors: see `run`.
+Steer = Callable[[int, FloatArray, FloatArray, FloatArray, FloatArray], FloatArray]
 
 
 def all_terms(structure: Structure) -> tuple[Term, ...]:
@@ -106,6 +108,7 @@ class Kernel:
         keep_weights: bool = False,
         impulse: FloatArray | None = None,
         means: FloatArray | None = None,
+        steer: Steer | None = None,
     ) -> Paths:
         """Iterate y = b_0'z + sum_r G_r b_r'z + e, with e scaled by each path's own G.
 
@@ -113,6 +116,10 @@ class Kernel:
         (H, k + v, *B), and ``impulse``, (n, *B), which is added to the first e, may
         have axes of length one. ``means``, (H, n, P), receives the conditional means,
         and may be ``shocks`` itself. A path may overflow: see `Limits`.
+
+        ``steer`` takes the place of the scaling. It is given the step h, the past rows
+        (R, n, P), the conditional mean (n, P), G (m - 1, 1 or n, P) and the step's
+        shocks (n, P), none of which it may keep or change, and returns e, (n, P).
         """
         model, depth, m = self.structure, self.depth, self.structure.regimes
         steps, n, *batch = shocks.shape
@@ -140,7 +147,11 @@ class Kernel:
                     parts[1:] *= weight
                     for increment in parts[1:]:
                         mean += increment
-                np.add(mean, self._scale(shocks[h], weight[:, 0]), out=y[depth + h])
+                if steer is None:
+                    errors = self._scale(shocks[h], weight[:, 0])
+                else:
+                    errors = steer(h, y[h : h + depth], mean, weight, shocks[h])
+                np.add(mean, errors, out=y[depth + h])
                 if h == 0 and impulse is not None:
                     y[depth].reshape(n, *batch)[:] += impulse
                 if means is not None:
