@@ -19,6 +19,7 @@ from vlstar._methods.new_data import NewDataMethods
 from vlstar._methods.pruning import PruningMethods
 from vlstar._methods.responses import ResponseMethods
 from vlstar._methods.shape_checks import ShapeMethods
+from vlstar._methods.structural import StructuralMethods
 from vlstar._methods.wald import WaldMethods
 from vlstar.common import options
 from vlstar.common.storage import load_state, save_state
@@ -40,6 +41,7 @@ class VLSTARResults(
     DiagnosticMethods,
     ForecastingMethods,
     ResponseMethods,
+    StructuralMethods,
     BootstrapMethods,
     NewDataMethods,
     PruningMethods,

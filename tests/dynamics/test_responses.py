@@ -168,7 +168,10 @@ def test_diverging_pairs_are_counted():
     with pytest.warns(DivergenceWarning, match="simulated paths diverged"):
         irf = one_series(0.3, 1.3, c=2.0).irf(60, histories=20, repetitions=50)
     assert irf.diverged > 0
-    assert np.abs(irf.irfs).max() < 1e3
+    lost = np.isnan(irf.irfs.ravel())
+    assert not lost[:10].any()
+    assert lost[lost.argmax() :].all()
+    assert np.nanmax(np.abs(irf.irfs)) < 1e3
 
 
 def test_a_unit_shock_to_tiny_series_is_no_divergence():
