@@ -3,11 +3,12 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
 from vlstar.datasets import simulate_intraday_prices
-from vlstar.exceptions import SmallSampleWarning
+from vlstar.exceptions import AsynchronousPricesWarning, SmallSampleWarning
 from vlstar.tools import cusum_break_test, realized_covariance
 
 REPLICATIONS = 2000
@@ -106,3 +107,45 @@ def test_realized_covariance_converges_at_the_square_root_rate():
         print(f"\nevery {interval} s: relative error {errors[-1]:.1%}")
     slope = np.polyfit(np.log(intervals), np.log(errors), 1)[0]
     assert slope == pytest.approx(0.5, abs=0.05)
+
+
+def one_day_of_seconds(rng):
+    """Two assets with a correlation of 0.8."""
+    moves = rng.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 23400)
+    index = pd.date_range("2024-01-02 09:30", periods=len(moves), freq="s")
+    return pd.DataFrame(100 * np.exp(moves.cumsum(axis=0) / 1e4), index)
+
+
+@pytest.mark.parametrize(
+    ("name", "missing", "options", "biased"),
+    [
+        ("missing", 0.02, {}, False),
+        ("missing", 0.1, {}, True),
+        ("missing", 0.9, {}, True),
+        ("missing", 0.9, {"sampling": "refresh"}, True),
+        ("missing", 0.9, {"sampling": "refresh", "kernel_lags": 5}, False),
+        ("missing", 0.9, {"sampling": "5min"}, False),
+        ("filled in", 0.9, {}, True),
+        ("rounded to 5 cents", 0, {}, False),
+    ],
+)
+def test_asynchronous_prices(name, missing, options, biased):
+    rng, covariances, warned = np.random.default_rng(21), [], []
+    for _ in range(100):
+        prices = one_day_of_seconds(rng)
+        prices = prices.mask(rng.random(prices.shape) < missing)
+        if name == "filled in":
+            prices = prices.ffill().dropna()
+        elif name != "missing":
+            prices = (20 * prices).round() / 20
+        with warnings.catch_warnings(record=True) as seen:
+            warnings.simplefilter("always", AsynchronousPricesWarning)
+            result = realized_covariance(prices, **options)
+        covariances.append(result.matrices[0, 0, 1] / (0.8 * 2.34))
+        warned.append(bool(seen))
+    kept, error = np.mean(covariances), np.std(covariances) / 10
+    print(
+        f"\n{name} {missing} {options}: {kept:.3f} ({error:.3f}), warned {sum(warned)}"
+    )
+    assert (kept < 0.85) == biased
+    assert abs(np.mean(warned) - biased) <= 0.02

@@ -146,3 +146,14 @@ def test_pruning_a_sparse_vlstar(nobs):
         mean = {k: report(f"T={nobs}, {signif}, {k}", v) for k, v in table.items()}
         assert mean["MSE, pruned over full"] < 1
         assert mean["true kept"] > 0.5 > mean["zero kept"]
+
+
+@pytest.mark.parametrize("size", [2, 5])
+def test_a_step_beside_a_much_larger_one(size):
+    rng, level, dated, counts = np.random.default_rng(9), [20, 0, 0, size], [], []
+    for noise in rng.normal(size=(200, 100)):
+        kept = indicator_saturation(np.repeat(level, 25) + noise).retained
+        dated.append(bool({"sis74", "sis75", "sis76"} & set(kept)))
+        counts.append(len(kept))
+    assert report(f"a step of {size} dated within a row", dated) > (0.6, 0.98)[size > 2]
+    assert report("steps kept", counts) < 2.5
