@@ -137,7 +137,6 @@ def test_bad_values_are_named(daily, value, kind, message):
     ("spoil", "error", "message"),
     [
         (lambda x: x.to_numpy(), TypeError, "needs dates as its row labels"),
-        (lambda x: x.reset_index(names="day"), TypeError, "set_index\\('day'\\)"),
         (lambda x: x.assign(B="1,5"), TypeError, "'B' holds text.*decimal=','"),
         (lambda x: x.assign(B=7.0), ValueError, "'B' is constant"),
         (lambda x: x.assign(B=np.nan), ValueError, "'B' has no values"),

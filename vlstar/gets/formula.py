@@ -1,13 +1,12 @@
 """From ``endog ~ mean | log-variance`` to a sample."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
 from vlstar.common.options import check_keywords, position
-from vlstar.exceptions import SortedDatesWarning
+from vlstar.common.timeindex import said_already
 from vlstar.gets.sample import ARXEquation, ARXSample, build_sample, read_series
 from vlstar.gets.terms import ARXTerm
 from vlstar.specification.formula.evaluator import parse_terms, split_formula
@@ -32,8 +31,7 @@ def formula_sample(
     if rest:
         if () not in parse_terms(rest[0]):
             raise ValueError(f"The variance always has a constant, unlike {rest[0]!r}.")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", SortedDatesWarning)  # said already
+        with said_already():
             found, formula = read_formula(
                 f"{left} ~ {rest[0]}", data, subset, namespace, {}
             )

@@ -8,12 +8,14 @@ import pandas as pd
 
 from vlstar.common.data import as_numbers, has_no_columns, is_pandas, shape_of
 from vlstar.common.options import listing
+from vlstar.common.polars_input import from_polars
 from vlstar.common.timeindex import label
 from vlstar.common.types import Data, FloatArray
 from vlstar.gets.sample import ARXEquation, ARXSample
-from vlstar.specification.formula import reevaluate
 from vlstar.specification.formula.reader import Formula
-from vlstar.specification.rows import as_rows, counted, following, later_rows
+from vlstar.specification.formula.reevaluate import raw_endog
+from vlstar.specification.future import _FormulaFuture as FormulaFuture
+from vlstar.specification.rows import as_rows, counted, following, later_rows, on_dates
 
 # The values that were found, by column, and the rows that are needed of what is absent.
 Found = tuple[dict[str, FloatArray], dict[str, int]]
@@ -45,11 +47,11 @@ def continued_data(
             needed[term.column] = max(needed.get(term.column, 0), steps - term.delay)
     future = pd.DataFrame(0.0, range(steps), equation.data.columns)
     if needed:
-        formula, given = equation.formula, as_rows(equation.rows, given)
+        formula, given = equation.formula, as_rows(equation.rows, from_polars(given))
         if formula is None:
             found, lacking = _as_given(equation, needed, given, steps, what)
         else:
-            found, lacking = _evaluated(equation, formula, needed, given, steps, what)
+            found, lacking = _evaluated(equation, formula, needed, given, steps)
         if lacking:
             raise _missing(equation, lacking, what)
         for name, values in found.items():
@@ -98,56 +100,33 @@ def _evaluated(
     needed: dict[str, int],
     given: Any,
     steps: int,
-    what: str,
 ) -> Found:
-    """Evaluate the columns on new raw variables, with their history in front."""
-    given = {} if given is None else given
-    if not is_pandas(given) or getattr(given, "name", "") is None:
-        raise TypeError(
-            f"For a model made from a formula, {what} must be a DataFrame of the raw "
-            f"variables, not {type(given).__name__}."
-        )
-    steps -= min([0, *reevaluate.raw_delays(formula, formula.all_codes()).values()])
-    frame, size = later_rows(equation.rows, steps, given, what), len(formula.table)
-    available, table = {}, {}
-    for name, past in formula.table.items():
-        new = frame.get(name, past.iloc[:0])
-        available[name] = count = int(new.notna().cummin().sum())
-        whole = reevaluate.continued(past, new.iloc[:count])
-        # The rows that were not given repeat the last one; nothing may use them.
-        table[name] = whole.take(
-            np.arange(size + steps).clip(max=size + count - 1)
-        ).array
-    columns = reevaluate.evaluate_external(formula, pd.DataFrame(table))
+    """Evaluate the columns on new raw variables, or else take them by their names."""
+    future = FormulaFuture(equation.rows, formula, steps, given)
     found: dict[str, FloatArray] = {}
     lacking: dict[str, int] = {}
     for name, count in needed.items():
-        if name in columns:
-            wanted = {raw: count - delay for raw, delay in columns[name].delays.items()}
-            short = {raw: n for raw, n in wanted.items() if n > available[raw]}
-        else:  # a lag of the series in its variance
-            short = {name: count}
+        short = {name: count}  # as for a lag of the series in its variance
+        if name in future.found:
+            short = future.lacking(future.found[name], count)
         if not short:
-            past, values = equation.data[name].dropna(), columns[name].values
-            again = values[size - len(past) : size]
-            reevaluate.check_history(name, past.to_numpy(), again)
-            found[name] = values[size : size + count]
-        elif name in frame and len(frame) >= count:
-            found[name] = as_numbers(frame[name], name)[:count]
+            found[name] = future.values(equation.data.columns.get_loc(name), count)
+        elif name in future.frame and len(future.frame) >= count:
+            found[name] = as_numbers(future.frame[name], name)[:count]
         else:
             lacking |= {raw: max(n, lacking.get(raw, 0)) for raw, n in short.items()}
     return found, lacking
 
 
 def _missing(equation: ARXEquation, lacking: dict[str, int], what: str) -> ValueError:
-    later, formula = following(equation.rows, 1), equation.formula
+    later, formula = following(on_dates(equation.rows), 1), equation.formula
     start = "the first period after the sample" if later is None else label(later[0])
     rows = ", ".join(f"{counted(n, 'row')} of {name!r}" for name, n in lacking.items())
     form = ", a DataFrame of the raw variables," if formula else "="
     message = (
         f"Future values are missing, from {start} on. {what}{form} must hold {rows}."
     )
-    if formula and lacking.keys() & {*formula.endog, *reevaluate.raw_endog(formula)}:
+    if formula and lacking.keys() & {*formula.endog, *raw_endog(formula)}:
         message += (
             " Forecasts feed back the lags of the series in its mean, and the "
             "residuals in arch, asym and log_ewma. They do not feed the series back "
@@ -159,7 +138,7 @@ def _missing(equation: ARXEquation, lacking: dict[str, int], what: str) -> Value
 def _check_finite(equation: ARXEquation, name: str, values: FloatArray) -> None:
     if not np.isfinite(values).all():
         step = int(np.argmin(np.isfinite(values))) + 1
-        later = following(equation.rows, step)
+        later = following(on_dates(equation.rows), step)
         row = f"{step} after the sample" if later is None else label(later[-1])
         raise ValueError(
             f"{name!r} has a missing or infinite future value in row {row}, and "

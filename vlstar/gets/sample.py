@@ -39,7 +39,7 @@ class VariableNames(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class EquationRows:
-    """What `vlstar.specification.rows` needs to find rows in a sample and after it."""
+    """What the specification's functions need to find rows, and read later ones."""
 
     index: pd.Index
     start: int
@@ -77,10 +77,12 @@ class ARXEquation:
 
     @property
     def rows(self) -> Any:
-        """Its `EquationRows`."""
+        """Its `EquationRows`, from the first that is complete: vexog may start late."""
         names = VariableNames((), tuple(self.data.columns))
         values = self.data.to_numpy()
-        return EquationRows(self.data.index, self.start, values, names, self.formula)
+        late = int(np.argmax(np.isfinite(values).all(axis=1)))
+        index, start = self.data.index[late:], self.start - late
+        return EquationRows(index, start, values[late:], names, self.formula)
 
     def only(self, included: Iterable[Any]) -> "ARXEquation":
         """Keep the terms that the mask includes."""

@@ -11,6 +11,7 @@ import pandas as pd
 from vlstar.common import options, plotting
 from vlstar.common.copies import HandsOutCopies
 from vlstar.common.data import is_pandas
+from vlstar.common.polars_input import from_polars
 from vlstar.common.summary import Summary, Table
 from vlstar.common.timeindex import future_index, label
 from vlstar.common.types import AxesLike, Data, Keys, Lags
@@ -138,7 +139,7 @@ def indicator_saturation(
     ratio = options.check_level(ratio_threshold, "ratio_threshold")
     series, tables = read_series(endog, exog=exog, user=user)
     own = tables["user"]
-    if not is_pandas(user) or getattr(user, "name", "") is None:
+    if not is_pandas(user) or getattr(from_polars(user), "name", "") is None:
         own = own.set_axis([f"user{j + 1}" for j in range(own.shape[1])], axis=1)
     sample = _read(series, is_pandas(endog), tables["exog"], own, lags)
     sample = with_test_lags(sample, ar_lags, arch_lags)

@@ -8,6 +8,7 @@ from scipy.linalg.lapack import dpotrf
 
 from vlstar.common.data import as_frame, finite_span, is_pandas
 from vlstar.common.options import warn
+from vlstar.common.polars_input import from_polars
 from vlstar.common.types import ArrayLike, BoolArray, FloatArray
 from vlstar.exceptions import VLSTARWarning
 from vlstar.tools.vech import (
@@ -111,6 +112,7 @@ def cholesky_to_covariance(factors: ArrayLike) -> pd.DataFrame | FloatArray:
     A  4.0   2.0
     B  2.0  10.0
     """
+    factors = from_polars(factors)
     if not is_pandas(factors):
         return _from_array(factors)
     if held := getattr(factors, "attrs", {}).get(HOLDS):

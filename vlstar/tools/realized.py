@@ -61,8 +61,8 @@ def realized_covariance(
     Parameters
     ----------
     data : DataFrame or Series
-        Prices or returns, one column an asset, with dates or times as row labels.
-        Intraday, daily or coarser.
+        Prices or returns, one column an asset, with dates or times as row labels or in
+        a column. Intraday, daily or coarser.
     freq : str or DateOffset
         The period: "daily", "weekly", "monthly", "quarterly" or "yearly", each
         labelled by its first day; or a pandas alias such as "30min", "W-FRI" or "ME",
@@ -248,7 +248,11 @@ def _warn_asynchronous(loss: Loss, sample: Returns, options: ReturnOptions) -> N
     elif options.sampling is not None:
         remedy = "Pass a longer interval as sampling, or more kernel_lags."
     else:
-        remedy = "Pass an interval that spans many trades, as in sampling='5min'"
+        steps = np.diff(sample.stamps[:1000].values) / np.timedelta64(1, "m")
+        minutes = 5 * int(np.ceil(np.median(np.append(steps, 1))))
+        remedy = (
+            f"Pass an interval that spans many trades, such as sampling='{minutes}min'"
+        )
         remedy += (
             ", or sampling='refresh' with kernel_lags=5" * (loss == sample.loss) + "."
         )

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vlstar.common.data import as_frame, finite_span
+from vlstar.common.data import as_frame, as_table, finite_span
 from vlstar.common.options import listing
+from vlstar.common.polars_input import from_polars
 from vlstar.common.timeindex import has_mixed_offsets, label
 from vlstar.common.types import BoolArray, FloatArray, IntArray
 from vlstar.tools import gaps, sampling
@@ -45,24 +46,29 @@ class Returns:
 
 def read_dated(data: Any) -> pd.DataFrame:
     """Return data as floats under a sorted DatetimeIndex."""
+    data = from_polars(data)
     frame = as_frame(data, "data", repeats=True)
     if isinstance(frame.index, pd.PeriodIndex):
         return frame.set_axis(frame.index.to_timestamp())
     if not isinstance(frame.index, pd.DatetimeIndex):
         raise TypeError(
-            "data needs dates as its row labels, to be grouped into periods, but its "
-            f"first label is {label(frame.index[0])}. Pass a DataFrame or Series with "
-            "a DatetimeIndex, one column an asset."
+            "data needs dates as its row labels or in a column, to be grouped into "
+            f"periods, but its first label is {label(frame.index[0])}. Pass a "
+            "DataFrame with a DatetimeIndex, one column an asset."
         )
-    given = data.index if isinstance(data, pd.Series | pd.DataFrame) else frame.index
-    was_text = not isinstance(given, pd.DatetimeIndex)
-    if was_text and frame.index.tz is not None and has_mixed_offsets(given):
+    if frame.index.tz is not None and _has_mixed_offsets(as_table(data, "data"), frame):
         raise ValueError(
             "The timestamps run through a clock change, but name no time zone in which "
-            "to count days. Give them one: data.index = pandas.to_datetime(data.index, "
-            "utc=True).tz_convert(...)."
+            "to count days. Give them one, as in data.index = pandas.to_datetime("
+            "data.index, utc=True).tz_convert(...)."
         )
     return frame
+
+
+def _has_mixed_offsets(given: pd.DataFrame, frame: pd.DataFrame) -> bool:
+    """Whether the dates of ``frame`` were given as text with several UTC offsets."""
+    sources = [given.index, *(given[name] for name in given if name not in frame)]
+    return any(has_mixed_offsets(x) for x in sources if x.dtype.kind == "O")
 
 
 def from_prices(frame: pd.DataFrame, options: ReturnOptions) -> Returns:
