@@ -1,4 +1,6 @@
 import pickle
+import pickletools
+from copy import deepcopy
 from pathlib import Path
 
 import pytest
@@ -36,7 +38,12 @@ def test_a_file_of_format_1_opens():
 def test_round_trip(make, future, tmp_path):
     res = make()
     res.save(tmp_path / "fit")
-    for copy in (ARXResults.load(tmp_path / "fit"), pickle.loads(pickle.dumps(res))):
+    copies = [
+        ARXResults.load(tmp_path / "fit"),
+        deepcopy(res),
+        pickle.loads(pickle.dumps(res)),
+    ]
+    for copy in copies:
         assert type(copy.params) is type(res.params)
         assert copy.summary().as_text() == res.summary().as_text()
         assert copy.forecast(2, future).equals(res.forecast(2, future))
@@ -53,3 +60,26 @@ def test_own_functions_are_found_where_load_is_called(tmp_path):
     del cube
     with pytest.raises(ValueError, match="your own 'cube'"):
         ARXResults.load(tmp_path / "fit").forecast(2, FUTURE)
+
+
+def test_a_pickle_names_one_function_and_keeps_what_the_user_added():
+    res = selected()
+    res.t_test("x1 = 0")
+    res.title = "mine"
+    for item in (res, res.model):
+        calls = [op.name for op, *_ in pickletools.genops(pickle.dumps(item))]
+        assert calls.count("STACK_GLOBAL") == 1
+    assert pickle.loads(pickle.dumps(res)).title == "mine"
+    assert pickle.loads(pickle.dumps(res.model)).fit().params.equals(res.params)
+
+
+def test_a_deep_copy_keeps_own_functions():
+    def cube(x):
+        return x**3
+
+    def square(x):
+        return x**2
+
+    res = ARX.from_formula("y ~ cube(x1) | square(v)", PAST).fit()
+    for other in (deepcopy(res), deepcopy(res.model).fit()):
+        assert other.forecast(2, FUTURE).equals(res.forecast(2, FUTURE))

@@ -36,13 +36,14 @@ from vlstar.gets.sample import ARXSample, read_sample
 from vlstar.gets.search import Criterion, check_rules
 from vlstar.gets.selection import Selection, select
 from vlstar.gets.volatility import VarianceMembers
+from vlstar.saving.pickles import PicklesAsState, State
 from vlstar.specification.formula.evaluator import caller_namespace
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class ARX(Model):
+class ARX(PicklesAsState, Model, kind="ARX model"):
     """An autoregression with exogenous regressors, and a log-ARCH-X variance.
 
     Parameters
@@ -109,6 +110,16 @@ class ARX(Model):
         self.data.ynames, self.data.xnames = sample.name, sample.mean.names
         self._sample = sample
         return self
+
+    def _to_state(self) -> State:
+        return saving.sample_to_state(self._sample)
+
+    @classmethod
+    def _from_state(cls, state: State, namespace: Mapping[str, Any]) -> ARX:
+        return cls.__new__(cls)._adopt(saving.sample_from_state(state, namespace))
+
+    def _namespace(self) -> Mapping[str, Any]:
+        return self._sample.namespace
 
     @classmethod
     def from_formula(
@@ -253,7 +264,9 @@ def _describe(sample: ARXSample) -> str:
     )
 
 
-class ARXResults(MeanMembers, VarianceMembers, ForecastMembers):
+class ARXResults(
+    MeanMembers, VarianceMembers, ForecastMembers, PicklesAsState, kind="ARX"
+):
     """The estimates of an `ARX` model, as `ARX.fit` returns them.
 
     ``params``, ``bse`` and the other members that statsmodels' results have refer to
@@ -278,6 +291,16 @@ class ARXResults(MeanMembers, VarianceMembers, ForecastMembers):
 
     def __repr__(self) -> str:
         return f"<ARXResults of {_describe(self._fit.sample)}; llf {self.llf:.3f}>"
+
+    def _to_state(self) -> State:
+        return saving.to_state(self._fit)
+
+    @classmethod
+    def _from_state(cls, state: State, namespace: Mapping[str, Any]) -> ARXResults:
+        return cls(saving.from_state(state, namespace))
+
+    def _namespace(self) -> Mapping[str, Any]:
+        return self._fit.sample.namespace
 
     def select_mean(
         self,
@@ -549,7 +572,7 @@ class ARXResults(MeanMembers, VarianceMembers, ForecastMembers):
         >>> from vlstar.gets import ARX
         >>> ARX(load_macro()["realgdp"], lags=2).fit().save(io.BytesIO())
         """
-        save_state(fname, "ARX", saving.to_state(self._fit))
+        save_state(fname, self._kind, self._to_state())
 
     @classmethod
     def load(cls, fname: File) -> ARXResults:
@@ -576,4 +599,4 @@ class ARXResults(MeanMembers, VarianceMembers, ForecastMembers):
         >>> ARXResults.load(io.BytesIO(file.getvalue())).nobs
         200
         """
-        return cls(saving.from_state(load_state(fname, "ARX"), caller_namespace()))
+        return cls._from_state(load_state(fname, cls._kind), caller_namespace())

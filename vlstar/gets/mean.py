@@ -1,6 +1,5 @@
 """The members that AR-X results share with statsmodels' regression results."""
 
-from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -192,7 +191,7 @@ class MeanMembers:
         sample = self._fit.sample
         return sample.by_pair(self._fit.mean.cov, sample.mean.names)
 
-    @cached_property
+    @property
     def _inference(self) -> LikelihoodModelResults:
         mean = self._fit.mean
         if len(mean.params) == 0:

@@ -1,5 +1,6 @@
 """The checked data of an AR-X model, and the matrices made from them."""
 
+from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sized
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -136,6 +137,13 @@ class ARXSample:
         """The Ljung-Box tests of the standardized residuals and of their squares."""
         ar, arch = self.test_lags
         return Diagnostic("ar_test", ar), Diagnostic("arch_test", arch)
+
+    @property
+    def namespace(self) -> Mapping[str, Any]:
+        """Where its formulas find the user's own functions."""
+        formulas = self.mean.formula, self.variance.formula
+        spaces: list[Any] = [f.evaluator.namespace for f in formulas if f]
+        return ChainMap(*spaces)
 
     def with_terms(self, terms: Iterable[ARXTerm]) -> "ARXSample":
         """Add regressors to the mean."""

@@ -9,9 +9,8 @@ from vlstar.gets.terms import ARXTerm
 from vlstar.saving.state import formula_from_state, formula_to_state
 
 
-def to_state(fit: ARXFit) -> dict[str, Any]:
-    """Describe a fit by values that `save_state` accepts."""
-    sample = fit.sample
+def sample_to_state(sample: ARXSample) -> dict[str, Any]:
+    """Describe a sample by values that `save_state` accepts."""
     return {
         "name": sample.name,
         "endog": sample.endog,
@@ -20,9 +19,12 @@ def to_state(fit: ARXFit) -> dict[str, Any]:
         "mean": _equation_state(sample.mean),
         "variance": _equation_state(sample.variance),
         "test_lags": sample.test_lags,
-        "cov_type": fit.cov_type,
-        "notes": fit.notes,
     }
+
+
+def to_state(fit: ARXFit) -> dict[str, Any]:
+    """Describe a fit likewise."""
+    return sample_to_state(fit.sample) | {"cov_type": fit.cov_type, "notes": fit.notes}
 
 
 def _equation_state(equation: ARXEquation) -> dict[str, Any]:
@@ -34,9 +36,9 @@ def _equation_state(equation: ARXEquation) -> dict[str, Any]:
     }
 
 
-def from_state(state: dict[str, Any], namespace: Mapping[str, Any]) -> ARXFit:
-    """Restore a fit. A formula finds the user's own functions in ``namespace``."""
-    sample = ARXSample(
+def sample_from_state(state: dict[str, Any], namespace: Mapping[str, Any]) -> ARXSample:
+    """Restore a sample. A formula finds the user's own functions in ``namespace``."""
+    return ARXSample(
         state["name"],
         state["endog"],
         state["index"],
@@ -45,6 +47,11 @@ def from_state(state: dict[str, Any], namespace: Mapping[str, Any]) -> ARXFit:
         _equation(state["variance"], namespace),
         tuple(state["test_lags"]),
     )
+
+
+def from_state(state: dict[str, Any], namespace: Mapping[str, Any]) -> ARXFit:
+    """Restore a fit likewise."""
+    sample = sample_from_state(state, namespace)
     return ARXFit(sample, state["cov_type"], tuple(state["notes"]))
 
 

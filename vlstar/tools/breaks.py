@@ -1,6 +1,6 @@
 """The CUSUM test for common breaks in covariance or in mean."""
 
-from typing import Literal, cast
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -25,22 +25,19 @@ from vlstar.tools.cusum import (
 from vlstar.tools.cusum_distribution import critical_value, integral_sf, supremum_sf
 from vlstar.tools.long_run import centred_series
 
-Target = Literal["covariance", "mean"]
-Statistic = Literal["lambda", "omega"]
-
 _LAWS = {"lambda": supremum_sf, "omega": integral_sf}
 _ROWS_PER_MOMENT = 20
 
 
 def cusum_break_test(
     data: Data,
-    target: Target = "covariance",
+    target: Literal["covariance", "mean"] = "covariance",
     *,
     signif: float = 0.05,
     max_breaks: int = 7,
     min_size: int | None = None,
     bandwidth: int | None = None,
-    statistic: Statistic = "lambda",
+    statistic: Literal["lambda", "omega"] = "lambda",
 ) -> BreakTest:
     r"""Test for breaks in the covariance or the mean of several series, and date them.
 
@@ -105,8 +102,8 @@ def cusum_break_test(
     >>> test.conclusion, test.breaks.tolist()
     ('reject', [405])
     """
-    target = cast(Target, check_choice(target, "target", ("covariance", "mean")))
-    statistic = cast(Statistic, check_choice(statistic, "statistic", list(_LAWS)))
+    target = check_choice(target, "target", ("covariance", "mean"))
+    statistic = check_choice(statistic, "statistic", list(_LAWS))
     signif = check_level(signif, "signif")
     max_breaks = check_int(max_breaks, "max_breaks")
     (frame,) = trim(as_frame(data, "data", "y"))

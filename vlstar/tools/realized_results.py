@@ -61,9 +61,8 @@ class RealizedCovariance(HandsOutCopies):
     ((3, 2, 2), [312, 390, 78])
     """
 
-    _underlying: tuple[FloatArray, pd.DatetimeIndex, BoolArray] | None = (
-        None  # older pickles lack it
-    )
+    # Older pickles lack it.
+    _underlying: tuple[FloatArray, pd.DatetimeIndex, BoolArray] | None = None
 
     def __init__(
         self,
