@@ -4,6 +4,7 @@ import ast
 import graphlib
 import importlib
 import inspect
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -19,9 +20,11 @@ LAYERS = [
     ["common"],
     ["specification"],
     ["estimation"],
+    ["posterior"],
     ["reporting", "saving"],
     ["dynamics"],
     ["inference"],
+    ["structural"],
     ["gets", "nonparametric"],
     ["tools", "crosssection", "_methods"],
     ["datasets", "results"],
@@ -78,6 +81,38 @@ def test_there_is_no_import_cycle():
 def test_every_module_is_used():
     unused = set(MODULES).difference(*IMPORTS.values())
     assert {name for name in unused if not name.endswith("__")} == set()
+
+
+def modules_that(pattern):
+    return {
+        name
+        for name, path in MODULES.items()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Attribute | ast.Name | ast.Call | ast.BinOp)
+        and re.fullmatch(pattern, ast.unparse(node), re.DOTALL)
+    }
+
+
+def test_only_the_shapes_evaluate_a_transition_function():
+    pattern = r".*\b(expit|logistic|Logistic\w*|tanh|curve\(.*)|1(\.0)? / \(1.*exp.*"
+    inside = {name for name in MODULES if name.startswith("specification.shapes")}
+    assert "specification.shapes.logistic" in modules_that(pattern) <= inside
+
+
+def test_only_the_error_model_draws_errors():
+    """sigma_u is for display, and for judging whether a path has diverged."""
+    readers = modules_that(r".*\.sigma_u")
+    showing = {name for name in readers if name.startswith(("reporting", "_methods"))}
+    others = {"estimation.fit", "dynamics.divergence", "inference.comparison"}
+    assert readers - showing == others
+    drawing = modules_that(
+        r".*\.(standard_normal|normal|multivariate_normal|standard_t)"
+    )
+    unrelated = "gets", "tools", "datasets", "nonparametric", "crosssection"
+    of_parameters = "dynamics.normal_draws", "posterior", "structural.signs"
+    assert {
+        name for name in drawing if not name.startswith(unrelated + of_parameters)
+    } == {"specification.errors"}
 
 
 def test_a_fit_and_its_summary_do_not_import_matplotlib():

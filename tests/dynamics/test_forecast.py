@@ -203,8 +203,14 @@ def test_diverging_paths_are_counted_and_left_out():
     assert caught[0].filename == __file__
     with pytest.warns(DivergenceWarning):
         forecast = res.get_forecast(60, repetitions=1000)
-    assert 0 < forecast.diverged < 1000
-    assert np.isfinite(forecast.regime_weights).all(axis=None)
+    most = np.isnan(forecast.paths[..., 0]).sum(axis=0) > 500
+    assert 0 < most.sum() < 60
+    for frame in (
+        forecast.predicted_mean,
+        forecast.conf_int(),
+        forecast.regime_weights,
+    ):
+        assert (frame.isna().to_numpy() == most[:, None]).all()
     assert np.abs(forecast.plot().axes[0].get_ylim()).max() < 1e3
     assert "diverged" in str(forecast.summary())
     wild = one_series(1.3, 1.3, const=(1.0, 1.0))
