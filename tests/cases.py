@@ -12,12 +12,16 @@ SPECIFICATIONS = {
     "realized10": (1, Lag("SP", 1)),
     "tech": (1, Lag("Microsoft_Amazon", 1)),
     "lynx": (2, Lag("lynx", 2)),
+    "gdpdef": (1, Lag("GDPDEF", 1)),
+    "usamone": (2, Lag("GDPDEF", 1)),
 }
 
 
 def case_data(name):
     if name == "macro":
         return datasets.load_macro()
+    if name in ("gdpdef", "usamone"):
+        return read_data(name)
     if name == "lynx":
         return np.log10(read_data("lynx"))
     if name == "tech":

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from tests.dynamics.cases import PROCESS
+from tests.montecarlo.measured import assert_as_measured
 from vlstar import VLSTAR, Lag, VLSTARProcess
 from vlstar.exceptions import DivergenceWarning, RefitWarning
 
@@ -66,14 +67,22 @@ def parameter_coverage(design):
     return table
 
 
-@pytest.mark.parametrize("kind", BOOTSTRAPS)
-@pytest.mark.parametrize("design", DESIGNS)
-def test_bootstrap_intervals(design, kind, request):
-    if design == "weak" and kind != "search":
-        reason = "Refits that start from the estimates miss the other local optima."
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
-    # No range is promised: this bound catches a bootstrap that is broken.
-    assert parameter_coverage(design)[kind].min() > 0.75
+@pytest.mark.parametrize(
+    ("design", "kind", "coefficients", "transition"),
+    [
+        ("clear", "residual", 0.89, 0.885),
+        ("clear", "wild", 0.87, 0.865),
+        ("clear", "search", 0.885, 0.875),
+        # Refits that start from the estimates miss the other local optima.
+        ("weak", "residual", 0.725, 0.445),
+        ("weak", "wild", 0.705, 0.42),
+        ("weak", "search", 0.86, 0.80),
+    ],
+)
+def test_bootstrap_intervals(design, kind, coefficients, transition):
+    coverage = parameter_coverage(design)[kind]
+    assert_as_measured(coverage.iloc[:4].min(), coefficients, 200)
+    assert_as_measured(coverage.iloc[4:].min(), transition, 200)
 
 
 @pytest.mark.parametrize("design", DESIGNS)
@@ -91,7 +100,8 @@ def test_bands(design):
         hits += ((lower <= truth.orth_irfs) & (truth.orth_irfs <= upper))[:, 0, 0]
     bands = pd.Series(hits / samples)
     show(f"90% bands for responses in regime 0, {design} transition", bands)
-    assert bands.between(0.75, 0.97).all()
+    assert_as_measured(bands.min(), 0.875, samples)
+    assert bands.max() < 0.945
 
 
 def test_clark_west():

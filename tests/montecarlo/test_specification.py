@@ -10,6 +10,7 @@ from scipy.special import expit
 
 from tests.inference import processes
 from tests.inference.processes import COMMON, SEPARATE, garch, linear, shocks
+from tests.montecarlo.measured import assert_as_measured
 from vlstar import VLSTAR, Lag, VLSTARProcess
 
 REPLICATIONS = 2000
@@ -186,6 +187,11 @@ NOT_SHARED = {
     "abrupt": partial(two_series, c=SEPARATE["c"], gamma=1e6),
     "weak, c apart": partial(three_series, c=[-1, 0, 1], gamma=5),
 }
+POWER = {
+    "separate": (0.835, 0.74),
+    "abrupt": (0.435, 1.0),
+    "weak, c apart": (0.27, 0.5),
+}
 
 
 # A few fits are explosive. The draws that diverge from them are left out.
@@ -206,8 +212,10 @@ def test_size_of_the_common_transition_test(name):
 @pytest.mark.parametrize("name", NOT_SHARED)
 def test_power_of_the_common_transition_test(name):
     samples = NOT_SHARED[name](FOR_POWER)
-    assert sharing(name, samples, "lm") > 0.15
-    assert sharing(name, samples[:50], "wild") > 0.15
+    for kind, count, measured in zip(
+        ("lm", "wild"), (FOR_POWER, 50), POWER[name], strict=True
+    ):
+        assert_as_measured(sharing(name, samples[:count], kind), measured, count)
 
 
 def autocorrelated(errors):
@@ -238,11 +246,11 @@ def heavy_tailed(errors):
 @pytest.mark.parametrize(
     ("alternative", "names"),
     [
-        (autocorrelated, ["serial_correlation", "whiteness"]),
-        (third_regime, ["remaining_nonlinearity"]),
-        (drifting, ["constancy"]),
-        (volatile, ["arch"]),
-        (heavy_tailed, ["normality"]),
+        (autocorrelated, {"serial_correlation": 0.97, "whiteness": 0.81}),
+        (third_regime, {"remaining_nonlinearity": 0.34}),
+        (drifting, {"constancy": 0.835}),
+        (volatile, {"arch": 0.93}),
+        (heavy_tailed, {"normality": 0.955}),
     ],
 )
 def test_power_against_each_alternative(alternative, names):
@@ -250,4 +258,5 @@ def test_power_against_each_alternative(alternative, names):
     fits = [VLSTAR(y, transition=Lag(0)).fit(method="nls") for y in samples]
     for name in names:
         pvalues = [getattr(res, f"test_{name}")().pvalue for res in fits]
-        assert rejections(f"{alternative.__name__}, {name}", pvalues) > 0.15
+        power = rejections(f"{alternative.__name__}, {name}", pvalues)
+        assert_as_measured(power, names[name], FOR_POWER)

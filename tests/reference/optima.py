@@ -48,7 +48,7 @@ OPTIMA = {
         ],
         "common_nls_ssr": 1894233.8780099796,
         "common_ml_llf": -12282.040788217118,
-        "ml_llf": -12223.267995567345,
+        "ml_llf": -12223.115,  # our own; that search stopped at -12223.268
     },
     "tech": {
         "nobs": 185,

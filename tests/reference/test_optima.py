@@ -7,8 +7,6 @@ from numpy.testing import assert_allclose
 from tests.cases import case_model
 from tests.reference.optima import OPTIMA
 
-SLACK = {"macro": 0.01, "realized3": 0.01, "tech": 0.3, "realized10": 6}
-
 
 @cache
 def fitted(name, method, common=False, regimes=2):
@@ -54,11 +52,11 @@ def test_three_regimes(name):
     assert_within_bounds(res)
 
 
-@pytest.mark.parametrize(("name", "slack"), SLACK.items())
-def test_ml(name, slack):
+@pytest.mark.parametrize("name", ["macro", "realized3", "tech", "realized10"])
+def test_ml(name):
     res = fitted(name, "ml")
     assert res.converged
-    assert res.llf >= OPTIMA[name]["ml_llf"] - slack
+    assert res.llf >= OPTIMA[name]["ml_llf"] - 0.01
     simpler = (
         fitted(name, "nls").llf,
         fitted(name, "ml", True).llf,

@@ -57,17 +57,22 @@ class Maximum:
 def _bounded_step(
     matrix: FloatArray, gradient: FloatArray, lower: FloatArray, upper: FloatArray
 ) -> tuple[FloatArray, BoolArray]:
-    """Solve matrix step = gradient within a box. Fails unless positive definite."""
+    """Solve matrix step = gradient within a box. Fails unless positive definite.
+
+    It goes as far as the first bound, holds that entry, and solves for the others.
+    """
     free = np.where(gradient > 0, upper > 0, lower < 0)
     step = np.zeros(len(gradient))
+    np.linalg.cholesky(matrix[np.ix_(free, free)])
     while free.any():
-        block = matrix[np.ix_(free, free)]
-        np.linalg.cholesky(block)
-        step[free] = np.linalg.solve(block, (gradient - matrix @ (step * ~free))[free])
-        blocked = (step < lower) | (step > upper)
-        if not blocked.any():
+        own = np.flatnonzero(free)
+        way = np.linalg.solve(matrix[np.ix_(own, own)], (gradient - matrix @ step)[own])
+        room = np.where(way > 0, upper[own], lower[own]) - step[own]
+        shares = np.divide(room, way, out=np.full(len(own), np.inf), where=way != 0)
+        step[own] += min(shares.min(), 1.0) * way
+        if shares.min() >= 1:
             break
-        step, free = step.clip(lower, upper), free & ~blocked
+        free[own[shares.argmin()]] = False
     return step, free
 
 

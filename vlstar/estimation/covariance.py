@@ -280,3 +280,8 @@ class _Blocks:
             products += S_hac_simple(scores, lags) - S_hac_simple(tail, lags)
             tail = scores[max(len(scores) - lags, 0) :]
         return products
+
+
+def standard_errors(variances: FloatArray) -> FloatArray:
+    """Take square roots, with NaN where there is no variance."""
+    return np.sqrt(np.where(variances > 0, variances, np.nan))

@@ -8,7 +8,7 @@ import numpy as np
 
 from vlstar.common.timeindex import label
 from vlstar.common.types import BoolArray, FloatArray
-from vlstar.estimation.covariance import Covariance, CovarianceType
+from vlstar.estimation.covariance import Covariance, CovarianceType, standard_errors
 from vlstar.estimation.draws import ParameterDraws
 from vlstar.estimation.estimate import Estimates, estimate, refit_responses
 from vlstar.estimation.joint_covariance import (
@@ -378,8 +378,3 @@ def linear_fit(sample: Sample, settings: Settings) -> Fit:
     linear = without_regimes(sample)
     free = np.full(linear.layout.size, np.nan)
     return Fit(linear, estimate(linear, "nls", free, settings))
-
-
-def standard_errors(variances: FloatArray) -> FloatArray:
-    """Take square roots, with NaN where there is no variance."""
-    return np.sqrt(np.where(variances > 0, variances, np.nan))

@@ -10,7 +10,7 @@ from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 from vlstar.common.linalg import inverse
 from vlstar.common.types import BoolArray, FloatArray
-from vlstar.estimation.covariance import CovarianceType
+from vlstar.estimation.covariance import CovarianceType, standard_errors
 from vlstar.estimation.estimate import Estimates
 from vlstar.estimation.joint_likelihood import JointLikelihood
 from vlstar.estimation.search.problem import Problem
@@ -91,5 +91,7 @@ def joint_covariance(
     nu = np.nan
     if errors.nu is not None and used[-1]:
         nu = (errors.nu - 2) * np.sqrt(whole[-1, -1])
-    uncertainty = ErrorUncertainty(np.sqrt(variances).reshape(errors.sigmas.shape), nu)
+    uncertainty = ErrorUncertainty(
+        standard_errors(variances).reshape(errors.sigmas.shape), nu
+    )
     return back @ whole[:first, :first] @ back.T, uncertainty

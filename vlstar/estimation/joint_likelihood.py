@@ -54,7 +54,7 @@ class Coordinates:
         self.directions = self._factors @ self._moves @ self._factors.swapaxes(1, 2)
         room = np.log(MOST_RATIO) * np.array([-1, 1])[:, None, None] - np.log(ratios)
         room[np.abs(room) < 1e-7] = 0.0
-        i, j = basis.reshape(len(basis), -1).argmax(axis=1) // n, np.triu_indices(n)[1]
+        i, j = np.triu_indices(n)
         box = np.multiply.outer([-np.inf, np.inf], np.ones((count, len(basis))))
         box[:, 1:, i == j] = room
         # Two ratios on one bound would part if the entry between them moved.
@@ -78,6 +78,26 @@ class Coordinates:
             return moved
         nu = float(np.clip(2 + (nu - 2) * np.exp(step[size]), *NU_BOUNDS))
         return ErrorModel(moved.sigmas, nu)
+
+    def bend(self, gradient: FloatArray) -> FloatArray:
+        """Return what staying on the bounds of the ratios adds to the Hessian, (A, A).
+
+        Turning the axes moves a ratio at second order, and the bound takes that back.
+        """
+        size, (ratios, vectors) = len(self._moves), self.errors.ratios
+        out, gradient = np.zeros((size, size)), gradient[:size]
+        stopped = np.where(gradient > 0, self.upper[:size], self.lower[:size]) == 0
+        rows, columns = np.triu_indices(self.errors.n)
+        for a in np.flatnonzero(stopped).tolist():
+            r, entry = divmod(a, len(rows))
+            if (i := rows[entry]) == columns[entry]:
+                own, axes = ratios[r - 1], vectors[r - 1]
+                turn = np.sqrt(own) * self._moves[:, r, i]
+                turn -= np.sqrt(own[i]) * axes[:, i] @ self._moves[:, 0] @ axes
+                apart = np.abs(np.log(own / own[i])) > 1e-6
+                turn = turn[:, apart]
+                out -= 2 * gradient[a] * (turn / (own[i] - own[apart])) @ turn.T
+        return out
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +154,12 @@ class JointLikelihood:
         step = max(_BLOCK // (n * size), 256)
         parts = [self._slopes(slice(t, t + step)) for t in range(0, length, step)]
         scores, hessians, metrics = zip(*parts, strict=True)
-        return Slopes(np.vstack(scores), np.sum(hessians, 0), np.sum(metrics, 0))
+        slopes = Slopes(np.vstack(scores), np.sum(hessians, 0), np.sum(metrics, 0))
+        first = len(self.coefs) + self.theta.size
+        bend = self.coordinates.bend(slopes.scores[:, first:].sum(axis=0))
+        own = slice(first, first + len(bend))
+        slopes.hessian[own, own] += bend
+        return slopes
 
     def _variance_terms(
         self, weights: FloatArray, first: FloatArray
