@@ -141,9 +141,7 @@ def test_another_function_of_the_series_is_external():
     by_values = VLSTAR(PAST["a"], transition=values).fit(method="nls")
     by_formula = fitted("a ~ 1 | np.abs(a.shift(1))")
     for res in (by_values, by_formula):
-        with pytest.raises(
-            ValueError, match="endogenous series is treated as external"
-        ):
+        with pytest.raises(ValueError, match="other variables are external"):
             res.forecast(3)
     path = [abs(PAST["a"].iloc[-1]), 1.0, 0.5]
     expected = by_values.forecast(3, transition=path)

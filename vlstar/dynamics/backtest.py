@@ -19,13 +19,8 @@ from vlstar.estimation.estimate import check_method, estimate
 from vlstar.estimation.fit import Fit, linear_fit, without_regimes
 from vlstar.estimation.search.newton import Settings
 from vlstar.specification.constraints import read_constraints, read_named
-from vlstar.specification.formula.reevaluate import (
-    ChangedHistoryError,
-    as_known_at,
-    evaluate_external,
-    raw_endog,
-)
-from vlstar.specification.future import NOT_FED_BACK
+from vlstar.specification.dependence.messages import check_known_ahead
+from vlstar.specification.formula.reevaluate import ChangedHistoryError, as_known_at
 from vlstar.specification.rows import locate
 from vlstar.specification.sample import Sample
 from vlstar.specification.validity import check_sample
@@ -138,28 +133,10 @@ def _run_chain(plan: _Plan, blocks: list[_Block]) -> list[tuple[list[Record], st
     return outcomes
 
 
-def _check_no_peeking(sample: Sample, steps: int) -> None:
-    """Refuse an external term whose realised values are made of the future series."""
-    formula, model = sample.formula, sample.structure
-    if formula is None:
-        return
-    found, own = evaluate_external(formula, formula.table), raw_endog(formula)
-    for term in model.regressors + (model.variables if model.transitions else ()):
-        if term.source != "external" or model.external[term.column] not in found:
-            continue
-        for name, delay in found[model.external[term.column]].delays.items():
-            if name in own and steps > (known := term.delay + delay):
-                raise ValueError(
-                    f"{term.name!r} is computed from {name!r}, and is known only "
-                    f"{known} steps ahead: its realised values would give the future "
-                    f"away. {NOT_FED_BACK} Use such a term, or fewer steps."
-                )
-
-
 def _block(sample: Sample, firsts: range, steps: int) -> _Block:
     stop = min(firsts[-1] + steps, len(sample.index))
     try:
-        return _Block(firsts, as_known_at(sample, firsts[0], stop))
+        return _Block(firsts, as_known_at(sample, firsts[0], stop).for_workers())
     except ChangedHistoryError:
         raise
     except ValueError as error:  # such as a category that had not occurred
@@ -218,7 +195,7 @@ def backtest(
             f"The first refit, before start={start!r}, cannot be made. {error}"
         ) from None
     check_size(sample, steps, scheme.repetitions)
-    _check_no_peeking(sample, steps)
+    check_known_ahead(sample, steps)
 
     blocks = [
         _block(sample, range(row, min(row + every, size)), steps)

@@ -9,11 +9,13 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from vlstar.common import options
 from vlstar.common.types import FloatArray, Seed
 from vlstar.dynamics import residual_shocks
+from vlstar.dynamics.derived import warn_if_held
 from vlstar.dynamics.divergence import Limits, report, surviving
-from vlstar.dynamics.kernel import Kernel, all_terms, companion, known_terms
+from vlstar.dynamics.kernel import Kernel, all_terms, given_columns, known_terms
 from vlstar.dynamics.normal_draws import normal_draws
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import jacobian, skip_inactive
+from vlstar.specification.dependence.rules import Recipe
 from vlstar.specification.future import future_external
 from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Term
@@ -86,15 +88,22 @@ def used_terms(fit: Fit) -> list[Term]:
     model = fit.structure
     regressors = np.flatnonzero(fit.parameters.coefs.any(axis=(0, 1)))
     variables = model.k + np.unique(model.variable_of[fit.active])
-    return [all_terms(model)[j] for j in np.append(regressors, variables)]
+    every = all_terms(model)
+    terms = [every[j] for j in np.append(regressors, variables)]
+    return terms + [item for term in terms for item in model.inputs_of(term)]
 
 
-def is_self_exciting(fit: Fit) -> bool:
-    """Whether the series move the weights. If not, the model is linear in them."""
+def is_self_exciting(fit: Fit, known: FloatArray | None = None) -> bool:
+    """Whether the series move the weights, or a regressor that is not linear in them.
+
+    If not, the model is linear in them. Paths that ``known`` gives do not move.
+    """
     model = fit.structure
-    return any(
-        model.variables[v].source == "endog" for v in model.variable_of[fit.active]
-    )
+    given = () if known is None else given_columns(model, known)
+    terms = [model.variables[v] for v in model.variable_of[fit.active]]
+    if model.rules:
+        terms += [t for t in used_terms(fit) if isinstance(model.rule(t), Recipe)]
+    return any(t.fed_back and not (t.is_stored and t.column in given) for t in terms)
 
 
 def check_size(
@@ -102,7 +111,7 @@ def check_size(
 ) -> None:
     """Refuse a simulation that is too large, before anything is stored."""
     model = sample.structure
-    each = model.n * (model.reach + steps * (model.regimes + 1))
+    each = model.n * (model.reach + len(model.before) + steps * (model.regimes + 1))
     each += 4 * sample.layout.size * with_parameters
     options.check_storage(
         float(count) * each + steps * model.k, "Use fewer repetitions or fewer steps."
@@ -113,12 +122,15 @@ def known_ahead(
     fit: Fit, first: int, stop: int, exog: Any, transition: Any
 ) -> FloatArray:
     """Return the known terms, (H, k + v, 1), of rows that may run past the sample."""
-    sample, external = fit.sample, fit.sample.external
+    sample, external, terms = fit.sample, fit.sample.external, used_terms(fit)
+    given: set[int] = set()
+    if first + 1 < min(stop, len(external)):  # later values are the caller's own
+        warn_if_held(fit.structure, terms)
     if stop > len(external):
         steps = stop - len(external)
-        later = future_external(sample, used_terms(fit), steps, exog, transition)
+        later, given = future_external(sample, terms, steps, exog, transition)
         external = np.vstack([external, later])
-    return known_terms(fit.structure, external, np.arange(first, stop)[:, None])
+    return known_terms(fit.structure, external, np.arange(first, stop)[:, None], given)
 
 
 def _warn_if_unused(fit: Fit, stop: int, exog: Any, transition: Any) -> None:
@@ -152,11 +164,13 @@ def _linearised_variance(
 ) -> FloatArray:
     """Iterate V <- F V F' + Omega along a path; ``rows`` is (R + H, n)."""
     n, depth = rows.shape[1], kernel.depth
-    state, variance = np.zeros((depth * n, depth * n)), np.empty((len(known), n))
+    kernel = kernel.under(known)
+    size = len(kernel.derived.states) + depth * n
+    state, variance = np.zeros((size, size)), np.empty((len(known), n))
     if depth == 0:
         return np.einsum("hii->hi", sigmas) + 0 * rows
-    for h, terms in enumerate(known):
-        step = companion(kernel.derivative(rows[h : h + depth], terms))
+    for h, terms in enumerate(kernel.known_along(rows[..., None], known[..., None])):
+        step = kernel.linearised(rows[h : h + depth], terms[:, 0])
         state = step @ state @ step.T
         state[-n:, -n:] += sigmas[h]
         variance[h] = np.diag(state)[-n:]
@@ -181,7 +195,7 @@ def look_ahead(
     kernel, limits = Kernel.of(fit), Limits.of(fit, known)
     history = kernel.history(fit.sample.endog, np.array([first]))
     drawn, naive = scheme.parameter_uncertainty, scheme.method == "naive"
-    exact = naive or not (drawn or is_self_exciting(fit))
+    exact = naive or not (drawn or is_self_exciting(fit, known))
     variance: FloatArray
     if exact:
         skeleton = kernel.run(history, known, np.zeros((steps, model.n, 1)), True)

@@ -9,6 +9,8 @@ from vlstar.common import options
 from vlstar.common.data import as_table
 from vlstar.common.timeindex import is_dated, label, parse_index
 from vlstar.common.types import BoolArray, FloatArray, IntArray
+from vlstar.dynamics.derived import warn_if_held
+from vlstar.dynamics.forecast import used_terms
 from vlstar.dynamics.kernel import all_terms, known_terms
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import regime_shares
@@ -132,16 +134,19 @@ def known_after(
     ``transition`` gives its variable a path; the names of those that do are returned.
     """
     sample, model = fit.sample, fit.structure
-    known = np.repeat(known_terms(model, sample.external, rows[None]), periods + 1, 0)
 
     def as_given(data: Any, what: str) -> pd.DataFrame:
         return as_table(np.full(periods + 1, data) if np.isscalar(data) else data, what)
 
     paths = transition_columns(model, transition, as_given)
+    at_impact = known_terms(model, sample.external, rows[None], paths)
+    known = np.repeat(at_impact, periods + 1, 0)
+    held = [term for term in used_terms(fit) if term.column not in paths]
+    warn_if_held(model, held)
     for j, term in enumerate(all_terms(model)):
         if term.source == "time":
             known[:, j] += np.arange(periods + 1)[:, None] / term.scale
-        elif term.source == "external" and term.column in paths:
+        elif term.is_stored and term.column in paths:
             name, path = model.external[term.column], paths[term.column]
             fits = periods - term.delay <= len(path) <= periods + 1
             if not (fits and np.isfinite(path).all()):

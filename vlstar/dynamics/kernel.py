@@ -3,18 +3,21 @@
 Paths run along the last axes, ``*B``, so that each step is a few operations on long
 contiguous rows. The *terms* are the k regressors followed by the v transition
 variables. Those made of the series are fed back; the others are *known* in advance.
+There are K of them: k + v, and a few more in a model with derived terms.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from vlstar.common.types import FloatArray, IntArray
+from vlstar.dynamics.derived import Derived, depth_of, lag_weights
 from vlstar.estimation.draws import ParameterDraws
 from vlstar.estimation.fit import Fit
+from vlstar.specification.dependence.rules import Filter
 from vlstar.specification.errors import ErrorModel
 from vlstar.specification.layout import Parameters
 from vlstar.specification.structure import Structure, Term
@@ -27,28 +30,47 @@ Steer = Callable[[int, FloatArray, FloatArray, FloatArray, FloatArray], FloatArr
 
 
 def all_terms(structure: Structure) -> tuple[Term, ...]:
-    """Return the regressors, then the transition variables."""
-    return structure.regressors + structure.variables
+    """Return the regressors, the transition variables, and what derived terms need.
+
+    That is their inputs, and for each derived column a flag that its path is given.
+    """
+    flags = (Term("", "given", column) for column in structure.derived)
+    return (*structure.regressors, *structure.variables, *structure.inputs, *flags)
 
 
 def known_terms(
-    structure: Structure, external: FloatArray, rows: IntArray
+    structure: Structure, external: FloatArray, rows: IntArray, given: Container = ()
 ) -> FloatArray:
     """Evaluate the terms that are not fed back, at rows (H, *B) of ``external``.
 
-    Returns (H, k + v, *B), with zeros for the other terms.
+    Returns (H, K, *B), with zero for a lag and the constant for a finite filter. States
+    and recipes have their values in ``external``, which the kernel replaces as it goes.
+    The derived columns that are ``given`` keep those values, as external ones do.
     """
     terms = all_terms(structure)
     known = np.zeros((len(rows), len(terms), *rows.shape[1:]))
     for j, term in enumerate(terms):
+        rule = structure.rule(term)
+        fed = term.source == "derived" and term.column not in given
         if term.source == "const":
             known[:, j] = 1.0
         elif term.source == "time":
             known[:, j] = (rows - term.origin) / term.scale
-        elif term.source == "external":
+        elif term.source == "given":
+            known[:, j] = term.column in given
+        elif fed and isinstance(rule, Filter) and not rule.carry:
+            known[:, j] = rule.constant
+        elif term.is_stored:
             column = lagged(external[:, term.column], term.delay, term.window)
             known[:, j] = column[rows]
     return known
+
+
+def given_columns(structure: Structure, known: FloatArray) -> tuple[int, ...]:
+    """List the derived columns whose paths the known terms, (H, K, *B), give."""
+    columns = list(structure.derived)
+    flags = known[:1, known.shape[1] - len(columns) :]
+    return tuple(column for j, column in enumerate(columns) if flags[:, j].any())
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +91,9 @@ class Kernel:
     depth : int
         R, the number of past rows of the series that a step reads.
     feedback : ndarray
-        (k + v, R n): the terms as linear functions of those rows, oldest first.
+        (K, R n): the lags and finite filters as functions of those rows, oldest first.
+    derived : Derived
+        The other terms that are fed back: states and recipes.
     """
 
     def __init__(
@@ -77,16 +101,24 @@ class Kernel:
         structure: Structure,
         parameters: Parameters,
         errors: ErrorModel | None = None,
+        given: tuple[int, ...] = (),
     ) -> None:
         self.structure, self.parameters, self.errors = structure, parameters, errors
-        terms, n = all_terms(structure), structure.n
-        self.depth = max((t.reach for t in terms if t.source == "endog"), default=0)
-        feedback = np.zeros((len(terms), self.depth, n))
-        for row, t in zip(feedback, terms, strict=True):
-            if t.source == "endog":
-                oldest = self.depth - t.reach
-                row[oldest : oldest + t.window, t.column] = 1 / t.window
-        self.feedback = feedback.reshape(len(terms), self.depth * n)
+        terms, self._given = all_terms(structure), given
+        self.depth = max((depth_of(structure, t) for t in terms), default=0)
+        self.derived = Derived(structure, terms, self.depth, given)
+        self.feedback = np.zeros((len(terms), self.depth * structure.n))
+        for j, t in enumerate(terms):
+            if t.source == "endog" or (t.source == "derived" and t.column not in given):
+                self.feedback[j] = lag_weights(structure, t, self.depth).ravel()
+        self.feedback[self.derived.states] = 0.0
+
+    def under(self, known: FloatArray) -> "Kernel":
+        """Return the recursion that leaves alone the paths that ``known`` gives."""
+        given = given_columns(self.structure, known)
+        if given == self._given:
+            return self
+        return Kernel(self.structure, self.parameters, self.errors, given)
 
     @classmethod
     def of(cls, fit: Fit, draws: ParameterDraws | None = None) -> "Kernel":
@@ -98,6 +130,8 @@ class Kernel:
     def history(self, endog: FloatArray, rows: IntArray) -> FloatArray:
         """Return the R rows of the series before each of rows (*B,): (R, n, *B)."""
         before = np.add.outer(np.arange(-self.depth, 0), rows)
+        if earlier := self.structure.before:
+            endog, before = np.vstack([earlier, endog]), before + len(earlier)
         return np.moveaxis(endog[before], -1, 1)
 
     def run(
@@ -113,7 +147,7 @@ class Kernel:
         """Iterate y = b_0'z + sum_r G_r b_r'z + e, with e scaled by each path's own G.
 
         ``shocks``, (H, n, *B), are standardized. ``history``, (R, n, *B), ``known``,
-        (H, k + v, *B), and ``impulse``, (n, *B), which is added to the first e, may
+        (H, K, *B), and ``impulse``, (n, *B), which is added to the first e, may
         have axes of length one. ``means``, (H, n, P), receives the conditional means,
         and may be ``shocks`` itself. A path may overflow: see `Limits`.
 
@@ -129,7 +163,10 @@ class Kernel:
         shocks = shocks.reshape(steps, n, count)
         weights = np.empty((steps * keep_weights, m - 1, n, count))
         shared = self.parameters.coefs.ndim == 3
-        parts_of = self._shared(known, batch) if shared else self._own(known)
+        if (own := self.under(known)).derived:
+            parts_of = own._stepwise(known, batch)
+        else:
+            parts_of = own._shared(known, batch) if shared else own._own(known)
         distinct, values = 1 if model.common else n, self.parameters.transition
         values = (values[None] if shared else values).swapaxes(0, 2)[:, :distinct]
         variable: Any = model.variable_of.T[:, :distinct]
@@ -172,10 +209,10 @@ class Kernel:
     def first_weights(self, history: FloatArray, known: FloatArray) -> FloatArray:
         """Return the G that sets the first error's covariance, (m - 1, B).
 
-        ``history`` is (R, n, B), and ``known`` (H, k + v, B).
+        ``history`` is (R, n, B), and ``known`` (H, K, B).
         """
         model = self.structure
-        x = self.feedback @ history.reshape(-1, known.shape[2]) + known[0]
+        x = self.under(known).feedback @ history.reshape(-1, known.shape[2]) + known[0]
         s = x[model.k + model.variable_of[0]]
         return model.shape.weight(s, self.parameters.transition[0, :, None])
 
@@ -206,27 +243,76 @@ class Kernel:
 
         return step
 
-    def derivative(self, past: FloatArray, known: FloatArray) -> FloatArray:
-        """Differentiate the conditional mean in the past rows, (R, n): (n, R n).
+    def _stepwise(self, known: FloatArray, batch: list[int]) -> Step:
+        """Make the step for states and recipes, which follow each path."""
+        coefs, k = self.parameters.coefs, self.structure.k
+        rule = "irk,kp->rip" if coefs.ndim == 3 else "pirk,kp->rip"
+        complete = self.derived.stepper()
 
-        A self-exciting transition adds dG/ds b_r'z times its own derivative.
+        def step(h: int, past: FloatArray) -> tuple[FloatArray, FloatArray]:
+            x = self.feedback @ past
+            x.reshape(len(x), *batch)[:] += known[h]
+            complete(past, x)
+            return np.einsum(rule, coefs, x[:k]), x[k:]
+
+        return step
+
+    def known_along(
+        self, rows: FloatArray, known: FloatArray, recipes: bool = True
+    ) -> FloatArray:
+        """Fill the states and recipes of paths into their known terms, (H, K, P).
+
+        ``rows`` holds the histories and at least H - 1 steps, (R + H - 1, n, P).
         """
-        k, given = self.structure.k, self.parameters
+        derived = self.under(known).derived
+        if not derived:
+            return known
+        known, complete = known + np.zeros(rows.shape[2]), derived.stepper(recipes)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for h, x in enumerate(known):
+                complete(rows[h : h + self.depth].reshape(-1, rows.shape[2]), x)
+        return known
+
+    def _slopes(self, past: FloatArray, known: FloatArray) -> tuple[FloatArray, ...]:
+        """Differentiate the conditional mean, and the states, as `linearised` does."""
+        k, given, derived = self.structure.k, self.parameters, self.derived
         variable = k + self.structure.variable_of
         x = self.feedback @ past.ravel() + known
+        terms: FloatArray = self.feedback
+        if derived:
+            terms = derived.slopes(past, x)
+            terms[:, len(derived.states) :] += self.feedback
         base, increments = given.coefs[:, 0], given.coefs[:, 1:]
         shape, s = self.structure.shape, x[variable]
         weight = shape.weight(s, given.transition)
         blend = base + np.einsum("ir,irk->ik", weight, increments)
         change = shape.slope(s, given.transition) * (increments @ x[:k])
-        through_s = np.einsum("ir,irl->il", change, self.feedback[variable])
-        return blend @ self.feedback[:k] + through_s
+        through_s = np.einsum("ir,irl->il", change, terms[variable])
+        return blend @ terms[:k] + through_s, terms[derived.states]
+
+    def derivative(self, past: FloatArray, known: FloatArray) -> FloatArray:
+        """Differentiate the conditional mean in the past rows, (R, n): (n, R n).
+
+        A self-exciting transition adds dG/ds b_r'z times its own derivative. States and
+        recipes take their values from ``known``, (K,): see `known_along`.
+        """
+        mean, states = self.under(known[None])._slopes(past, known)
+        return mean[:, len(states) :]
+
+    def linearised(self, past: FloatArray, known: FloatArray) -> FloatArray:
+        """Return the matrix that advances the last step's states and the past rows."""
+        return companion(*self.under(known[None])._slopes(past, known))
 
 
-def companion(derivative: FloatArray) -> FloatArray:
-    """Turn (n, R n) into the matrix that advances the R past rows, oldest first."""
+def companion(derivative: FloatArray, states: FloatArray | None = None) -> FloatArray:
+    """Turn (n, R n) into the matrix that advances the R past rows, oldest first.
+
+    With the rows of S ``states``, both have S more columns in front.
+    """
     n, size = derivative.shape
     matrix = np.eye(size, k=n)
     if size:
         matrix[-n:] = derivative
+    if states is not None:
+        matrix[: len(states)] = states
     return matrix

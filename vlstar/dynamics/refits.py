@@ -11,9 +11,10 @@ from vlstar.common.options import check_storage, warn
 from vlstar.common.parallel import run_draws
 from vlstar.common.types import FloatArray, Seed
 from vlstar.dynamics import residual_shocks
+from vlstar.dynamics.derived import warn_if_held
 from vlstar.dynamics.divergence import Limits, surviving
-from vlstar.dynamics.forecast import known_ahead
-from vlstar.dynamics.kernel import Kernel
+from vlstar.dynamics.forecast import used_terms
+from vlstar.dynamics.kernel import Kernel, known_terms
 from vlstar.estimation.draws import ParameterDraws
 from vlstar.estimation.fit import Fit
 from vlstar.exceptions import RefitWarning
@@ -27,10 +28,7 @@ Refit = tuple[Fit | None, str]  # the fit if there is one, and why it failed, or
 
 
 def portable(fit: Fit, what: str) -> Fit:
-    """Check that a fit can be replicated, and make it fit to send to a worker.
-
-    A worker needs no formula, and may not be able to unpickle its functions.
-    """
+    """Check that a fit can be replicated, and make it fit to send to a worker."""
     fit.require_estimated(what)
     if not fit.from_this_sample:  # apply() takes data that could not be fitted
         try:
@@ -39,7 +37,8 @@ def portable(fit: Fit, what: str) -> Fit:
             raise ValueError(
                 f"{what} refits the model to these data. {error}"
             ) from None
-    return replace(fit, sample=replace(fit.sample, formula=None), given_cov=None)
+    warn_if_held(fit.structure, used_terms(fit))
+    return replace(fit, sample=fit.sample.for_workers(), given_cov=None)
 
 
 def batch_size(fit: Fit) -> int:
@@ -66,7 +65,8 @@ def refit_to_shocks(fit: Fit, shocks: FloatArray, search: bool = False) -> list[
     starts from the estimates, unless ``search`` makes it global.
     """
     sample, kernel = fit.sample, Kernel.of(fit)
-    known = known_ahead(fit, sample.start, len(sample.index), None, None)
+    rows = np.arange(sample.start, len(sample.index))
+    known = known_terms(sample.structure, sample.external, rows[:, None])
     history = kernel.history(sample.endog, np.array([sample.start]))
     paths = kernel.run(history, known, shocks).values
     Limits.of(fit, known).censor(paths)
@@ -75,9 +75,8 @@ def refit_to_shocks(fit: Fit, shocks: FloatArray, search: bool = False) -> list[
         if np.isnan(y[-1, 0]):
             refits.append((None, "the simulated sample diverged"))
             continue
-        endog = np.vstack([sample.endog[: sample.start], y])
         try:
-            new = fit.refit(replace(sample, endog=endog), search=search)
+            new = fit.refit(sample.with_responses(y), search=search)
         except ValueError as error:  # which includes LinAlgError
             refits.append((None, str(error).rstrip(".")))
         else:

@@ -1,16 +1,21 @@
 """The regimes' roots, and where the skeleton, the model without shocks, ends up."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from vlstar.common.options import listing, warn
 from vlstar.common.types import FloatArray
+from vlstar.dynamics.derived import Derived, depth_of, lag_weights, warn_if_held
 from vlstar.dynamics.divergence import Limits, report
-from vlstar.dynamics.forecast import is_self_exciting
+from vlstar.dynamics.forecast import is_self_exciting, used_terms
 from vlstar.dynamics.kernel import Kernel, all_terms, companion, known_terms
 from vlstar.estimation.fit import Fit
+from vlstar.exceptions import HeldTermWarning
+from vlstar.specification.dependence.rules import Recipe
 
 _STEPS, _ROUNDS = 100, 40
 # In spreads of the series: a path has settled once a step moves it less than the first,
@@ -18,21 +23,50 @@ _STEPS, _ROUNDS = 100, 40
 _SETTLED, _SAME = 1e-9, 1e-5
 
 
+def _roots(derived: Derived, matrix: FloatArray) -> Any:
+    """Return the roots of a matrix that advances states and past rows.
+
+    States with one carry may be tied, as two lags of a spread are by the series between
+    them. Each tie adds that carry as a root which no shock can reach: it is left out.
+    """
+    roots, n = np.linalg.eigvals(matrix), derived.model.n
+    for carry in np.unique(derived.carry):
+        own = derived.weights[derived.carry[:, 0] == carry]
+        powers = carry ** np.arange(derived.depth)
+        totals = powers @ own.reshape(len(own), derived.depth, n)
+        for axis in (0, 1):  # the units of the series and of the states
+            totals /= np.abs(totals).max(axis, keepdims=True).clip(min=1e-300)
+        ties = len(own) - np.linalg.matrix_rank(totals, 1e-3)
+        roots = np.delete(roots, np.argsort(np.abs(roots - carry))[:ties])
+    return roots
+
+
 def regime_roots(fit: Fit, regime: int) -> Any:
     """Return the eigenvalues of a regime's companion matrix, the largest first."""
-    model = fit.structure
-    depth = max((t.reach for t in model.regressors if t.source == "endog"), default=0)
-    feedback = Kernel(model, fit.parameters).feedback[: model.k]
-    coefs = fit.parameters.coefs[:, : regime + 1].sum(axis=1)
+    model, regressors = fit.structure, fit.structure.regressors
+    curved = [t for t in regressors if isinstance(model.rule(t), Recipe)]
+    warn_if_held(model, regressors)
+    if curved:
+        warn(
+            f"{listing(t.name for t in curved)} is not linear in the series, so these "
+            "roots hold it fixed. is_stable() feeds it back.",
+            HeldTermWarning,
+        )
     # A transition variable may reach further back than any regressor.
-    slopes = (coefs @ feedback)[:, feedback.shape[1] - depth * model.n :]
-    roots = np.linalg.eigvals(companion(slopes))
+    depth = max((depth_of(model, t) for t in regressors if t not in curved), default=0)
+    derived = Derived(model, regressors, depth, [t.column for t in curved])
+    terms = derived.slopes(np.zeros((depth, model.n)), np.zeros(model.k))
+    for j, term in enumerate(regressors):
+        if j not in derived.states and term not in curved:
+            terms[j, len(derived.states) :] = lag_weights(model, term, depth).ravel()
+    coefs = fit.parameters.coefs[:, : regime + 1].sum(axis=1)
+    roots = _roots(derived, companion(coefs @ terms, terms[derived.states]))
     return roots[np.argsort(-np.abs(roots), kind="stable")]
 
 
 def _modulus(kernel: Kernel, past: FloatArray, known: FloatArray) -> float:
     """Return the largest root of the skeleton, linearised at rows (R, n)."""
-    roots = np.linalg.eigvals(companion(kernel.derivative(past, known)))
+    roots = _roots(kernel.under(known[None]).derived, kernel.linearised(past, known))
     return float(np.abs(roots).max(initial=0.0))
 
 
@@ -47,11 +81,14 @@ class Fates:
     settled, diverged : ndarray
         (T,): whether it came to rest, and whether it left for good. Otherwise it
         cycles, wanders or creeps.
+    known : ndarray
+        (K, T): the known terms at the end, with the states' last values.
     """
 
     ends: FloatArray
     settled: Any
     diverged: Any
+    known: FloatArray
 
     def describe(self) -> str:
         """Count the histories by their fate."""
@@ -64,11 +101,11 @@ class Fates:
 
 
 def _iterate(fit: Fit, known: FloatArray) -> Fates:
-    """Run the skeleton from every history, with its known terms, (k + v, T), held."""
+    """Run the skeleton from every history, with its known terms, (K, T), held."""
     sample, n = fit.sample, fit.structure.n
     kernel, limits = Kernel(fit.structure, fit.parameters), Limits.of(fit, known[None])
     state = kernel.history(sample.endog, np.arange(sample.start, len(sample.index)))
-    ends = np.empty((sample.nobs, n))
+    ends, known = np.empty((sample.nobs, n)), known.copy()
     settled, diverged = np.zeros((2, sample.nobs), bool)
     steps, spread = max(_STEPS, 2 * kernel.depth), limits.spread[:, None]
     width = max(2_000_000 // (steps * n), 1)
@@ -79,6 +116,12 @@ def _iterate(fit: Fit, known: FloatArray) -> Fates:
             held = np.broadcast_to(known[:, running], (steps, len(known), len(running)))
             y = kernel.run(past, held, np.zeros((steps, n, len(running)))).values
             limits.censor(y)
+            if kernel.derived.states:  # the next round starts where they have got to
+                rows, terms = (
+                    np.concatenate([past, y]),
+                    np.concatenate([held, held[:1]]),
+                )
+                known[:, running] = kernel.known_along(rows, terms, False)[-1]
             ends[running], diverged[running] = y[-1].T, np.isnan(y[-1, 0])
             moves = np.ptp(y[-kernel.depth - 1 :], axis=0) / spread
             settled[running] = moves.max(axis=0) < _SETTLED
@@ -92,13 +135,17 @@ def _iterate(fit: Fit, known: FloatArray) -> Fates:
         # A path that is beyond the data and still moving away is only slow to diverge.
         early, late = farthest[:, running]
         diverged[running] = (late > 1.2 * early) & (late > 1)
-    return Fates(ends, settled, diverged)
+    return Fates(ends, settled, diverged, known)
 
 
-def _observed(fit: Fit) -> FloatArray:
-    """Return the known terms of every history, (k + v, T)."""
+def _observed(fit: Fit, given: Iterable[int] = ()) -> FloatArray:
+    """Return the known terms of every history, (K, T)."""
     rows = np.arange(fit.sample.start, len(fit.sample.index))
-    return known_terms(fit.structure, fit.sample.external, rows[None])[0]
+    warn_if_held(fit.structure, used_terms(fit))
+    model = fit.structure
+    # The state of an idle term would add its carry to the roots.
+    idle = model.derived.keys() - {t.column for t in used_terms(fit) if t.is_stored}
+    return known_terms(model, fit.sample.external, rows[None], idle | set(given))[0]
 
 
 def stability(fit: Fit) -> tuple[bool, str]:
@@ -108,7 +155,8 @@ def stability(fit: Fit) -> tuple[bool, str]:
         fates = _iterate(fit, known)
         return not fates.diverged.any(), fates.describe()
     # With the weights held the model is linear, and its roots decide exactly.
-    kernel, model = Kernel(fit.structure, fit.parameters), fit.structure
+    model = fit.structure
+    kernel = Kernel(model, fit.parameters)
     past = np.zeros((kernel.depth, model.n))
     variables = model.k + model.variable_of[fit.active]
     _, rows, counts = np.unique(
@@ -144,45 +192,52 @@ def _rest_point(
 
 def steady_states(fit: Fit, transition: float | None, details: bool) -> pd.DataFrame:
     """Tabulate the points of rest that attract the skeleton, the most common first."""
-    model, observed = fit.structure, _observed(fit)
-    sources = np.array([term.source for term in all_terms(model)])
+    model = fit.structure
+    outside = [t for t in model.variables if t.source != "endog"]
+    if transition is not None and not outside:
+        raise ValueError("transition is for an external or time transition variable.")
+    given = {t.column for t in outside if t.is_stored and transition is not None}
+    observed, terms = _observed(fit, given), all_terms(model)
+    sources = np.array([term.source for term in terms])
     known = np.where(sources == "time", observed[:, -1], observed.mean(axis=1))
-    if transition is not None:
-        outside = [t for t in model.variables if t.source != "endog"]
-        if not outside:
-            raise ValueError(
-                "transition is for an external or time transition variable."
-            )
-        columns = {t.column for t in outside if t.source == "external"}
-        for j, term in enumerate(all_terms(model)):
-            same_variable = term.source == "external" and term.column in columns
-            if term in outside or same_variable:
-                known[j] = transition
-    fates = _iterate(fit, np.broadcast_to(known[:, None], observed.shape))
+    for j, term in enumerate(terms) if transition is not None else ():
+        if term in outside or (term.is_stored and term.column in given):
+            known[j] = transition
+    kernel = Kernel(model, fit.parameters).under(known[None])
+    starts, moving = np.tile(known[:, None], observed.shape[1]), kernel.derived.states
+    starts[moving] = observed[moving]
+    fates = _iterate(fit, starts)
     report(int(fates.diverged.sum()), len(fates.ends))
-    kernel, spread = Kernel(model, fit.parameters), Limits.of(fit, known[None]).spread
-    ends = fates.ends[~fates.diverged]
+    spread = Limits.of(fit, known[None]).spread
+    # Newton's method takes the other terms as known, so these must have come to rest.
+    kept = np.flatnonzero(fates.settled if kernel.derived else ~fates.diverged)
     _, firsts, counts = np.unique(
-        np.round(ends / spread, 3) + 0.0, axis=0, return_index=True, return_counts=True
+        np.round(fates.ends[kept] / spread, 3) + 0.0,
+        axis=0,
+        return_index=True,
+        return_counts=True,
     )
     states: list[FloatArray] = []
     shares: list[float] = []
-    for end, count in zip(ends[firsts], counts, strict=True):
-        state = _rest_point(kernel, end, known, spread)
+    moduli: list[float] = []
+    for row, count in zip(kept[firsts], counts, strict=True):
+        end, terms_there = fates.ends[row], fates.known[:, row]
+        state = end if kernel.derived else _rest_point(kernel, end, known, spread)
         if state is None:
             continue
         # A cycle may circle a stable point that it never reaches.
-        if is_self_exciting(fit) and np.abs((state - end) / spread).max() > 0.01:
+        away = np.abs((state - end) / spread).max() > 0.01
+        if away and is_self_exciting(fit, known[None]):
             continue
         same = [np.abs((state - other) / spread).max() < _SAME for other in states]
         if not any(same):
             states, shares, same = [*states, state], [*shares, 0.0], [*same, True]
+            past = np.tile(state, (kernel.depth, 1))
+            there = kernel.known_along(past[..., None], terms_there[None, :, None])
+            moduli.append(_modulus(kernel, past, there[0, :, 0]))
         shares[same.index(True)] += count / len(fates.ends)
     table = pd.DataFrame(np.reshape(states, (-1, model.n)), columns=list(model.names))
     if details:
-        moduli = [
-            _modulus(kernel, np.tile(y, (kernel.depth, 1)), known) for y in states
-        ]
         extra = pd.DataFrame({"share": shares, "modulus": moduli}, dtype=float)
         table = pd.concat([table, extra], axis=1)
     order = np.argsort(-np.array(shares), kind="stable")

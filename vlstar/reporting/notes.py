@@ -7,6 +7,7 @@ import numpy as np
 from vlstar.common.types import BoolArray
 from vlstar.estimation.fit import Fit
 from vlstar.reporting.labels import equation_stats
+from vlstar.specification.dependence.messages import dependence_notes
 from vlstar.specification.errors import MOST_RATIO, NU_BOUNDS
 
 _LEVELS = 0.99  # an R-squared that stationary series seldom reach
@@ -94,6 +95,7 @@ def notes(fit: Fit) -> Iterator[str]:
         yield "The parameters were given, not estimated, and have no standard errors."
     if fit.active.any():
         yield shape.formula
+    yield from dependence_notes(model)
     yield from _error_notes(fit)
     if estimates.method == "fixed":
         yield from fit.notes

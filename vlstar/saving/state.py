@@ -17,6 +17,7 @@ from vlstar.estimation.estimate import Estimates
 from vlstar.estimation.fit import Fit, SampleStatistics
 from vlstar.estimation.joint_covariance import ErrorUncertainty
 from vlstar.estimation.search.newton import Settings
+from vlstar.specification.dependence.rules import Filter, Inverse, Opaque, Recipe, Rule
 from vlstar.specification.errors import ErrorModel
 from vlstar.specification.formula.evaluator import Evaluator
 from vlstar.specification.formula.reader import Formula
@@ -28,6 +29,34 @@ State = dict[str, Any]
 
 def _term_state(t: Term) -> list[Any]:
     return [t.name, t.source, t.column, t.delay, t.window, t.origin, t.scale]
+
+
+def _tuples(item: Any) -> Any:
+    """Turn nested lists back into tuples."""
+    return tuple(map(_tuples, item)) if isinstance(item, list | tuple) else item
+
+
+def _rule_state(x: Rule | None) -> list[Any] | None:
+    if isinstance(x, Filter):
+        return ["filter", x.first, x.weights, x.constant, x.carry, x.slack]
+    if not isinstance(x, Recipe):
+        return None if x is None else ["opaque", x.first]
+    inverses = [
+        [i.raw, i.series, i.log, i.change, i.shift, i.scale, i.level, i.limit, i.anchor]
+        for i in x.inverses
+    ]
+    parts = [x.first, x.last, x.name, x.code, x.terms, x.inputs, x.fillers]
+    return ["recipe", *parts, inverses, x.evaluator.to_state()]
+
+
+def _rule(state: list[Any], namespace: Mapping[str, Any]) -> Rule:
+    kind, *parts = _tuples(state)
+    if kind != "recipe":
+        return Filter(*parts) if kind == "filter" else Opaque(*parts)
+    saved = parts.pop()
+    parts[-1] = tuple(Inverse(*inverse) for inverse in parts[-1])
+    parts.append(Evaluator.from_state(saved, namespace))
+    return Recipe(*parts)
 
 
 def _structure_state(model: Structure) -> State:
@@ -50,10 +79,13 @@ def _structure_state(model: Structure) -> State:
         "dist": model.dist,
         "switching_ar": model.switching_ar,
         "regime_names": model.regime_names,
+        "rules": [_rule_state(rule) for rule in model.rules],
+        "before": model.before,
+        "allow_lookahead": model.allow_lookahead,
     }
 
 
-def _structure(state: State) -> Structure:
+def _structure(state: State, namespace: Mapping[str, Any]) -> Structure:
     return Structure(
         names=tuple(state["names"]),
         regressors=tuple(Term(*term) for term in state["regressors"]),
@@ -75,6 +107,9 @@ def _structure(state: State) -> Structure:
         if isinstance(own := state["switching_ar"], bool)
         else tuple(own),
         regime_names=tuple(state["regime_names"]),
+        rules=tuple(x and _rule(x, namespace) for x in state.get("rules", ())),
+        before=_tuples(state.get("before", ())),
+        allow_lookahead=state.get("allow_lookahead", False),
     )
 
 
@@ -120,7 +155,7 @@ def sample_to_state(sample: Sample) -> State:
 def sample_from_state(state: State, namespace: Mapping[str, Any]) -> Sample:
     """Rebuild a sample. A formula finds the user's own functions in ``namespace``."""
     return Sample(
-        structure=_structure(state["structure"]),
+        structure=_structure(state["structure"], namespace),
         endog=state["endog"],
         external=state["external"],
         index=state["index"],

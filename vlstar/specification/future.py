@@ -13,6 +13,8 @@ from vlstar.common.options import listing, unknown
 from vlstar.common.polars_input import from_polars
 from vlstar.common.timeindex import label
 from vlstar.common.types import FloatArray
+from vlstar.specification.dependence.messages import NOT_FED_BACK
+from vlstar.specification.dependence.rules import Filter
 from vlstar.specification.formula.raw_data import DATES
 from vlstar.specification.formula.reader import Formula
 from vlstar.specification.formula.reevaluate import (
@@ -29,12 +31,6 @@ from vlstar.specification.structure import Structure, Term
 
 Rows = Callable[[Any, str], pd.DataFrame]  # puts the user's data on the wanted rows
 Columns = dict[int, FloatArray]  # values by external column
-
-NOT_FED_BACK = (
-    "A variable that is computed from the endogenous series is treated as external "
-    "too: simulations feed back only their lags and means of lags, which Lag(name, "
-    "delay, window) or name.shift(delay) give."
-)
 
 
 def by_name(model: Structure, frame: pd.DataFrame) -> Columns:
@@ -91,6 +87,13 @@ def exog_columns(model: Structure, exog: Any, rows: Rows) -> Columns:
         model.external and isinstance(from_polars(exog), pd.DataFrame)
     ):
         raise ValueError("exog was given, but the model has no exogenous variable.")
+    # Derived columns may be left out, and one number is not meant for them.
+    rest = [j for j in wanted if j not in model.derived]
+    if 0 < len(rest) < len(wanted):
+        shape = () if isinstance(exog, Mapping) else shape_of(exog)
+        one_row = shape == (len(wanted),) and len(rest) > 1
+        whole = shape[1:] == (len(wanted),) or one_row
+        wanted = wanted if whole else rest
     if len(wanted) == 1:
         _check_name(model, model.external[wanted[0]], exog, "exog")
     return _read(model, wanted or list(range(len(model.external))), exog, "exog", rows)
@@ -101,7 +104,7 @@ def transition_columns(model: Structure, transition: Any, rows: Rows) -> Columns
 
     def read(data: Any, places: Any) -> Columns:
         terms = [model.variables[v] for v in np.unique(places)]
-        wanted = sorted({t.column for t in terms if t.source == "external"})
+        wanted = sorted({t.column for t in terms if t.is_stored})
         if data is None:
             return {}
         if not wanted:
@@ -216,19 +219,18 @@ def _missing(
 
 def future_external(
     sample: Sample, terms: Iterable[Term], steps: int, exog: Any, transition: Any
-) -> FloatArray:
+) -> tuple[FloatArray, set[int]]:
     """Return the external columns for ``steps`` more rows: (steps, q).
 
-    Only the values that ``terms`` read need to be given; the others are zero.
+    Only the values that ``terms`` read need to be given; the others are zero. A derived
+    column needs none: the set holds those that were given a path all the same.
     """
     model, formula = sample.structure, sample.formula
-    needed: dict[int, int] = {}
-    for term in terms:
-        if term.source == "external" and steps > term.delay:
-            needed[term.column] = max(needed.get(term.column, 0), steps - term.delay)
     rows = partial(later_rows, sample, steps)
     exog, transition = as_rows(sample, exog), as_rows(sample, transition)
     given, future = transition_columns(model, transition, rows), None
+    terms = list(terms)
+    needed = _needed(model, terms, steps, set(given))
     if formula is None or not model.external:
         others = exog_columns(model, exog, rows)
     elif needed.keys() - given.keys() or exog is not None:
@@ -237,13 +239,20 @@ def future_external(
     else:
         others = {}
 
+    # Blank cells, as in a frame that runs past the data, are no path.
+    steered = {j for j, x in others.items() if np.isfinite(x).any()} | set(given)
+    steered &= set(model.derived)
+    needed = _needed(model, terms, steps, steered)
     out, own = np.zeros((steps, len(model.external))), False
+    for j in model.derived.keys() - needed.keys():
+        out[:, j] = _next_value(sample, j)
     regressors: dict[str, int] = {}
     variables: dict[str, int] = {}
     instead: dict[str, int] = {}
     for j, count in needed.items():
         name, raw = model.external[j], {}
-        if future and name in future.found and (model.from_exog[j] or j not in given):
+        computed = j not in steered and (model.from_exog[j] or j not in given)
+        if future and name in future.found and computed:
             raw = future.lacking(future.found[name], count)
             if not raw:
                 others[j] = future.values(j, count)
@@ -264,7 +273,30 @@ def future_external(
             variables[name] = count
     if regressors or variables:
         raise _missing(sample, regressors, variables, instead, own)
-    return out
+    return out, steered
+
+
+def _needed(
+    model: Structure, terms: list[Term], steps: int, steered: set[int]
+) -> dict[int, int]:
+    """Count the future rows that the caller must supply of each external column."""
+    own = [term for term in terms if term in model.regressors + model.variables]
+    fed = [term for term in own if term.column not in steered]
+    needed: dict[int, int] = {}
+    for term in own + [item for each in fed for item in model.inputs_of(each)]:
+        outside = term.source == "external" or term.column in steered
+        if term.is_stored and outside and steps > term.delay:
+            needed[term.column] = max(needed.get(term.column, 0), steps - term.delay)
+    return needed
+
+
+def _next_value(sample: Sample, j: int) -> float:
+    """Return a derived column's next value, where a state starts; or else its last."""
+    rule, x = sample.structure.derived[j], sample.external[:, j]
+    if not isinstance(rule, Filter) or rule.first < 1:
+        return float(x[-1])
+    y = sample.series[-rule.last :]
+    return float(rule.continued(x[[-1, -1]], np.vstack([y, y[-1]]), 1)[1])
 
 
 def _check_agree(name: str, first: FloatArray, second: FloatArray) -> None:

@@ -1,6 +1,6 @@
 """The checked data of a model, and the matrices made from them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vlstar.common.types import FloatArray
+from vlstar.common.types import FloatArray, Frequency
+from vlstar.specification.dependence.rules import Filter, Recipe
+from vlstar.specification.formula.evaluator import Evaluator
 from vlstar.specification.formula.reader import Formula
 from vlstar.specification.layout import Layout
 from vlstar.specification.structure import Structure, Term
@@ -31,7 +33,7 @@ class Sample:
         The first usable row.
     labelled : bool
         Whether the data came from pandas, so that results carry labels.
-    freq : str or None
+    freq : str, DateOffset or None
         The step of the index, if the user gave one.
     formula : Formula or None
         How to evaluate new raw data, for a model made from a formula.
@@ -43,7 +45,7 @@ class Sample:
     index: pd.Index
     start: int
     labelled: bool = False
-    freq: str | None = None
+    freq: Frequency | None = None
     formula: Formula | None = None
 
     @property
@@ -104,6 +106,43 @@ class Sample:
                 values[:] = column[self.start :]
         return out.T
 
+    @property
+    def series(self) -> FloatArray:
+        """The series with the earlier rows that derived terms read."""
+        before = self.structure.before
+        return np.vstack([before, self.endog]) if before else self.endog
+
+    def with_responses(self, y: FloatArray) -> "Sample":
+        """Put a simulated path, (T, n), in the usable rows. Derived columns follow."""
+        new = replace(self, endog=np.vstack([self.endog[: self.start], y]))
+        if not (model := self.structure).derived:
+            return new
+        external, series = self.external.copy(), new.series
+        for j, rule in model.derived.items():
+            row = max(self.start + rule.first, 0)
+            if isinstance(rule, Filter):
+                values = rule.continued(external[:, j], series, row)[row:]
+            else:
+                inputs = dict(zip(model.external, external[row:].T, strict=True))
+                values = rule.along(series, inputs, max(len(external) - row, 0))
+            # No term reads the last rows of a column that has leads.
+            stop = len(values) + min(rule.first, 0)
+            external[row : row + stop, j] = values[:stop]
+        return replace(new, external=external)
+
+    def _with_evaluators(self, change: Callable[[Evaluator], Evaluator]) -> Structure:
+        """Return the structure with each recipe's evaluator changed."""
+        rules = tuple(
+            replace(x, evaluator=change(x.evaluator)) if isinstance(x, Recipe) else x
+            for x in self.structure.rules
+        )
+        return replace(self.structure, rules=rules) if rules else self.structure
+
+    def for_workers(self) -> "Sample":
+        """Leave out the formula, which a worker may not be able to unpickle."""
+        model = self._with_evaluators(Evaluator.for_workers)
+        return replace(self, structure=model, formula=None)
+
     def rows(self, first: int, stop: int) -> "Sample":
         """Keep rows ``first`` to ``stop`` of the N, presample included.
 
@@ -117,12 +156,16 @@ class Sample:
             )
 
         old, index = self.structure, self.index[first:stop]
+        before = (
+            self.series[first : first + len(old.before)] if old.before else self.y[:0]
+        )
         return replace(
             self,
             structure=replace(
                 old,
                 regressors=shifted(old.regressors),
                 variables=shifted(old.variables),
+                before=tuple(map(tuple, before.tolist())),
             ),
             endog=self.endog[first:stop],
             external=self.external[first:stop],
@@ -141,4 +184,5 @@ class Sample:
     def without_data(self) -> "Sample":
         """Keep the structure alone."""
         empty = self.endog[:0].copy(), self.external[:0].copy(), pd.RangeIndex(0)
-        return Sample(self.structure, *empty, 0, self.labelled)
+        model = self._with_evaluators(lambda x: x.retrained(x.training[:0].copy()))
+        return Sample(replace(model, before=()), *empty, 0, self.labelled)

@@ -8,6 +8,7 @@ import numpy as np
 
 from vlstar.common.options import check_int, unknown
 from vlstar.common.types import IntArray
+from vlstar.specification.dependence.rules import Filter, Recipe, Rule
 from vlstar.specification.shapes import SHAPES
 from vlstar.specification.shapes.base import Shape
 
@@ -20,10 +21,11 @@ class Term:
     ----------
     name : str
         Its label.
-    source : {"const", "time", "endog", "external"}
-        Where its values come from.
+    source : {"const", "time", "endog", "external", "derived"}
+        Where its values come from. A derived term is an external column that is made
+        of the series' past, so that simulations compute it by the column's rule.
     column, delay, window : int
-        For the last two sources: it is the mean of ``window`` values of this column,
+        For the last three sources: it is the mean of ``window`` values of this column,
         ending ``delay`` rows back.
     origin, scale : float
         For time: its value in row r of the data is (r - origin) / scale.
@@ -50,7 +52,17 @@ class Term:
     @property
     def kind(self) -> str:
         """What a summary calls this kind of transition variable."""
-        return {"endog": "self-exciting"}.get(self.source, self.source)
+        return "self-exciting" if self.fed_back else self.source
+
+    @property
+    def fed_back(self) -> bool:
+        """Whether simulations compute it from their own paths."""
+        return self.source in ("endog", "derived")
+
+    @property
+    def is_stored(self) -> bool:
+        """Whether its observed values come from an external column."""
+        return self.source in ("external", "derived")
 
 
 @dataclass(frozen=True)
@@ -82,6 +94,12 @@ class Structure:
         As it was asked for, so that it carries over to other lags.
     regime_names : tuple of str
         Empty if the regimes only have numbers.
+    rules : tuple
+        How each external column depends on the series, or None; empty if none does.
+    before : tuple of tuples of float
+        The rows of the series before the data's first, as far as the rules read them.
+    allow_lookahead : bool
+        Whether terms may read the present and the future without a word.
     """
 
     names: tuple[str, ...]
@@ -102,6 +120,60 @@ class Structure:
     dist: str = "normal"
     switching_ar: bool | tuple[str, ...] = True
     regime_names: tuple[str, ...] = ()
+    rules: tuple[Rule | None, ...] = ()
+    before: tuple[tuple[float, ...], ...] = ()
+    allow_lookahead: bool = False
+
+    def rule(self, term: Term) -> Rule | None:
+        """Return how a term's external column depends on the series, if it does."""
+        return self.rules[term.column] if self.rules and term.is_stored else None
+
+    def looks_ahead(self, term: Term) -> bool:
+        """Whether a term reads the present or the future of the series."""
+        rule = self.rule(term)
+        return rule is not None and rule.first + term.delay < 1
+
+    def series_of(self, term: Term) -> list[int]:
+        """List the series that are fed back into a term."""
+        rule = self.rule(term)
+        if term.source == "derived" and isinstance(rule, Filter | Recipe):
+            return rule.series
+        return [term.column] if term.source == "endog" else []
+
+    def inputs_of(self, term: Term) -> list[Term]:
+        """List the other values, each a term, from which a derived one is evaluated."""
+        rule = self.rule(term)
+        if term.source != "derived" or not isinstance(rule, Recipe):
+            return []
+        anchors = {inverse.anchor for inverse in rule.inverses}
+        return [
+            Term(
+                name,
+                "derived" if name in anchors else "external",
+                self.external.index(name),
+                delay,
+            )
+            for name in rule.columns
+            for delay in range(term.delay, term.reach + 1)
+        ]
+
+    @cached_property
+    def inputs(self) -> tuple[Term, ...]:
+        """The distinct `inputs_of` all terms."""
+        terms = self.regressors + self.variables if self.rules else ()
+        return tuple(dict.fromkeys(x for term in terms for x in self.inputs_of(term)))
+
+    @cached_property
+    def derived(self) -> dict[int, Filter | Recipe]:
+        """The rules of the external columns that are fed back, the filters first."""
+        terms = self.regressors + self.variables + self.inputs if self.rules else ()
+        columns = sorted({term.column for term in terms if term.source == "derived"})
+        return {
+            j: rule
+            for kind in (Filter, Recipe)
+            for j in columns
+            if isinstance(rule := self.rules[j], Filter | Recipe) and type(rule) is kind
+        }
 
     @property
     def shape(self) -> Shape:

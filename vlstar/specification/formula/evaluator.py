@@ -20,7 +20,7 @@ import patsy
 
 from vlstar.common.data import as_numbers
 from vlstar.common.options import check_int, unknown
-from vlstar.specification.formula.transforms import BUILTINS
+from vlstar.specification.formula.transforms import BUILTINS, builtin_name, tolerant
 from vlstar.specification.variables import Lag, lagged
 
 Factors = tuple[str, ...]  # the code of a term's factors; () is the intercept
@@ -142,6 +142,7 @@ class Evaluator:
         self._names = dict(names)
         self._saved: dict[str, list[Any]] = {}
         self._fallback: Mapping[str, Any] = {}
+        self._sent: dict[str, Any] = {}
         self._learnt: dict[Any, Any] = {}
 
     def to_state(self) -> dict[str, Any]:
@@ -158,9 +159,21 @@ class Evaluator:
         evaluator._saved, evaluator._fallback = state["names"], namespace
         return evaluator
 
+    def for_workers(self) -> "Evaluator":
+        """Return a copy whose pickle holds the user's own functions too."""
+        self._environment()
+        other = self.retrained(self.training)
+        other._sent = {
+            name: item
+            for name, item in self._names.items()
+            if _describe(item) == ["own"]
+        }
+        return other
+
     def __reduce__(self) -> tuple[Any, ...]:
         # Neither patsy's designs nor modules can be pickled.
-        return _unpickle, (self.to_state(),)
+        own = {"_fallback": self._sent, "_sent": self._sent} if self._sent else None
+        return _unpickle, (self.to_state(),), own
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Evaluator":
         return self
@@ -183,8 +196,9 @@ class Evaluator:
                     own = kind == "own"
                     found = self._fallback[name] if own else _restore(kind, *details)
                     self._names[name] = found
+        names = {name: tolerant(item) for name, item in self._names.items()}
         return patsy.EvalEnvironment(
-            [{"Lag": _lag_values}, self._names, BUILTINS, {"np": np, "pd": pd}]
+            [{"Lag": _lag_values}, names, BUILTINS, {"np": np, "pd": pd}]
         )
 
     @contextlib.contextmanager
@@ -245,7 +259,10 @@ class Evaluator:
         return pd.Series(numbers, index=table.index, name=name)
 
     def matrix(
-        self, terms: Sequence[Factors], table: pd.DataFrame
+        self,
+        terms: Sequence[Factors],
+        table: pd.DataFrame,
+        only: Sequence[Factors] = (),
     ) -> dict[Factors, pd.DataFrame]:
         """Evaluate right-hand terms, each to its columns; the intercept has none."""
         key, blocks = tuple(terms), {}
@@ -259,7 +276,7 @@ class Evaluator:
                     self._environment(),
                 )
         design, rows = self._learnt[key], _positional(table, numeric_flags=key)
-        for term in filter(None, key):
+        for term in filter(None, only or key):
             wanted = patsy.Term([patsy.EvalFactor(code) for code in term])
             with self._explained(":".join(term)):
                 (block,) = patsy.build_design_matrices(
@@ -287,6 +304,8 @@ def _lag_values(name: Any, delay: int = 1, window: int = 1) -> pd.Series:
 def _describe(item: Any) -> list[Any]:
     if isinstance(item, ModuleType):
         return ["module", item.__name__]
+    if builtin := builtin_name(item):
+        return ["function", "patsy.builtins", builtin]
     cells = item if isinstance(item, list | tuple) else [item]
     if all(isinstance(cell, str | int | float | np.number) for cell in cells):
         return ["value", item]

@@ -4,6 +4,7 @@ As they come, one NaN from a ``shift`` or a blank row turns all of ``center(x)``
 ``bs(x, df=4)`` into NaN.
 """
 
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -49,3 +50,15 @@ BUILTINS |= {
     name: _skipping_missing(BUILTINS[name])
     for name in ("center", "standardize", "scale", "bs", "cr", "cc")
 }
+
+
+def builtin_name(item: Any) -> str:
+    """Name one of patsy's built-in functions; anything else gets an empty name."""
+    return next((x for x in BUILTINS if item is getattr(patsy.builtins, x)), "")
+
+
+def tolerant(item: Any) -> Any:
+    """Swap what a user has imported from patsy for the version here."""
+    if item is patsy or item is patsy.builtins:
+        return SimpleNamespace(**vars(item) | BUILTINS)
+    return BUILTINS.get(builtin_name(item), item)

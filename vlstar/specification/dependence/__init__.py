@@ -1,0 +1,1 @@
+"""How a regressor or a transition variable depends on the series."""
