@@ -16,6 +16,7 @@ from vlstar._methods.display import DisplayMethods
 from vlstar._methods.errors import ErrorMethods
 from vlstar._methods.forecasting import ForecastingMethods
 from vlstar._methods.new_data import NewDataMethods
+from vlstar._methods.posterior import PosteriorMethods
 from vlstar._methods.pruning import PruningMethods
 from vlstar._methods.responses import ResponseMethods
 from vlstar._methods.shape_checks import ShapeMethods
@@ -47,6 +48,7 @@ class VLSTARResults(
     PruningMethods,
     ShapeMethods,
     ErrorMethods,
+    PosteriorMethods,
     PicklesAsState,
     LikelihoodModelResults,
     kind="VLSTAR results",
@@ -81,8 +83,6 @@ class VLSTARResults(
     >>> res.regime_params(1).shape
     (7, 3)
     """
-
-    _model_class: ClassVar[Any]  # set by the model's module, which imports this one
 
     def __init__(self, model: Any, fit: Fit) -> None:
         estimates, kind = fit.estimates, fit.cov_type

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from vlstar._methods.base import ModelBase
+from vlstar._methods.posterior import RegularizedMethods
 from vlstar.common.types import Row, Seed
 from vlstar.dynamics.backtest import backtest
 from vlstar.dynamics.backtest_results import Backtest
@@ -11,7 +11,7 @@ from vlstar.estimation.search.newton import Settings
 from vlstar.specification.options import ForecastMethod, Method
 
 
-class BacktestMethods(ModelBase):
+class BacktestMethods(RegularizedMethods):
     """The backtest of a model."""
 
     def backtest(

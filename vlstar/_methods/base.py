@@ -1,6 +1,6 @@
 """What the topic classes may assume of the model and of its results."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from vlstar.estimation.fit import Fit
 from vlstar.reporting import labels
@@ -14,6 +14,11 @@ class ModelBase:
     _from_sample: Any  # Sample -> a model of the same class
     _wrap: Any  # Fit -> wrapped results, with a model of their own
 
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if cls.__module__ == "vlstar.model":
+            ResultsBase._model_class = cls
+
     @property
     def _sample(self) -> Sample:
         """The sample, which still has its data."""
@@ -24,6 +29,7 @@ class ModelBase:
 class ResultsBase:
     """Base of the classes that give `VLSTARResults` its methods."""
 
+    _model_class: ClassVar[Any]  # the model's class, which is defined above this layer
     model: Any
     _estimated: Fit
 

@@ -7,10 +7,15 @@ from vlstar.common import options
 from vlstar.common.types import Data
 from vlstar.dynamics.carry_over import carried_over
 from vlstar.specification.extend import appended, applied
+from vlstar.specification.sample import Sample
 
 
 class NewDataMethods(ResultsBase):
     """Results on new data."""
+
+    def _on(self, sample: Sample, refit: bool) -> Any:
+        """Return results of this kind on another sample."""
+        return self._wrap(carried_over(self._fit, sample, refit))
 
     def append(
         self,
@@ -49,7 +54,7 @@ class NewDataMethods(ResultsBase):
         """
         refit = options.check_bool(refit, "refit")
         sample = appended(self._fit.sample, data, exog, transition)
-        return self._wrap(carried_over(self._fit, sample, refit))
+        return self._on(sample, refit)
 
     def apply(
         self,
@@ -91,4 +96,4 @@ class NewDataMethods(ResultsBase):
         """
         refit = options.check_bool(refit, "refit")
         sample = applied(self._fit.sample, data, exog, transition)
-        return self._wrap(carried_over(self._fit, sample, refit))
+        return self._on(sample, refit)

@@ -27,6 +27,16 @@ def seeded_batches(repetitions: int, size: int, rng: Seed) -> list[tuple[int, in
     return list(zip(counts, seeds.tolist(), strict=True))
 
 
+def progress_bar(total: int, progress: bool | None, title: str) -> tqdm:
+    """Return a bar, which None shows after two seconds unless TQDM_DISABLE is set."""
+    if progress is None:
+        shown = os.environ.get("TQDM_DISABLE", "").lower() in ("", "0", "false")
+    else:
+        shown = check_bool(progress, "progress")
+    delay = PROGRESS_DELAY if progress is None else 0
+    return tqdm(total=total, desc=title, disable=not shown, delay=delay)
+
+
 def run_jobs(
     job: Callable[[Task], Outcome],
     tasks: Sequence[Task],
@@ -37,25 +47,15 @@ def run_jobs(
 ) -> list[Outcome]:
     """Apply ``job`` to each task, and return the outcomes in order.
 
-    ``sizes`` says how far each task moves the progress bar, which ``progress=None``
-    shows once the work has taken two seconds, unless TQDM_DISABLE is set.
+    ``sizes`` says how far each task moves the progress bar.
     """
     if n_jobs is not None and (not is_int(n_jobs) or n_jobs == 0):
         raise ValueError(
             f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}."
         )
-    if progress is None:
-        shown = os.environ.get("TQDM_DISABLE", "").lower() in ("", "0", "false")
-    else:
-        shown = check_bool(progress, "progress")
     sizes = sizes or [1] * len(tasks)
     outcomes = []
-    with tqdm(
-        total=sum(sizes),
-        desc=title,
-        disable=not shown,
-        delay=PROGRESS_DELAY if progress is None else 0,
-    ) as bar:
+    with progress_bar(sum(sizes), progress, title) as bar:
         try:
             run = Parallel(n_jobs=n_jobs, return_as="generator")
         except ValueError:  # the multiprocessing backend returns all at once

@@ -1,5 +1,6 @@
 """A sample with its estimates: all that anything downstream of the search reads."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -117,18 +118,27 @@ class Fit:
             self.layout, np.where(self.estimates.fixed, self.estimates.params, np.nan)
         )
 
+    def _averaged(self, of: Callable[[Sample, Parameters], FloatArray]) -> FloatArray:
+        """Evaluate a function at the estimates, or average it over the draws."""
+        if self.draws is None:
+            return of(self.sample, self.parameters)
+        params, size = self.draws.params, max(100_000 // self.sample.y.size, 1)
+        batches = np.split(params, range(size, len(params), size))
+        sums = [of(self.sample, self.layout.unpack(x)).sum(axis=0) for x in batches]
+        return np.sum(sums, axis=0) / len(params)
+
     @cached_property
     def weights(self) -> FloatArray:
         """G, (T, n, m - 1). A transition that is not active repeats the next one."""
         self.sample.require_data()
-        weights = transition_weights(self.sample, self.parameters)
+        weights = self._averaged(transition_weights)
         return skip_inactive(weights, self.active)
 
     @cached_property
     def resid(self) -> FloatArray:
         """The residuals, (T, n)."""
         self.sample.require_data()
-        return self.sample.y - conditional_mean(self.sample, self.parameters)
+        return self.sample.y - self._averaged(conditional_mean)
 
     @property
     def variance_weights(self) -> FloatArray:
@@ -266,6 +276,9 @@ class Fit:
         """The covariance of the parameters, with zeros for those held constant."""
         if self.given_cov is not None:
             return self.given_cov
+        if self.draws is not None:
+            free = ~self.estimates.fixed
+            return np.atleast_2d(np.cov(self.draws.params.T)) * np.outer(free, free)
         if self.estimates.method == "fixed":
             return np.zeros((self.layout.size, self.layout.size))
         if self.structure.is_gaussian:
@@ -322,6 +335,11 @@ class Fit:
 
     def require_estimated(self, what: str) -> None:
         """Refuse a job that needs estimates, for parameters that were only given."""
+        if self.draws is not None:
+            raise ValueError(
+                f"{what} starts from a fit, and this is a posterior, whose own draws "
+                "serve instead."
+            )
         if self.estimates.method == "fixed":
             raise ValueError(
                 f"{what} needs estimated parameters: use fit(), not fix()."

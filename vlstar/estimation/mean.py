@@ -10,18 +10,20 @@ EVERY_ROW = slice(None)
 
 
 def transition_weights(sample: Sample, parameters: Parameters) -> FloatArray:
-    """Return G, (T, n, m - 1)."""
-    s = sample.s[:, sample.structure.variable_of]
-    return sample.structure.shape.weight(s, parameters.transition)
+    """Return G, (..., T, n, m - 1)."""
+    model, values = sample.structure, parameters.transition[..., None, :]
+    return np.moveaxis(
+        model.shape.weight(sample.s.T[model.variable_of], values), -1, -3
+    )
 
 
 def conditional_mean(sample: Sample, parameters: Parameters) -> FloatArray:
-    """Return b_0'z + sum_r G_r b_r'z, (T, n)."""
-    weights = transition_weights(sample, parameters)
-    mean = sample.z @ parameters.coefs[:, 0].T
+    """Return b_0'z + sum_r G_r b_r'z, (..., T, n)."""
+    weights = np.moveaxis(transition_weights(sample, parameters), -3, -1)
+    mean = parameters.coefs[..., 0, :] @ sample.z.T
     for r in range(sample.structure.transitions):
-        mean += weights[:, :, r] * (sample.z @ parameters.coefs[:, r + 1].T)
-    return mean
+        mean += weights[..., r, :] * (parameters.coefs[..., r + 1, :] @ sample.z.T)
+    return mean.swapaxes(-1, -2)
 
 
 def jacobian(

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from vlstar.common.types import FloatArray, IntArray
+from vlstar.estimation.search.ols_objective import RIDGE
 from vlstar.estimation.search.problem import Problem
+from vlstar.estimation.search.sur_objective import gls_matrix
 from vlstar.specification.sample import Sample
 from vlstar.specification.shapes.base import Derivatives, Shape
 
@@ -130,23 +132,29 @@ class Stack:
         return self.y - (coefs[..., None, :] * self.mine) @ x
 
     def normal_equations(
-        self, x: FloatArray, precision: FloatArray
+        self, x: FloatArray, precision: FloatArray, gram: FloatArray | None = None
     ) -> tuple[FloatArray, FloatArray]:
-        """Return X'WX, (..., K, K), and X'Wy, for W_t, (..., n, n, T)."""
-        normal = np.empty((*x.shape[:-1], x.shape[-2]))
-        right = np.empty(x.shape[:-1])
+        """Return X'WX, (..., K, K), and X'Wy, for W_t, (..., n, n, T or 1).
+
+        Where W is constant, X'X can be passed as ``gram``.
+        """
         pull = np.einsum("...ijt,jt->...it", precision, self.y)
-        cuts = self.owner.searchsorted(np.arange(len(self.y) + 1))
-        parts = [slice(a, b) for a, b in pairwise(cuts)]
-        for i, own in enumerate(parts):
-            right[..., own] = (x[..., own, :] @ pull[..., i, :, None])[..., 0]
-            for j, other in enumerate(parts[: i + 1]):
-                weighted = x[..., other, :] * precision[..., i, j, None, :]
-                block = weighted @ x[..., own, :].swapaxes(-1, -2)
-                normal[..., other, own] = block
-                normal[..., own, other] = block.swapaxes(-1, -2)
+        right = ((x @ pull.swapaxes(-1, -2)) * self.mine.T).sum(axis=-1)
+        if precision.shape[-1] == 1:
+            gram = x @ x.swapaxes(-1, -2) if gram is None else gram
+            normal = gls_matrix(gram, precision[..., 0], self.owner)
+        else:
+            normal = np.empty((*x.shape[:-1], x.shape[-2]))
+            cuts = self.owner.searchsorted(np.arange(len(self.y) + 1))
+            parts = enumerate(slice(a, b) for a, b in pairwise(cuts))
+            for (i, own), (j, other) in combinations_with_replacement(parts, 2):
+                weighted = x[..., own, :] * precision[..., i, j, None, :]
+                block = weighted @ x[..., other, :].swapaxes(-1, -2)
+                normal[..., own, other] = block
+                normal[..., other, own] = block.swapaxes(-1, -2)
         # This only touches an increment that is not identified.
-        np.einsum("...ii->...i", normal)[...] *= 1 + 1e-12
+        sizes = np.einsum("...iit->...it", precision).mean(axis=-1)
+        np.einsum("...ii->...i", normal)[...] += RIDGE * sizes[..., self.owner]
         return normal, right
 
     def gls(self, x: FloatArray, precision: FloatArray) -> FloatArray:

@@ -111,20 +111,24 @@ class OLSObjective:
         errors += RIDGE * coefs.transpose(0, 2, 1) @ coefs + _TINY * totals
         return length / 2 * np.linalg.slogdet(errors)[1], gradient, hessian
 
+    def moments(self, theta: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return `_normal_equations` for every member, a few at a time."""
+        _, q, length = self.targets.shape
+        size = max(2 * _CACHE // (q * length), 16)
+        cuts = (slice(first, first + size) for first in range(0, len(theta), size))
+        found = [
+            self._normal_equations(theta[c], self.problems[c], [slice(None)])
+            for c in cuts
+        ]
+        gram, on_base, moments = map(np.concatenate, zip(*found, strict=True))
+        return gram, on_base, moments
+
     def values(self, theta: FloatArray) -> FloatArray:
         """Return rough values alone, one for each member: enough to rank them."""
-        _, q, length = self.targets.shape
-        size, values = max(10 * _CACHE // (q * length), 1), []
-        for first in range(0, len(theta), size):
-            cut, rows = slice(first, first + size), [slice(None)]
-            gram, _, moments = self._normal_equations(
-                theta[cut], self.problems[cut], rows
-            )
-            explained = moments.swapaxes(1, 2) @ np.linalg.solve(gram, moments)
-            left = self.totals[self.problems[cut]] - explained
-            ssr = np.trace(left, axis1=1, axis2=2)
-            values.append(np.linalg.slogdet(left)[1] if self.ml else ssr)
-        return np.concatenate(values)
+        gram, _, moments = self.moments(theta)
+        explained = moments.swapaxes(1, 2) @ np.linalg.solve(gram, moments)
+        left = self.totals[self.problems] - explained
+        return np.linalg.slogdet(left)[1] if self.ml else np.einsum("bii->b", left)
 
     def _normal_equations(
         self, theta: FloatArray, problems: IntArray, blocks: list[slice]

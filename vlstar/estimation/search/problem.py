@@ -195,9 +195,9 @@ class Problem:
             raise self._no_room(self.space.gap)
 
     def to_theta(self, params: FloatArray) -> FloatArray:
-        """Standardize the gamma and c of a parameter vector; NaN stays."""
+        """Standardize the gamma and c of parameter vectors; NaN stays."""
         shape = self.sample.structure.shape
-        return shape.to_theta(params[self.places], self._mean, self._sd)
+        return shape.to_theta(params[..., self.places], self._mean, self._sd)
 
     def start(self, params: FloatArray) -> FloatArray:
         """Return the point of the space that is nearest to some parameters."""
@@ -210,9 +210,11 @@ class Problem:
         return scales
 
     def from_theta(self, theta: FloatArray) -> FloatArray:
-        """Return ``held`` with the free gamma and c filled in."""
-        params = np.full_like(self.held, np.nan)
-        params[self.places] = self.space.shape.to_values(theta, self._mean, self._sd)
+        """Return ``held`` with the free gamma and c of (..., S, p) filled in."""
+        params = np.full((*theta.shape[:-2], len(self.held)), np.nan)
+        params[..., self.places] = self.space.shape.to_values(
+            theta, self._mean, self._sd
+        )
         return np.where(np.isnan(self.held), params, self.held)
 
     @cached_property

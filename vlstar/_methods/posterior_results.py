@@ -1,0 +1,415 @@
+"""The posterior of a model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from vlstar._methods.forecasting import ForecastingMethods
+from vlstar._methods.new_data import NewDataMethods
+from vlstar._methods.responses import ResponseMethods
+from vlstar.common import options
+from vlstar.common.storage import load_state, save_state
+from vlstar.common.summary import Summary
+from vlstar.common.types import AxesLike, File, FloatArray, Keys, Params
+from vlstar.dynamics.carry_over import carried_over
+from vlstar.estimation.estimate import estimate
+from vlstar.estimation.fit import Fit
+from vlstar.estimation.local import local_coefs, read_values
+from vlstar.estimation.mean import regime_shares
+from vlstar.posterior import sampling
+from vlstar.posterior.exact import TAUS
+from vlstar.posterior.intervals import equal_tailed, location_intervals
+from vlstar.reporting import labels, posterior_plots
+from vlstar.reporting.posterior_summary import summarize
+from vlstar.reporting.summary import model_name
+from vlstar.saving.pickles import PicklesAsState, State
+from vlstar.saving.posterior_state import from_state, to_state
+from vlstar.specification.formula.evaluator import caller_namespace
+from vlstar.specification.sample import Sample
+from vlstar.specification.validity import check_sample
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["VLSTARPosterior"]
+
+
+class VLSTARPosterior(
+    ForecastingMethods, NewDataMethods, PicklesAsState, kind="VLSTAR posterior"
+):
+    """Draws of the parameters, which allow for not knowing gamma and c.
+
+    `VLSTARResults.posterior` makes one for intervals, and `VLSTAR.fit_regularized` one
+    for forecasts. Forecasts and responses are as on a fit, with the parameters varying
+    from path to path.
+
+    Attributes
+    ----------
+    model : VLSTAR
+        A snapshot of the model.
+
+    Examples
+    --------
+    >>> from vlstar import VLSTAR, Lag, datasets
+    >>> model = VLSTAR(datasets.load_macro(), transition=Lag(0), common_transition=True)
+    >>> model.fit().posterior().draws.shape
+    (2000, 26)
+    """
+
+    irf, fevd = ResponseMethods.irf, ResponseMethods.fevd
+    plot_irf_by_regime = ResponseMethods.plot_irf_by_regime
+
+    def __init__(self, posterior: sampling.Posterior) -> None:
+        self._posterior, self._estimated = posterior, posterior.fit
+        self.model = self._model_class._from_sample(posterior.fit.sample)
+
+    def __repr__(self) -> str:
+        model, shrunk = self._fit.structure, self._posterior.shrinkage is not None
+        return (
+            f"<VLSTARPosterior: {model_name(model)}, {model.n} series, {self.nobs} "
+            f"observations, {len(self._draws)} {'shrunk ' * shrunk}draws>"
+        )
+
+    def _to_state(self) -> State:
+        return to_state(self._posterior)
+
+    @classmethod
+    def _from_state(cls, state: State, namespace: Mapping[str, Any]) -> VLSTARPosterior:
+        return cls(from_state(state, namespace))
+
+    def _namespace(self) -> Mapping[str, Any]:
+        return self._fit.sample.namespace
+
+    def _on(self, sample: Sample, refit: bool) -> VLSTARPosterior:
+        old, count = self._posterior, len(self._draws)
+        if not refit:
+            return type(self)(replace(old, fit=carried_over(old.fit, sample, False)))
+        check_sample(sample)
+        held = old.fit.estimates.constraints
+        if old.shrinkage is not None:
+            return type(self)(sampling.regularized(sample, held, count, old.seed))
+        fit = Fit(
+            sample,
+            estimate(sample, "ml", held, old.fit.settings),
+            settings=old.fit.settings,
+        )
+        return type(self)(sampling.flat_posterior(fit, count, old.seed))
+
+    @property
+    def _draws(self) -> FloatArray:
+        return self._posterior.draws.params
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the series."""
+        return list(self._fit.structure.names)
+
+    @property
+    def nobs(self) -> int:
+        """The number of usable observations, T."""
+        return self._fit.nobs
+
+    @property
+    def draws(self) -> Any:
+        """The parameters, one row a draw, in pairs that mirror the coefficients."""
+        return self._label(self._draws, range(len(self._draws)), self._fit.layout.names)
+
+    @property
+    def params(self) -> Any:
+        """The medians. They need not fit well together: use `draws` to compute with."""
+        return self._label(self._fit.estimates.params, self._fit.layout.names)
+
+    @property
+    def bse(self) -> Any:
+        """The standard deviations; NaN for a parameter that is held."""
+        return self._label(self._fit.bse, self._fit.layout.names)
+
+    @property
+    def effective_size(self) -> float:
+        """How many independent draws these are worth, if they come from Markov chains.
+
+        It is the least over gamma, c and the error parameters; otherwise their number.
+        """
+        return self._posterior.effective or float(len(self._draws))
+
+    @property
+    def shrinkage(self) -> pd.Series:
+        """The weight of each tau, the prior spread of the increments; 0 is the VAR."""
+        if self._posterior.shrinkage is None:
+            raise AttributeError(
+                "Only model.fit_regularized() weighs the linear VAR against the "
+                "transition. This posterior has a flat prior, and takes it as given."
+            )
+        index = pd.Index(TAUS, name="tau")
+        return pd.Series(self._posterior.shrinkage, index, name="weight", copy=True)
+
+    @property
+    def prob_linear(self) -> float:
+        """The weight of the linear VAR, after `VLSTAR.fit_regularized`."""
+        return float(self.shrinkage.iloc[0])
+
+    @property
+    def sigma_u(self) -> Any:
+        """The posterior mean of the error covariance, on average over the dates."""
+        return self._label(self._fit.sigma_u, self.names, self.names)
+
+    @property
+    def regime_weights(self) -> Any:
+        """Each regime's posterior mean weight, with columns (equation, regime)."""
+        fit = self._fit
+        return labels.by_equation_and(fit.sample, regime_shares(fit.weights), "regime")
+
+    @property
+    def resid(self) -> Any:
+        """The series less `fittedvalues`."""
+        return self._label(self._fit.resid, self._fit.sample.dates, self.names)
+
+    @property
+    def fittedvalues(self) -> Any:
+        """The posterior mean of the conditional means."""
+        sample = self._fit.sample
+        return self._label(sample.y - self._fit.resid, sample.dates, self.names)
+
+    def _ends(self, alpha: float) -> FloatArray:
+        fit = self._fit
+        ends = equal_tailed(self._draws, options.check_level(alpha, "alpha"))
+        if fit.from_this_sample:  # other data have other ranks and bounds
+            ends[:, fit.layout.c] = location_intervals(fit, alpha)[:, fit.layout.c]
+        return np.where(fit.estimates.fixed, np.nan, ends)
+
+    def conf_int(self, alpha: float = 0.05) -> Any:
+        """Return equal-tailed intervals; for c, the range of highest weight.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The probability outside.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            The lower and upper ends; NaN for a parameter that is held.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> gdp = datasets.load_macro()["realgdp"]
+        >>> post = VLSTAR(gdp, transition=Lag(0)).fit().posterior(400)
+        >>> post.conf_int(0.1).shape
+        (6, 2)
+        """
+        return self._label(self._ends(alpha).T, self._fit.layout.names, [0, 1])
+
+    def _local(self, s: Params) -> FloatArray:
+        model = self._fit.structure
+        parameters = self._fit.layout.unpack(self._draws)
+        return local_coefs(model, parameters, read_values(model, s))
+
+    def local_params(self, s: Params) -> Any:
+        """Return the medians of the coefficients at a value of the transition variable.
+
+        Parameters
+        ----------
+        s : float, list or dict
+            A value of the transition variable, in its units. With several variables,
+            one for each: in their order, or by name.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            Laid out as ``VARResults.params``.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> gdp = datasets.load_macro()["realgdp"]
+        >>> post = VLSTAR(gdp, transition=Lag(0)).fit().posterior(400)
+        >>> list(post.local_params(0.0).index)
+        ['const', 'L1.realgdp']
+        """
+        return labels.as_var_params(self._fit.sample, np.median(self._local(s), axis=0))
+
+    def local_conf_int(self, s: Params, alpha: float = 0.05) -> tuple[Any, Any]:
+        """Return equal-tailed intervals for `local_params`.
+
+        Parameters
+        ----------
+        s : float, list or dict
+            A value of the transition variable, in its units. With several variables,
+            one for each: in their order, or by name.
+        alpha : float, default 0.05
+            The probability outside.
+
+        Returns
+        -------
+        lower, upper : DataFrame or ndarray
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> gdp = datasets.load_macro()["realgdp"]
+        >>> post = VLSTAR(gdp, transition=Lag(0)).fit().posterior(400)
+        >>> lower, upper = post.local_conf_int(0.0, alpha=0.1)
+        """
+        ends = equal_tailed(self._local(s), options.check_level(alpha, "alpha"))
+        lower, upper = (labels.as_var_params(self._fit.sample, end) for end in ends)
+        return lower, upper
+
+    def summary(self, alpha: float = 0.05, *, variables: Keys | None = None) -> Summary:
+        """Tabulate the coefficients at a low and a high s, and their difference.
+
+        These are the 10th and the 90th percentile; for a band, the 50th and the 90th.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The probability outside.
+        variables : str, int or list, optional
+            The equations to show. All by default.
+
+        Returns
+        -------
+        Summary
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> gdp = datasets.load_macro()["realgdp"]
+        >>> post = VLSTAR(gdp, transition=Lag(0)).fit().posterior(400)
+        >>> "At the 10th percentile" in str(post.summary())
+        True
+        """
+        chosen = options.positions(variables, self.names)
+        return summarize(self._posterior, self._ends(alpha), alpha, chosen)
+
+    def plot(
+        self,
+        variables: Keys | None = None,
+        *,
+        alpha: float = 0.1,
+        fig: Figure | None = None,
+        ax: AxesLike | None = None,
+        figsize: tuple[float, float] | None = None,
+        **kwargs: Any,
+    ) -> Figure:
+        """Plot the weights of gamma and c, and G with a band.
+
+        Parameters
+        ----------
+        variables : str, int or list, optional
+            The equations to show. All by default; a common transition is drawn once.
+        alpha : float, default 0.1
+            The probability outside the band.
+        fig, ax, figsize : optional
+            Where to draw: a figure, one axes a panel, or the size of a new figure.
+        **kwargs
+            matplotlib keywords for the lines.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> gdp = datasets.load_macro()["realgdp"]
+        >>> post = VLSTAR(gdp, transition=Lag(0)).fit().posterior(400)
+        >>> figure = post.plot()
+        """
+        chosen, alpha = (
+            options.positions(variables, self.names),
+            options.check_level(alpha, "alpha"),
+        )
+        where = {"fig": fig, "ax": ax, "figsize": figsize}
+        return posterior_plots.plot_transitions(
+            self._posterior, chosen, alpha, where, kwargs
+        )
+
+    def plot_coefficients(
+        self,
+        variables: Keys | None = None,
+        regressors: Keys | None = None,
+        *,
+        alpha: float = 0.1,
+        fig: Figure | None = None,
+        ax: AxesLike | None = None,
+        figsize: tuple[float, float] | None = None,
+        **kwargs: Any,
+    ) -> Figure:
+        """Plot the local coefficients against the transition variable, with bands.
+
+        Parameters
+        ----------
+        variables, regressors : str, int or list, optional
+            The equations and coefficients to show. By default, all that switch.
+        alpha : float, default 0.1
+            The probability outside the bands.
+        fig, ax, figsize : optional
+            Where to draw: a figure, one axes a panel, or the size of a new figure.
+        **kwargs
+            matplotlib keywords for the lines.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> gdp = datasets.load_macro()["realgdp"]
+        >>> post = VLSTAR(gdp, transition=Lag(0)).fit().posterior(400)
+        >>> figure = post.plot_coefficients(regressors="const")
+        """
+        model, alpha = self._fit.structure, options.check_level(alpha, "alpha")
+        shown = model.switches.tolist()
+        if regressors is not None:
+            shown = options.positions(regressors, model.regressor_names, "regressor")
+        chosen = options.positions(variables, self.names)
+        where = {"fig": fig, "ax": ax, "figsize": figsize}
+        return posterior_plots.plot_coefficients(
+            self._posterior, chosen, shown, alpha, where, kwargs
+        )
+
+    def save(self, fname: File) -> None:
+        """Save the draws and the data, as `VLSTARResults.save` does.
+
+        Parameters
+        ----------
+        fname : str, path or binary file
+            Where to write.
+
+        Examples
+        --------
+        >>> import io
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> gdp = datasets.load_macro()["realgdp"]
+        >>> post = VLSTAR(gdp, transition=Lag(0)).fit().posterior(400)
+        >>> post.save(file := io.BytesIO())
+        >>> VLSTARPosterior.load(io.BytesIO(file.getvalue())).draws.equals(post.draws)
+        True
+        """
+        save_state(fname, self._kind, self._to_state())
+
+    @classmethod
+    def load(cls, fname: File) -> VLSTARPosterior:
+        """Open a posterior that `save` wrote; see `VLSTARResults.load`.
+
+        Parameters
+        ----------
+        fname : str, path or binary file
+            What to read.
+
+        Returns
+        -------
+        VLSTARPosterior
+
+        Examples
+        --------
+        >>> post = VLSTARPosterior.load("macro.vlstar")  # doctest: +SKIP
+        """
+        return cls._from_state(load_state(fname, cls._kind), caller_namespace())
