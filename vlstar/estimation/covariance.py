@@ -39,7 +39,8 @@ class CovarianceType:
         cls, cov_type: Any, cov_kwds: Any, sample: Sample, method: str, held: FloatArray
     ) -> "CovarianceType":
         """Check the user's choice, before any time goes into the fit."""
-        name = options.check_choice(cov_type, "cov_type", COV_TYPES)
+        name = options.check_choice(cov_type, "cov_type", (*COV_TYPES, "robust"))
+        name = "HC0" if name == "robust" else name  # the sandwich, as in MLEResults
         if not isinstance(cov_kwds, Mapping | None):
             raise TypeError(
                 f"cov_kwds must be a dict, such as {{'maxlags': 4}}, not {cov_kwds!r}."

@@ -8,17 +8,19 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from vlstar.common import options
+from vlstar.common.copies import HandsOutCopies
 from vlstar.common.summary import Summary, Table
 from vlstar.common.types import BoolArray, FloatArray
 from vlstar.dynamics.carry_over import carried_over
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import jacobian
+from vlstar.gets.checks import listed
 from vlstar.gets.search import Rules, search
-from vlstar.gets.selection import SELECTION_NOTE, listed
+from vlstar.gets.selection import SELECTION_NOTE
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Pruning:
+class Pruning(HandsOutCopies):
     """The outcome of `VLSTARResults.prune`.
 
     Attributes

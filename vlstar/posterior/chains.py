@@ -258,9 +258,10 @@ class Chains:
                 gap = resid - (shares * parts).sum(axis=1)
                 pull = np.einsum("cijt,cjt->cit", errors.precision(weights)[0], gap)
                 parts += shares * (errors.sigmas @ pull[:, None])
-            roots = inverse_wishart_roots(
-                parts @ parts.swapaxes(2, 3), length, self.rng
-            )
+            squares, df = parts @ parts.swapaxes(2, 3), length
+            if self.guess is not None:
+                squares, df = squares + self.guess, df + 1
+            roots = inverse_wishart_roots(squares, df, self.rng)
             sigmas = roots @ roots.swapaxes(2, 3)
             kept = _within_bounds(sigmas)[:, None, None, None]
             errors = ErrorModel(np.where(kept, sigmas, errors.sigmas))

@@ -59,7 +59,15 @@ def _weights(ax: Axes, values: FloatArray, names: list[str], smooth: bool) -> No
             / max(1, counts.max() / np.median(counts) / 25)
         )
         label = name.partition("_")[2] or None
-        ax.scatter(*nodes.T, s=sizes, color=COLORS[j - 1], alpha=0.4, lw=0, label=label)
+        ax.scatter(
+            nodes[:, 0],
+            nodes[:, 1],
+            sizes,
+            color=COLORS[j - 1],
+            alpha=0.4,
+            lw=0,
+            label=label,
+        )
     ax.set(xlabel=names[1].partition("_")[0], ylabel=names[0], yscale="log")
 
 
