@@ -1,9 +1,14 @@
-"""Long samples. Smooth coefficients must stay under a minute and 1 GB."""
+"""Long samples. Each job must stay under its target, and under 1 GB."""
 
 import numpy as np
 
 from tests.benchmarks.harness import Row, best_time, peak_mb
-from vlstar.nonparametric import SmoothCoefficients, threshold_location
+from vlstar.nonparametric import (
+    DirichletMixture,
+    SmoothCoefficients,
+    series_copula,
+    threshold_location,
+)
 
 
 def row(name, job, target=None):
@@ -28,3 +33,12 @@ def run():
             f"threshold location: T=10,000, {method}",
             lambda method=method: threshold_location(*part, method),
         )
+    heavy = y[:1500, :2] * rng.lognormal(0, 0.5, (1500, 1))
+    mixture = DirichletMixture(heavy, z[:1500, 1:5])
+    yield row(
+        "Dirichlet mixture: T=1,500, 2 series, 4 regressors",
+        lambda: mixture.fit(progress=False),
+        60,
+    )
+    pair = s[:10_000] + z[:10_000, 1], s[:10_000]
+    yield row("series copula: 10,000 pairs", lambda: series_copula(*pair), 15)

@@ -33,7 +33,7 @@ def test_diebold_mariano():
     hac = {"maxlags": 4, "use_correction": False}
     t = sm.OLS(a - b, np.ones(40)).fit(cov_type="HAC", cov_kwds=hac).tvalues[0]
     t *= np.sqrt((40 + 1 - 2 * 3 + 3 * 2 / 40) / 40)
-    expected = t, 2 * stats.t.sf(abs(t), 39)
+    expected = t, 2 * stats.t.sf(abs(t), 39 / np.sum(np.bartlett(11) ** 2))
     assert_allclose(diebold_mariano(np.r_[a, np.nan], np.r_[b, 1], 3), expected)
     for case in (a, a + 1, 1), (a, b, 21), (a[:0], b[:0], 1):
         assert np.isnan(diebold_mariano(*case)).all()

@@ -1,17 +1,22 @@
 """Checks, densities and forecasts that assume no functional form."""
 
+from vlstar.nonparametric.copula import CopulaResults, series_copula
 from vlstar.nonparametric.dependence import (
     DependenceResults,
     conditional_dependence,
     tail_dependence,
 )
 from vlstar.nonparametric.forest import ForestBacktest, ForestHAR, ForestHARResults
+from vlstar.nonparametric.mixture import DirichletMixture, DirichletMixtureResults
 from vlstar.nonparametric.smooth import SmoothCoefficients, SmoothCoefficientsResults
 from vlstar.nonparametric.threshold import ThresholdResults, threshold_location
 from vlstar.nonparametric.unitroot import WaveletUnitRootResults, wavelet_unit_root
 
 __all__ = [
+    "CopulaResults",
     "DependenceResults",
+    "DirichletMixture",
+    "DirichletMixtureResults",
     "ForestBacktest",
     "ForestHAR",
     "ForestHARResults",
@@ -20,6 +25,7 @@ __all__ = [
     "ThresholdResults",
     "WaveletUnitRootResults",
     "conditional_dependence",
+    "series_copula",
     "tail_dependence",
     "threshold_location",
     "wavelet_unit_root",

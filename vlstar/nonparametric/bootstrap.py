@@ -65,6 +65,15 @@ def _draw(
     return refit(signs[:, :, None] * resid)
 
 
+def failure_note(failed: int, repetitions: int) -> list[str]:
+    """Warn of refits that failed, if any did, and return the note for a summary."""
+    if not failed:
+        return []
+    note = f"{failed} of {repetitions} refits failed, and were left out."
+    warn(note, RefitWarning)
+    return [note]
+
+
 def specification_test(
     title: str,
     h0: str,
@@ -94,10 +103,7 @@ def specification_test(
     stack = np.array([resid, *drawn])
     stack = stack[np.isfinite(stack).all(axis=(1, 2))]
     notes = ["The wild bootstrap keeps the regressors fixed and refits the null model."]
-    if len(stack) <= repetitions:
-        failed = repetitions + 1 - len(stack)
-        notes.append(f"{failed} of {repetitions} refits failed, and were left out.")
-        warn(notes[-1], RefitWarning)
+    notes += failure_note(repetitions + 1 - len(stack), repetitions)
 
     def figures(chosen: Sequence[Direction]) -> list[float]:
         j = j_statistic(stack, chosen)

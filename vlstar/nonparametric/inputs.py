@@ -1,9 +1,12 @@
 """The checks of input that only these methods need."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from vlstar.common.options import check_int, listing
+from vlstar.common.options import check_int, listing, real_array
 from vlstar.common.types import Data, FloatArray
 
 MIN_DISTINCT = 10
@@ -15,6 +18,12 @@ def check_repetitions(repetitions: int) -> int:
     return check_int(repetitions, "repetitions", 19, MAX_REPETITIONS)
 
 
+def has_names(given: object) -> bool:
+    """Whether the user's data name their columns."""
+    table = hasattr(given, "columns") or isinstance(given, dict)
+    return table or getattr(given, "name", None) not in (None, "")
+
+
 def one_series(frame: pd.DataFrame, given: Data | None, what: str) -> pd.DataFrame:
     """Refuse several columns, and call the column ``what`` if ``given`` had no name."""
     if frame.shape[1] != 1:
@@ -22,10 +31,7 @@ def one_series(frame: pd.DataFrame, given: Data | None, what: str) -> pd.DataFra
             f"{what} must be one series, but it has the columns "
             f"{listing(frame.columns)}. Pass them one at a time."
         )
-    named = hasattr(given, "columns") or isinstance(given, dict)
-    if named or getattr(given, "name", None) is not None:
-        return frame
-    return frame.set_axis([what], axis=1)
+    return frame if has_names(given) else frame.set_axis([what], axis=1)
 
 
 def check_not_response(y: pd.DataFrame, others: pd.DataFrame, what: str) -> None:
@@ -72,3 +78,28 @@ def check_distinct(values: FloatArray, name: str, trim: float = 0.05) -> None:
             f"{name!r} has too few distinct values: {cause}. There is no shape to "
             "estimate; compare its groups with dummy variables instead."
         )
+
+
+def read_points(given: Any, names: list[str], what: str, limit: int) -> FloatArray:
+    """Read points, (R, len(names)), by name where they have names."""
+    if given is None:
+        raise ValueError(f"{what} must give values for {listing(names)}.")
+    if isinstance(given, pd.Series) and (len(names) > 1 or names[0] in given.index):
+        given = given.to_dict()
+    if isinstance(given, Mapping) or hasattr(given, "columns"):
+        columns = {str(name): given[name] for name in getattr(given, "columns", given)}
+        if absent := [name for name in names if name not in columns]:
+            raise ValueError(f"{what} lacks {listing(absent)}.")
+        parts = [real_array(columns[name], name).ravel() for name in names]
+        if len({len(part) for part in parts} - {1}) > 1:
+            raise ValueError(f"The entries of {what} differ in length.")
+        given = np.column_stack(np.broadcast_arrays(*parts))
+    values = real_array(given, what)
+    if values.ndim < 2:
+        values = values.reshape((-1, 1) if len(names) == 1 else (1, -1))
+    if values.shape[1:] != (len(names),):
+        raise ValueError(f"{what} must have one column for each of {listing(names)}.")
+    check_int(len(values), f"The number of rows of {what}", 1, limit)
+    if not np.isfinite(values).all():
+        raise ValueError(f"{what} has a missing or infinite value.")
+    return values

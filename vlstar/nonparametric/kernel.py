@@ -144,6 +144,19 @@ class LocalDesign:
             leverage[rows] = np.einsum("tp,tp->t", solved, self.x[rows])
         return fitted, leverage * np.exp(-0.5 * ((self.s - points) / bandwidth) ** 2)
 
+    def coefficients(
+        self,
+        y: FloatArray,
+        points: FloatArray,
+        bandwidth: float,
+        at: FloatArray | None = None,
+    ) -> FloatArray:
+        """Return the coefficients on z, (S, k, n), at the points or carried to at."""
+        moments = self.moments(y, points, bandwidth)
+        beta = np.concatenate([np.linalg.solve(gram, xy) for _, gram, xy in moments])
+        at = points if at is None else at
+        return (self.level + at[:, None, None] * self.slope) @ beta
+
     def influence(self, points: FloatArray, bandwidth: float) -> Iterator[FloatArray]:
         """Yield for each point the (T, k) matrix W whose W'y are the coefficients."""
         for rows, grams, _ in self.moments(self.x[:, :0], points, bandwidth):

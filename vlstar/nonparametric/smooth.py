@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -18,18 +19,23 @@ from vlstar.common.options import (
     listing,
     positions,
 )
+from vlstar.common.parallel import run_draws
 from vlstar.common.summary import Summary, Table, number
 from vlstar.common.testresult import HypothesisTest
-from vlstar.common.types import FloatArray, Seed
-from vlstar.nonparametric.bootstrap import specification_test, wild_signs
+from vlstar.common.types import AxesLike, Data, FloatArray, Keys, Seed
+from vlstar.nonparametric.bootstrap import failure_note, specification_test, wild_signs
 from vlstar.nonparametric.curves import MEAN, Curve, plot_curves
 from vlstar.nonparametric.inputs import (
     check_distinct,
     check_nobs,
     check_not_response,
+    check_repetitions,
+    has_names,
     one_series,
 )
+from vlstar.nonparametric.instruments import MAX_DF, Stages, project_out
 from vlstar.nonparametric.kernel import QUANTILES, LocalDesign, SingularError
+from vlstar.nonparametric.results import HandsOutCopies
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,8 +46,14 @@ _GRID = np.linspace(-1, 1, 61)
 _ROUGH = 0.25
 
 
-def _project_out(basis: FloatArray, y: FloatArray) -> FloatArray:
-    return y - basis @ (basis.T @ y)
+def _iv_resid(basis: FloatArray, x: FloatArray, y: FloatArray) -> FloatArray:
+    """Return y - x b, with b such that it is orthogonal to the columns of ``basis``."""
+    return y - x @ np.linalg.solve(basis.T @ x, basis.T @ y)
+
+
+def _names_columns(given: object) -> bool:
+    listed = given if isinstance(given, list | tuple) else [given]
+    return bool(listed) and all(isinstance(item, str) for item in listed)
 
 
 class SmoothCoefficients:
@@ -63,6 +75,22 @@ class SmoothCoefficients:
     bandwidth : float, optional
         The kernel's standard deviation, in the units of ``index``; ``numpy.inf`` gives
         ordinary least squares. By default, leave-one-out cross-validation chooses it.
+    instruments : array_like, optional
+        Variables that move what is endogenous, and not the error. Leave out the
+        constant and the exogenous regressors.
+    endogenous : str or list of str
+        "index", which is corrected by a control function; or columns of ``exog``, which
+        are replaced by their first-stage fits.
+    fixed : array_like or list of str, optional
+        Regressors with constant coefficients: their data, or their names in ``exog``.
+    df : int
+        The cubic B-splines for each variable in the instrumental stages, at most 20.
+        1 is linear.
+
+    References
+    ----------
+    Kalaitzidakis, Mamuneas and Stengos, and Koroglu, in Stengos (ed., 2019),
+    Nonparametric Econometric Methods and Application.
 
     Examples
     --------
@@ -75,14 +103,25 @@ class SmoothCoefficients:
     'reject'
     """
 
+    # Set only with instruments or constant coefficients.
+    _stages: Stages | None = None
+    _first_stage: pd.DataFrame | None = None
+    _fixed_terms: Sequence[str] = ()
+
     def __init__(
         self,
-        endog: Any,
-        exog: Any,
-        index: Any,
+        endog: Data,
+        exog: Data | None,
+        index: Data,
         degree: int = 1,
         bandwidth: float | None = None,
+        *,
+        instruments: Data | None = None,
+        endogenous: Keys = "index",
+        fixed: Data | Sequence[str] | None = None,
+        df: int = 5,
     ) -> None:
+        df = check_int(df, "df", 1, MAX_DF)
         self._degree = check_int(degree, "degree", 0, 1)
         if bandwidth is not None and not np.array_equal(bandwidth, np.inf):
             bandwidth = check_float(bandwidth, "bandwidth", 0.0)
@@ -92,9 +131,24 @@ class SmoothCoefficients:
                 "index must be the numbers that the coefficients vary with. For time, "
                 "pass numpy.arange(len(endog))."
             )
-        y, others = data.read_aligned(endog, {"exog": exog, "index": index})
+        named = _names_columns(fixed)
+        extra = {"fixed": None if named else fixed, "instruments": instruments}
+        extra = {k: v for k, v in extra.items() if not data.has_no_columns(v)}
+        y, others = data.read_aligned(endog, {"exog": exog, "index": index, **extra})
+        for what, given in extra.items():
+            if not has_names(given):
+                others[what] = others[what].add_prefix(f"{what}.")
         z = others.get("exog", pd.DataFrame({"const": 1.0}, index=y.index))
-        y, z, s = data.trim(y, z, one_series(others["index"], index, "index"))
+        if named:
+            moved = z.columns[positions(fixed, list(z.columns), "regressor")]
+            z, others["fixed"] = z.drop(columns=moved), z[moved]
+            if z.shape[1] == 0:
+                raise ValueError(
+                    "fixed names all of exog. Leave one to vary, or use OLS."
+                )
+        w, q = (others.get(what, y.iloc[:, :0]) for what in ("fixed", "instruments"))
+        s = one_series(others["index"], index, "index")
+        y, z, s, w, q = data.trim(y, z, s, w, q)
         self._labelled, self._rows = data.is_pandas(endog), y.index
         self._names, self._terms = list(y.columns), list(z.columns)
         self._index_name = s.columns[0]
@@ -110,7 +164,51 @@ class SmoothCoefficients:
         low, high = np.quantile(self._s, QUANTILES)
         self._centre, self._scale = (low + high) / 2, (high - low) / 2
         scaled = (self._s - self._centre) / self._scale
-        self._design = LocalDesign.build(self._z, scaled, self._degree)
+        suspects, regressors = self._suspects(endogenous, q.shape[1]), self._z
+        if w.shape[1] or q.shape[1]:
+            columns = z.shape[1] + w.shape[1] + q.shape[1] + 1
+            needed = 2 * columns * (df + 1)
+            check_nobs(len(y), needed, f"a regression on splines with df={df}")
+            check_not_response(y, w, "fixed")
+            check_not_response(y, q, "instruments")
+            data.check_varies(q.to_numpy(), list(q.columns), "instrument")
+            both = pd.concat([z, w], axis=1)
+            data.check_independent(both.to_numpy(), list(both.columns))
+            arrays = np.array(w, dtype=float), np.array(q, dtype=float)
+            self._stages = Stages(
+                self._y, self._z, scaled, *arrays, suspects, df, self._degree
+            )
+            self._fixed_terms = list(w.columns)
+            self._stages.check_fixed(self._fixed_terms)
+            if q.shape[1]:
+                names = [self._terms[j] for j in suspects] or [self._index_name]
+                self._first_stage = self._stages.first_stage(names)
+            regressors = self._stages.corrected()[1]
+        self._design = LocalDesign.build(regressors, scaled, self._degree)
+
+    def _suspects(self, endogenous: Keys, instruments: int) -> list[int]:
+        """Find the endogenous columns of z; there are none if it is the index."""
+        keys: Any = endogenous
+        keys = [keys] if isinstance(keys, str) or not np.iterable(keys) else list(keys)
+        is_index = [key in ("index", self._index_name) for key in keys]
+        if keys and all(is_index):
+            if instruments or keys == ["index"]:
+                return []
+        elif any(is_index):
+            raise ValueError(
+                "The index and regressors cannot be instrumented together. Name one "
+                "kind in endogenous."
+            )
+        if instruments < len(keys):
+            raise ValueError(
+                f"Too few instruments: {listing(keys)} in endogenous need one each, "
+                f"and instruments has {instruments}."
+            )
+        found = positions(keys, self._terms, "regressor")
+        data.check_varies(
+            self._z[:, found], [self._terms[j] for j in found], "regressor"
+        )
+        return found
 
     def __repr__(self) -> str:
         return (
@@ -118,15 +216,21 @@ class SmoothCoefficients:
             f"{len(self._y)} observations, degree {self._degree}>"
         )
 
-    def fit(self, repetitions: int = 399, rng: Seed = 0) -> SmoothCoefficientsResults:
+    def fit(
+        self, repetitions: int = 399, rng: Seed = 0, *, progress: bool | None = None
+    ) -> SmoothCoefficientsResults:
         """Estimate the coefficients between the 5% and 95% quantiles of the index.
 
         Parameters
         ----------
         repetitions : int
-            The wild bootstrap draws behind the bands.
+            The draws behind the bands, up to 100,000. They are wild bootstrap draws,
+            or with ``instruments`` or ``fixed``, resamples of blocks of T^(1/3) rows
+            that go through all the stages.
         rng : int or Generator
             The seed of those draws.
+        progress : bool, optional
+            Whether resampling shows a progress bar; by default, after two seconds.
 
         Returns
         -------
@@ -141,45 +245,105 @@ class SmoothCoefficients:
         >>> np.allclose(res.params[:, 0], 1 + 2 * res.grid)
         True
         """
-        repetitions = check_int(repetitions, "repetitions", 19)
-        design, y = self._design, self._y
-        shape = (repetitions, len(_GRID), len(self._terms), len(self._names))
-        stored = repetitions * 2 * len(y) + 3 * np.prod(shape, dtype=float)
+        repetitions, rng = check_repetitions(repetitions), check_rng(rng)
+        curves = len(_GRID) * len(self._terms) * len(self._names)
+        stored = repetitions * (2 * len(self._y) + (5 if self._stages else 3) * curves)
         check_storage(stored, "Use fewer repetitions.")
-        signs = wild_signs(repetitions, len(y), check_rng(rng))
-        if self._bandwidth is None:
-            bandwidth = design.cross_validate(y, _GRID)
-        else:
-            bandwidth = self._bandwidth / self._scale
         try:
-            fitted, leverage = design.smooth(y, bandwidth)
-            # Residuals understate the errors, most where the data are thin.
-            errors = (y - fitted) / np.sqrt(np.maximum(1 - leverage, 1e-8))[:, None]
-            coefs, bse = np.empty((2, *shape[1:]))
-            for g, w in enumerate(design.influence(_GRID, bandwidth)):
-                coefs[g], bse[g] = w.T @ y, np.sqrt(w.T**2 @ errors**2)
+            if self._stages is None:
+                return self._fit_plain(repetitions, rng)
+            return self._fit_in_stages(self._stages, repetitions, rng, progress)
         except SingularError:
             raise ValueError(
-                f"The bandwidth {bandwidth * self._scale:g} leaves a local regression "
-                f"singular: near some value of {self._index_name!r}, too few "
-                "observations carry weight, or a regressor does not vary. Use a larger "
-                "bandwidth, or None to cross-validate it."
+                "The bandwidth leaves a local regression singular: near some value of "
+                f"{self._index_name!r}, too few observations carry weight, or a "
+                "regressor does not vary. Use a larger bandwidth, or None to "
+                "cross-validate it."
             ) from None
-        # The estimate's error is its distance from an undersmoothed one, which has
-        # little bias, plus the noise in that one.
+
+    def _chosen(self, y: FloatArray) -> float:
+        """Return the bandwidth, on the scale of the design."""
+        if self._bandwidth is None:
+            return self._design.cross_validate(y, _GRID)
+        return self._bandwidth / self._scale
+
+    def _rough(self, bandwidth: float) -> float:
+        """Return a bandwidth that undersmooths.
+
+        The estimate's error is its distance from that fit, which has little bias, plus
+        the noise in that fit.
+        """
         rough = min(bandwidth / 2, np.inf if self._bandwidth else _ROUGH)
-        while not design.is_regular(_GRID, rough):
+        while rough < bandwidth and not self._design.is_regular(_GRID, rough):
             rough = min(2 * rough, bandwidth) if rough < 8 else bandwidth
+        return rough
+
+    def _fit_plain(
+        self, repetitions: int, rng: np.random.Generator
+    ) -> SmoothCoefficientsResults:
+        design, y = self._design, self._y
+        shape = (repetitions, len(_GRID), len(self._terms), len(self._names))
+        signs, bandwidth = wild_signs(repetitions, len(y), rng), self._chosen(y)
+        fitted, leverage = design.smooth(y, bandwidth)
+        # Residuals understate the errors, most where the data are thin.
+        errors = (y - fitted) / np.sqrt(np.maximum(1 - leverage, 1e-8))[:, None]
+        coefs, bse = np.empty((2, *shape[1:]))
+        for g, w in enumerate(design.influence(_GRID, bandwidth)):
+            coefs[g], bse[g] = w.T @ y, np.sqrt(w.T**2 @ errors**2)
         noise = np.empty(shape)
-        for g, w in enumerate(design.influence(_GRID, rough)):
+        for g, w in enumerate(design.influence(_GRID, self._rough(bandwidth))):
             for i, series in enumerate(errors.T):
                 noise[:, g, :, i] = signs @ (w * series[:, None])
             noise[:, g] += coefs[g] - w.T @ y
-        used = self._bandwidth or bandwidth * self._scale
-        return SmoothCoefficientsResults(self, used, coefs, bse, noise, fitted)
+        return SmoothCoefficientsResults(
+            self, self._used(bandwidth), coefs, bse, noise, fitted
+        )
+
+    def _used(self, bandwidth: float) -> float:
+        return self._bandwidth or bandwidth * self._scale
+
+    def _fit_in_stages(
+        self,
+        stages: Stages,
+        repetitions: int,
+        rng: np.random.Generator,
+        progress: bool | None,
+    ) -> SmoothCoefficientsResults:
+        design, (y, z) = self._design, stages.corrected()
+        pilot = stages.constants(design, y, self._rough(np.inf))
+        bandwidth = self._chosen(y - stages.fixed @ pilot)
+        constants = stages.constants(design, y, bandwidth)
+        y, rough = y - stages.fixed @ constants, self._rough(bandwidth)
+        coefs, rougher = (design.coefficients(y, _GRID, h) for h in (bandwidth, rough))
+        fitted = design.smooth(y, bandwidth)[0] + stages.fixed @ constants
+        if stages.endogenous:  # fitted values use the regressors as they were
+            by_row = design.coefficients(
+                y, np.clip(stages.s, -1, 1), bandwidth, stages.s
+            )
+            fitted += np.einsum("tk,tkn->tn", stages.z - z, by_row)
+        job = partial(stages.redraw, _GRID, (bandwidth, rough))
+        drawn = run_draws(job, repetitions, 20, rng, 1, progress, "Resampling")
+        kept = [draw for draw in drawn if draw is not None]
+        if 2 * len(kept) < repetitions:
+            raise ValueError(
+                "Most resamples are singular, so there are no standard errors. Use a "
+                "larger bandwidth, or leave out dummies that mark very few rows."
+            )
+        levels, curves, rough_curves = map(np.array, zip(*kept, strict=True))
+        noise, bse = (
+            rough_curves - rougher + (coefs - rougher),
+            curves.std(axis=0, ddof=1),
+        )
+        results = SmoothCoefficientsResults(
+            self, self._used(bandwidth), coefs, bse, noise, fitted
+        )
+        results._notes = failure_note(repetitions - len(kept), repetitions)
+        if len(constants):
+            results._constants = np.stack([constants, levels.std(axis=0, ddof=1)])
+        return results
 
 
-class SmoothCoefficientsResults:
+class SmoothCoefficientsResults(HandsOutCopies):
     """The results of `SmoothCoefficients.fit`.
 
     Attributes
@@ -198,6 +362,12 @@ class SmoothCoefficientsResults:
         (equation, regressor), and an array is (point, regressor, equation).
     fittedvalues, resid : Series, DataFrame or ndarray
         Beyond either end of ``grid``, the local regression at that end is carried on.
+        They use the actual regressors, and the residuals include any control function.
+    fixed_params, fixed_bse : Series, DataFrame, ndarray or None
+        The constant coefficients and their standard errors, one column an equation.
+    first_stage : DataFrame or None
+        For each endogenous variable: ``rsquared``, and the instruments'
+        ``partial_rsquared``, robust ``fvalue``, ``df`` and ``pvalue``.
 
     Examples
     --------
@@ -206,6 +376,9 @@ class SmoothCoefficientsResults:
     >>> SmoothCoefficients(s * z + e, z, s, bandwidth=0.5).fit()
     <Smooth coefficients of 'y' in 'index': 200 observations, bandwidth 0.5000>
     """
+
+    _constants: FloatArray | None = None  # (2, m, n): estimates and standard errors
+    _notes: Sequence[str] = ()
 
     def __init__(
         self,
@@ -221,8 +394,8 @@ class SmoothCoefficientsResults:
         self.grid = model._centre + model._scale * _GRID
         self.params = self._on_grid(coefs)
         self.bse = self._on_grid(bse)
-        self.fittedvalues = self._on_rows(fitted)
-        self.resid = self._on_rows(model._y - fitted)
+        self.fittedvalues = self._on_rows(fitted, model._rows)
+        self.resid = self._on_rows(model._y - fitted, model._rows)
 
     def __repr__(self) -> str:
         return (
@@ -230,6 +403,26 @@ class SmoothCoefficientsResults:
             f"{self.model._index_name!r}: {self.nobs} observations, bandwidth "
             f"{number(self.bandwidth)}>"
         )
+
+    @property
+    def first_stage(self) -> pd.DataFrame | None:
+        """The strength of the instruments."""
+        return self.model._first_stage
+
+    @property
+    def fixed_params(self) -> pd.Series | pd.DataFrame | FloatArray | None:
+        """The constant coefficients."""
+        return self._on_fixed(0)
+
+    @property
+    def fixed_bse(self) -> pd.Series | pd.DataFrame | FloatArray | None:
+        """The standard errors of the constant coefficients."""
+        return self._on_fixed(1)
+
+    def _on_fixed(self, part: int) -> Any:
+        if self._constants is None:
+            return None
+        return self._on_rows(self._constants[part], self.model._fixed_terms)
 
     def _on_grid(self, values: FloatArray) -> Any:
         model, single = self.model, values.shape[2] == 1
@@ -242,13 +435,13 @@ class SmoothCoefficientsResults:
             columns.droplevel(0) if single else columns,
         )
 
-    def _on_rows(self, values: FloatArray) -> Any:
-        frame = pd.DataFrame(values, self.model._rows, self.model._names)
+    def _on_rows(self, values: FloatArray, rows: pd.Index | Sequence[str]) -> Any:
+        frame = pd.DataFrame(values, rows, self.model._names)
         squeezed = frame.squeeze(axis=1)
         return squeezed if self.model._labelled else np.array(squeezed)
 
-    def conf_int(self, alpha: float = 0.05) -> Any:
-        """Pointwise wild bootstrap bands, which allow for the bias of smoothing.
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame | FloatArray:
+        """Pointwise bootstrap bands, which allow for the bias of smoothing.
 
         They are wider than ``bse`` implies, since they take the bias from a fit with at
         most half the bandwidth, and include that fit's noise.
@@ -293,7 +486,7 @@ class SmoothCoefficientsResults:
         Parameters
         ----------
         repetitions : int
-            The wild bootstrap draws.
+            The wild bootstrap draws, up to 100,000.
         n_jobs : int
             The number of workers, which does not change the result.
         rng : int or Generator
@@ -321,13 +514,18 @@ class SmoothCoefficientsResults:
             model._terms + model._names,
             "variables",
         )
-        refit = partial(_project_out, np.linalg.qr(model._z)[0])
+        refit = partial(project_out, np.linalg.qr(model._z)[0])
+        z = model._z
+        if model._stages is not None:
+            x, instruments = model._stages.linear_null()
+            refit = partial(_iv_resid, np.linalg.qr(instruments)[0], x)
+            z = instruments[:, : z.shape[1]]
         return specification_test(
             "Kernel test of linearity",
             f"the coefficients do not vary with {model._index_name}",
             refit(model._y),
             model._names,
-            [(model._s, model._z, list(range(len(model._names))))],
+            [(model._s, z, list(range(len(model._names))))],
             refit,
             repetitions=repetitions,
             n_jobs=n_jobs,
@@ -335,6 +533,37 @@ class SmoothCoefficientsResults:
             signif=signif,
             progress=progress,
         )
+
+    def test_exogeneity(self, signif: float = 0.05) -> HypothesisTest:
+        """Test whether the instruments were needed.
+
+        It is the heteroskedasticity-robust Wald test of splines in the first-stage
+        residuals, added to a regression whose coefficients are splines in the index.
+        Its covariance uses the residuals without them, which keeps the size down.
+
+        Parameters
+        ----------
+        signif : float
+            The level of the conclusion.
+
+        Returns
+        -------
+        HypothesisTest
+            The joint test, and the test of each equation.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> w, u, e = np.random.default_rng(0).normal(size=(3, 300))
+        >>> res = SmoothCoefficients(u + e, None, w + u, instruments=w).fit(19)
+        >>> res.test_exogeneity().conclusion
+        'reject'
+        """
+        model, signif = self.model, check_level(signif, "signif")
+        if model._stages is None or model._first_stage is None:
+            raise ValueError("This test needs a model with instruments.")
+        suspects = list(model._first_stage.index)
+        return model._stages.test_exogeneity(suspects, model._names, signif)
 
     def summary(self) -> Summary:
         """Tabulate the coefficients at five values of the index.
@@ -370,10 +599,18 @@ class SmoothCoefficientsResults:
                 rows.append([term, *self._coefs[shown, j, i]])
                 rows.append(["", *(f"({number(se)})" for se in bse[:, j, i])])
             tables.append(Table(rows, header, f"Equation {name}"))
+            if self._constants is not None:
+                cells = zip(model._fixed_terms, *self._constants[:, :, i], strict=True)
+                tables.append(
+                    Table(cells, ["Constant in the index", "coef", "std err"])
+                )
+        if model._first_stage is not None:
+            tables.append(Table.from_frame(model._first_stage, "First stage"))
         notes = [
             "The columns run from the 5% to the 95% quantile of the index. Robust "
             "standard errors are in parentheses; they leave out the bias of smoothing, "
-            "which conf_int() and plot() allow for."
+            "which conf_int() and plot() allow for.",
+            *self._notes,
         ]
         if model._design.confounded.any():
             names = listing(np.array(model._terms)[model._design.confounded])
@@ -385,12 +622,12 @@ class SmoothCoefficientsResults:
 
     def plot(
         self,
-        variables: Any = None,
-        regressors: Any = None,
+        variables: Keys | None = None,
+        regressors: Keys | None = None,
         *,
         alpha: float = 0.05,
         fig: Figure | None = None,
-        ax: Any = None,
+        ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
         **kwargs: Any,
     ) -> Figure:
@@ -433,7 +670,7 @@ class SmoothCoefficientsResults:
 def coefficient_curves(
     results: SmoothCoefficientsResults,
     equation: int,
-    terms: Any,
+    terms: Keys | None,
     alpha: float,
     rival: FloatArray | None = None,
 ) -> list[Curve]:
