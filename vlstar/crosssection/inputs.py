@@ -26,8 +26,16 @@ def _table(given: Any, what: str) -> pd.DataFrame:
     if isinstance(given, pd.Index | pd.api.extensions.ExtensionArray):
         given = pd.Series(given)
     frame = data.as_table(given, what, {"endog": "y", "exog": "x"}.get(what, what))
+    if what in _LABELS:
+        return one_series(frame, given, what)
     data.check_not_empty(frame, what)
-    return one_series(frame, given, what) if what in _LABELS else frame
+    columns = {}
+    for name, column in frame.items():
+        is_time = column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype)
+        if what == "conditions" and is_time:
+            column = column.dt.year + (column.dt.dayofyear - 1) / 365.25
+        columns[name] = data.as_numbers(column, name)
+    return pd.DataFrame(columns, frame.index)
 
 
 def read_rows(
@@ -57,15 +65,16 @@ def read_rows(
                     f"{what} and {first} have different row labels, which repeat, so "
                     "they cannot be matched. Take both from one table."
                 )
-            frame = data.reindexed(frame, rows, what)
+            if not rows.isin(frame.index).any():
+                raise ValueError(
+                    f"{what} shares no row label with {first}. Give both the same "
+                    "index, or pass it as an array."
+                )
+            frame = frame.reindex(rows)
         elif len(frame) != len(rows):
             raise ValueError(
                 f"{what} has the wrong length: {len(frame)} rows, where {first} has "
                 f"{len(rows)}."
-            )
-        if what not in _LABELS:
-            frame = pd.DataFrame(
-                {name: data.as_numbers(c, name) for name, c in frame.items()}
             )
         frames[what] = frame.set_axis(rows)
     names = [name for frame in frames.values() for name in frame]
@@ -103,6 +112,8 @@ def number_periods(
     """Return each row's period as a number in time order, and the periods' labels."""
     column = time.iloc[:, 0]
     codes, periods = pd.factorize(column, sort=True)
+    if periods.dtype.kind == "f" and (periods % 1 == 0).all():
+        periods = periods.astype(int)
     order = periods
     if periods.dtype.kind == "O" and not getattr(periods, "ordered", False):
         order = parse_index(pd.Index(list(periods)))

@@ -185,8 +185,8 @@ def order_m(
     m : int
         The peers drawn, at most 1e9. As it grows, the score tends to ``fdh``.
     conditions : array_like, optional
-        Numbers that a unit does not choose, such as the year. The conditional score
-        weights peers by Epanechnikov kernels in these.
+        Numbers that a unit does not choose, or dates, which count in years. The
+        conditional score weights peers by Epanechnikov kernels in these.
     bandwidth : float or array_like, optional
         The kernels' reach, in the units of each of the d conditions. By default
         2.34 sd n^(-1/(d+4)).
