@@ -139,7 +139,7 @@ def test_rows_are_never_taken_for_dates():
     assert_array_equal(res.efficiency, plain)
     assert_allclose(index_of(rows).table, index_of(d).table)
     d["time"] = pd.to_datetime(d["time"].astype(str), format="%Y")
-    dated = type(rows)(d.to_dict("list"))
+    dated = rows.with_columns(time=d["time"].to_numpy())
     assert_allclose(index_of(dated).table, index_of(rows).table)
     years, days = (order_m(t["x"], t["y"], 2, t[["time"]]) for t in (rows, dated))
     assert_array_equal(years.conditional, days.conditional)

@@ -33,7 +33,7 @@ def _table(given: Any, what: str) -> pd.DataFrame:
     for name, column in frame.items():
         is_time = column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype)
         if what == "conditions" and is_time:
-            column = column.dt.year + (column.dt.dayofyear - 1) / 365.25
+            column = column.dt.year + (column.dt.day_of_year - 1) / 365.25
         columns[name] = data.as_numbers(column, name)
     return pd.DataFrame(columns, frame.index)
 
