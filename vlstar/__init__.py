@@ -7,16 +7,26 @@ Examples
 >>> res = vlstar.VLSTAR.from_formula(formula, vlstar.datasets.load_macro()).fit()
 """
 
-from vlstar import _released, datasets, exceptions, gets, nonparametric, tools
+from vlstar import (
+    _released,
+    datasets,
+    exceptions,
+    gets,
+    nonparametric,
+    structural,
+    tools,
+)
 from vlstar._version import __version__
 from vlstar.dynamics.process import VLSTARProcess
 from vlstar.model import VLSTAR
 from vlstar.results import VLSTARResults, VLSTARResultsWrapper
 from vlstar.specification.variables import Lag, TimeIndex
+from vlstar.structural import SmoothLocalProjections
 
 __all__ = [
     "VLSTAR",
     "Lag",
+    "SmoothLocalProjections",
     "TimeIndex",
     "VLSTARProcess",
     "VLSTARResults",
@@ -26,6 +36,7 @@ __all__ = [
     "exceptions",
     "gets",
     "nonparametric",
+    "structural",
     "tools",
 ]
 

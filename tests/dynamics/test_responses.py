@@ -8,8 +8,8 @@ from statsmodels.tsa.api import VAR
 
 from tests.dynamics.cases import PAST, fitted, one_series
 from vlstar import VLSTAR, Lag, TimeIndex, datasets
+from vlstar.dynamics import impacts, sources
 from vlstar.dynamics.kernel import Kernel
-from vlstar.estimation.fit import Fit
 from vlstar.exceptions import DivergenceWarning
 
 
@@ -140,7 +140,10 @@ def test_plots_and_tables_show_the_stored_draws(res, monkeypatch):
 
 
 def test_simulation_noise_does_not_widen_a_band(res, monkeypatch):
-    monkeypatch.setattr(Fit, "refit", lambda self, sample, search: self)
+    def estimates(fit, count, *how):
+        return impacts.at_estimates(fit)[np.zeros(count, dtype=int)]
+
+    monkeypatch.setattr(sources, "parameter_draws", estimates)
     irf = res.irf(4, histories=20, repetitions=150)
     assert_allclose(irf.conf_int(0.2, True, 9), [irf.orth_irfs] * 2, atol=1e-12)
 

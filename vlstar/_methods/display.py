@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from vlstar._methods.base import ResultsBase
 from vlstar.common import options
+from vlstar.common.plotting import Shade
 from vlstar.common.summary import Summary
 from vlstar.common.types import AxesLike, Key, Keys
 from vlstar.reporting import plots
@@ -57,6 +58,7 @@ class DisplayMethods(ResultsBase):
         self,
         variables: Keys | None = None,
         *,
+        shade: Shade | None = None,
         fig: Figure | None = None,
         ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
@@ -68,6 +70,8 @@ class DisplayMethods(ResultsBase):
         ----------
         variables : str, int or list, optional
             The series to show. All by default.
+        shade : Series of flags, or list of (first, last), optional
+            Dates to hatch, such as recessions.
         fig, ax, figsize : optional
             Where to draw: a figure, one axes a series, or the size of a new figure.
         **kwargs
@@ -85,13 +89,14 @@ class DisplayMethods(ResultsBase):
         """
         chosen = options.positions(variables, self._fit.structure.names)
         return plots.plot_fit(
-            self._fit, chosen, {"fig": fig, "ax": ax, "figsize": figsize}, kwargs
+            self._fit, chosen, shade, {"fig": fig, "ax": ax, "figsize": figsize}, kwargs
         )
 
     def plot_transition(
         self,
         variables: Keys | None = None,
         *,
+        shade: Shade | None = None,
         fig: Figure | None = None,
         ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
@@ -99,10 +104,14 @@ class DisplayMethods(ResultsBase):
     ) -> Figure:
         """Plot the transition weights against their variable, and over time.
 
+        The curve is G, which is 1 in the later regime. `plot` shades 1 - G.
+
         Parameters
         ----------
         variables : str, int or list, optional
             The equations to show. All by default; a common transition is drawn once.
+        shade : Series of flags, or list of (first, last), optional
+            Dates to hatch, such as recessions.
         fig, ax, figsize : optional
             Where to draw: a figure, two axes an equation, or the size of a new figure.
             Given one axes an equation, only the weight against its variable is drawn.
@@ -121,7 +130,7 @@ class DisplayMethods(ResultsBase):
         """
         chosen = options.positions(variables, self._fit.structure.names)
         return plots.plot_transition(
-            self._fit, chosen, {"fig": fig, "ax": ax, "figsize": figsize}, kwargs
+            self._fit, chosen, shade, {"fig": fig, "ax": ax, "figsize": figsize}, kwargs
         )
 
     def plot_diagnostics(

@@ -9,10 +9,12 @@ import pandas as pd
 
 from vlstar.common import options
 from vlstar.common.summary import Summary, Table
-from vlstar.common.types import AxesLike, Keys
+from vlstar.common.types import AxesLike, Keys, Seed
+from vlstar.dynamics.divergence import surviving
+from vlstar.dynamics.impacts import Shocks
 from vlstar.dynamics.response_base import ResponseBase, holding, origin
 from vlstar.dynamics.response_plots import plot_shares
-from vlstar.dynamics.responses import Experiment, Traces, variance_shares
+from vlstar.dynamics.responses import MOST_PERIODS, Experiment, trace_estimate
 from vlstar.estimation.fit import Fit
 from vlstar.specification.rows import counted
 
@@ -28,9 +30,10 @@ class VarianceDecomposition(ResponseBase):
     Attributes
     ----------
     decomp : ndarray
-        (series, periods, shock), as in VAR. The shares of a series add up to one.
-    names : list of str
-        The series, in the order of the first and last axes.
+        (series, periods, shock), as in VAR. The shares of a series add up to one,
+        unless only some shocks are identified.
+    names, shock_names : list of str
+        The series and the shocks, in the order of the first and last axes.
     periods, size, regime
         As they were asked for.
     histories : Index
@@ -46,9 +49,26 @@ class VarianceDecomposition(ResponseBase):
     (3, 8, 3)
     """
 
-    def __init__(self, fit: Fit, plan: Experiment, traces: Traces) -> None:
-        super().__init__(fit, plan, traces)
-        self.decomp, self.periods = variance_shares(traces.values), len(plan.known)
+    def __init__(
+        self,
+        fit: Fit,
+        shocks: Shocks,
+        periods: int,
+        rng: Seed = 0,
+        progress: bool | None = None,
+        **setup: Any,
+    ) -> None:
+        self.periods = options.check_int(periods, "periods", 1, MOST_PERIODS)
+        if "scale" in setup:
+            raise TypeError(
+                "fevd takes no scale: shares need shocks of equal variance."
+            )
+        rng = options.check_rng(rng)
+        plan = Experiment.read(fit, shocks, self.periods - 1, rng, **setup)
+        traces = trace_estimate(fit, plan, shocks, rng, progress, "shares")
+        super().__init__(fit, plan, shocks, traces)
+        shares = surviving("mean", traces.values, axis=0)  # medians would not add up
+        self.decomp = shares[..., : len(self.shock_names)].swapaxes(0, 1)
 
     def __repr__(self) -> str:
         return (
@@ -76,7 +96,7 @@ class VarianceDecomposition(ResponseBase):
         levels = [self.names, np.arange(1, self.periods + 1)]
         index = pd.MultiIndex(levels, codes, names=["variable", "steps"])
         shares = self.decomp.reshape(len(index), -1)
-        return pd.DataFrame(shares, index, self.names, copy=True)
+        return pd.DataFrame(shares, index, self.shock_names)
 
     def summary(self, variables: Keys | None = None) -> Summary:
         """Tabulate the shares for each series, and say how they were computed.
@@ -102,10 +122,13 @@ class VarianceDecomposition(ResponseBase):
             Table.from_frame(frame.loc[name], f"Variance shares of {name}")
             for name in names
         ]
+        kind = self._shocks.adjective
         method = (
-            "Shares of the summed squared responses to orthogonal shocks of size "
-            f"{self.size:g}. They depend on the order of the series."
+            f"Shares of the summed squared responses to {kind or 'orthogonal'} shocks "
+            f"of size {self.size:g}."
         )
+        method += " They depend on the order of the series." * (not kind)
+        method += " They are means over the set." * self._shocks.is_set
         return Summary(tables, [method, *self._notes()])
 
     def plot(
@@ -139,4 +162,5 @@ class VarianceDecomposition(ResponseBase):
         >>> figure = res.fevd(4, regime=0).plot("realinv")
         """
         where = {"fig": fig, "ax": ax, "figsize": figsize}
-        return plot_shares(self.decomp, self.names, variables, where, kwargs)
+        names = self.names, self.shock_names
+        return plot_shares(self.decomp, *names, variables, where, kwargs)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,8 +13,8 @@ import pandas as pd
 from vlstar.common import options, plotting
 from vlstar.common.summary import Summary, Table
 from vlstar.common.timeindex import label
-from vlstar.common.types import AxesLike, FloatArray, Key, Keys
-from vlstar.dynamics.divergence import divergence_note
+from vlstar.common.types import AxesLike, Data, FloatArray, Key, Keys
+from vlstar.dynamics.divergence import divergence_note, surviving
 from vlstar.dynamics.forecast import Outlook, Scheme, interval_ends, used_terms
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import regime_shares
@@ -60,6 +62,8 @@ class Prediction:
     >>> forecast.predicted_mean.shape, forecast.paths.shape
     ((8, 3), (5000, 8, 3))
     """
+
+    _remarks: tuple[str, ...] = ()  # further notes for the summary
 
     def __init__(
         self, fit: Fit, rows: tuple[int, int, int], scheme: Scheme, outlook: Outlook
@@ -181,6 +185,93 @@ class Prediction:
         """
         return self._frame(options.position(endog, self._names), self._bounds(alpha))
 
+    def _last_levels(self, last: Any) -> dict[int, float]:
+        """Read the level at which each converted series starts."""
+        origin = self._sample.index[self._first - 1]
+        if isinstance(last, pd.DataFrame):
+            if origin not in last.index:
+                raise ValueError(
+                    f"last has no row {label(origin)}, the one before the forecast. "
+                    "Pass that row's levels by name."
+                )
+            named = [name for name in last.columns if str(name) in self._names]
+            last = last.loc[origin, named or last.columns]
+        if not isinstance(last, Mapping | pd.Series):
+            values = options.real_array(last, "last").ravel()
+            if len(values) != len(self._names):
+                raise ValueError(
+                    f"last must hold a level for each of the {len(self._names)} "
+                    "series, or name those to convert in a dict."
+                )
+            last = dict(zip(self._names, values, strict=True))
+        return {
+            options.position(key, self._names): options.check_float(x, "Each of last")
+            for key, x in last.items()
+        }
+
+    def to_levels(
+        self, last: Data, log: bool = True, scale: float = 100.0
+    ) -> Prediction:
+        """Turn a forecast of growth rates into one of levels, path by path.
+
+        Parameters
+        ----------
+        last : dict, Series, array_like or DataFrame
+            The levels in the period before the forecast. Series that a dict leaves out
+            stay as they are. From a DataFrame, that period's row is taken.
+        log : bool, default True
+            The series are ``scale * log(level).diff()``; or if False,
+            ``scale * level.diff()``.
+        scale : float, default 100.0
+            100 for percent, 400 for annualized quarterly percent, 1 for plain changes.
+
+        Returns
+        -------
+        Prediction
+            Its means and intervals are those of the cumulated paths.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> levels = res.get_forecast(8).to_levels({"realgdp": 12990.0})
+        >>> bool(levels.predicted_mean["realgdp"].iloc[-1] > 13000)
+        True
+        """
+        log, old = options.check_bool(log, "log"), self._outlook
+        scale = options.check_float(scale, "scale", 0.0)
+        if old.paths is None or self._first != self._dynamic:
+            raise ValueError(
+                "to_levels needs simulated paths from the first row on: use "
+                "get_forecast, or dynamic=True, with another method than 'naive'."
+            )
+        starts = self._last_levels(last)
+        paths, data = old.paths.copy(), self._sample.endog.copy()
+        mean, variance = old.mean.copy(), old.variance.copy()
+        for i, start in starts.items():
+            if log and start <= 0:
+                raise ValueError(
+                    f"The last level of {self._names[i]!r} is {start:g}, which has no "
+                    "log. For changes in the level itself, pass log=False."
+                )
+            past = data[:, i].cumsum() - data[: self._first, i].sum()
+            for out, sums in ((paths, paths[:, i].cumsum(axis=0)), (data, past)):
+                with np.errstate(over="ignore"):
+                    moved = np.exp(sums / scale) if log else sums / scale
+                out[:, i] = start * moved if log else start + moved
+            if np.isinf(paths[:, i]).any():
+                raise ValueError(
+                    f"The level of {self._names[i]!r} overflows. Is the series a "
+                    f"growth rate times {scale:g}? Look at log and scale."
+                )
+            mean[:, i] = surviving("mean", paths[:, i])
+            variance[:, i] = surviving("var", paths[:, i])
+        new, names = copy(self), ", ".join(self._names[i] for i in starts)
+        new._outlook = replace(old, mean=mean, variance=variance, paths=paths)
+        new._sample = replace(self._sample, endog=data)
+        new._remarks += (f"In levels, cumulated along each path: {names}.",)
+        return new
+
     def _notes(self) -> list[str]:
         notes = [
             "Uncertainty included: future shocks, and the error in the estimates of "
@@ -204,7 +295,7 @@ class Prediction:
                 notes.append(f"The values of {', '.join(names)} are taken as known.")
         if self.diverged:
             notes.append(divergence_note(self.diverged, self._outlook.total))
-        return notes
+        return [*notes, *self._remarks]
 
     def summary(self, alpha: float = 0.05, *, variables: Keys | None = None) -> Summary:
         """Summarize the forecasts, and say which uncertainty the intervals include.

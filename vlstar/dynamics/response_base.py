@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from vlstar.dynamics.divergence import divergence_note, report
-from vlstar.dynamics.forecast import is_self_exciting, used_terms
-from vlstar.dynamics.responses import Experiment, Traces
+from vlstar.common.copies import HandsOutCopies
+from vlstar.dynamics.forecast import used_terms
+from vlstar.dynamics.impacts import MOST_AVERAGED, SHOCKS, Shocks
+from vlstar.dynamics.responses import Experiment, Traces, lost_note, report_lost
 from vlstar.estimation.fit import Fit
 
 
@@ -13,7 +14,7 @@ def _held(fit: Fit, plan: Experiment) -> str:
     names = fit.structure.external
     terms = [term for term in used_terms(fit) if term.source == "external"]
     groups = [term.group for term in terms if names[term.column] not in plan.steered]
-    return ", ".join(dict.fromkeys(groups))
+    return "" if plan.hold else ", ".join(dict.fromkeys(groups))
 
 
 def holding(fit: Fit, plan: Experiment) -> str:
@@ -28,37 +29,69 @@ def origin(fit: Fit, plan: Experiment) -> str:
     where = (
         "" if plan.regime is None else f" in {fit.structure.regime_label(plan.regime)}"
     )
+    if plan.hold:
+        return f"held{where}"
     return f"{count} {'history' if count == 1 else 'histories'}{where}"
 
 
-def heading(shock: str, cumulative: bool) -> str:
+def heading(shocks: Shocks, cumulative: bool) -> str:
     """Name a kind of response."""
-    return f"{'Cumulative responses' if cumulative else 'Responses'} to {shock} shocks"
+    kind = shocks.adjective or shocks.kinds[0]
+    return f"{'Cumulative responses' if cumulative else 'Responses'} to {kind} shocks"
 
 
-class ResponseBase:
+def shock_unit(shocks: Shocks) -> str:
+    """Say what a shock's size is measured in."""
+    in_units = shocks.kinds[0] == "unit" or shocks.adjective == "exogenous"
+    return "unit" if in_units else "standard deviation"
+
+
+def shock_size(fit: Fit, plan: Experiment, shocks: Shocks, shown: list[int]) -> str:
+    """Say how large the ``shown`` shocks are, with their unit."""
+    moves = {j: (fit.structure.names[i], move) for j, i, move in plan.scale}
+    parts = [
+        f"{moves[j][1] * plan.size:+g} in {moves[j][0]} on impact"
+        for j in shown
+        if j in moves
+    ]
+    if len(parts) < len(shown):
+        plain = f"{plan.size:g} {shock_unit(shocks)}{'s' * (abs(plan.size) != 1)}"
+        parts.append("otherwise " * bool(parts) + plain)
+    return ", ".join(parts)
+
+
+class ResponseBase(HandsOutCopies):
     """What results made of traced shocks share."""
 
-    def __init__(self, fit: Fit, plan: Experiment, traces: Traces) -> None:
-        report(traces.diverged, traces.total)
+    _shocks = Shocks(*SHOCKS)  # for pickles of format 1
+
+    def __init__(
+        self, fit: Fit, plan: Experiment, shocks: Shocks, traces: Traces
+    ) -> None:
+        report_lost(traces.diverged, traces.total)
         self._fit, self._plan, self._total = fit, plan, traces.total
-        self.names = list(fit.structure.names)
-        self.histories = fit.sample.index[plan.rows]
+        self._shocks, self.names = shocks, list(fit.structure.names)
+        self.histories = fit.sample.index[plan.rows[: 0 if plan.hold else None]]
         self.size, self.regime, self.diverged = plan.size, plan.regime, traces.diverged
 
-    def _notes(self) -> list[str]:
+    @property
+    def shock_names(self) -> list[str]:
+        """The shocks, in the order of the last axis."""
+        return self._shocks.names(self._fit)
+
+    def _history_notes(self) -> list[str]:
         fit, plan = self._fit, self._plan
+        if plan.hold:
+            return [
+                f"The weights are {origin(fit, plan)} for ever: this is that regime's "
+                "own VAR."
+            ]
         how = (
-            f"each with {plan.repetitions} pairs of paths on common random numbers"
-            if is_self_exciting(fit)
-            else "without simulation error, since the series do not move the weights"
+            "without simulation error, since the series do not move the weights"
+            if plan.is_exact(fit)
+            else f"each with {plan.repetitions} pairs of paths on common random numbers"
         )
         notes = [f"The mean over {origin(fit, plan)}, {how}."]
-        if fit.errors.switching:
-            notes.append(
-                "A shock of one standard deviation is that of its history: the error "
-                "covariance differs between the regimes."
-            )
         if self.regime is not None:
             notes.append(
                 "A history belongs to the regime with the largest weight when the "
@@ -71,10 +104,25 @@ class ResponseBase:
                     "in another regime: choose histories= from regime_weights to be "
                     "sure."
                 )
+        return notes
+
+    def _notes(self) -> list[str]:
+        fit, plan = self._fit, self._plan
+        notes = self._history_notes() + self._shocks.notes()
+        if fit.draws is not None and not self._shocks.is_set:
+            count = min(len(fit.draws), MOST_AVERAGED)
+            notes.append(f"Averaged over {count} {fit.draws.source}.")
+        in_deviations = self._shocks.adjective != "exogenous"
+        unscaled = len(plan.scale) < len(self.shock_names)
+        if fit.errors.switching and in_deviations and unscaled:
+            notes.append(
+                "A shock of one standard deviation is that of its history: the error "
+                "covariance differs between the regimes. scale= gives it one size."
+            )
         if held := _held(fit, plan):
             notes.append(f"External, and held at each history's value: {held}.")
         if plan.steered:
             notes.append(f"External, and on the given path: {', '.join(plan.steered)}.")
         if self.diverged:
-            notes.append(divergence_note(self.diverged, self._total))
+            notes.append(lost_note(self.diverged, self._total))
         return notes

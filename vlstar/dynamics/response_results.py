@@ -2,26 +2,34 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Literal
+from copy import deepcopy
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from vlstar.common import options, plotting
+from vlstar.common.pointers import Pointers
 from vlstar.common.summary import Summary, Table
-from vlstar.common.types import AxesLike, FloatArray, Keys, Seed
-from vlstar.dynamics import refits
-from vlstar.dynamics.response_base import ResponseBase, heading, holding, origin
-from vlstar.dynamics.response_plots import ResponseCurve, plot_responses
-from vlstar.dynamics.responses import (
-    SHOCKS,
-    Experiment,
-    Traces,
-    band_draws,
-    band_ends,
-    shock_kind,
+from vlstar.common.types import AxesLike, FloatArray, Key, Keys, Seed
+from vlstar.dynamics import bands, multipliers
+from vlstar.dynamics.bands import KIND, REPETITIONS, SEED, ResponseDraws
+from vlstar.dynamics.divergence import surviving
+from vlstar.dynamics.impacts import Sampling, Shocks, moves, shock_kind, unmoved
+from vlstar.dynamics.response_base import (
+    ResponseBase,
+    heading,
+    holding,
+    origin,
+    shock_size,
 )
-from vlstar.estimation.fit import Fit
+from vlstar.dynamics.response_plots import ResponseCurve, plot_responses
+from vlstar.dynamics.responses import Experiment, trace_estimate, warn_if_explosive
+from vlstar.estimation.fit import Fit, linear_fit
+from vlstar.estimation.mean import regime_shares, skip_inactive
+from vlstar.reporting.labels import by_equation_and
 from vlstar.specification.options import Orth
 from vlstar.specification.rows import counted
 
@@ -31,17 +39,44 @@ if TYPE_CHECKING:
 __all__ = ["ImpulseResponses"]
 
 
-class ImpulseResponses(ResponseBase):
+DrawKind = Literal["residual", "wild", "posterior"]
+MultiplierKind = Literal["cumulative", "peak"]
+
+
+def long_frame(
+    columns: dict[str, FloatArray],
+    names: tuple[list[str], list[str]],
+    shown: tuple[Any, Any],
+) -> pd.DataFrame:
+    """Index arrays, (H, n, shocks), by the ``shown`` impulses and responses."""
+    causes = options.positions(shown[0], names[0], "impulse")
+    effects = options.positions(shown[1], names[1], "response")
+    cells = {k: v.T[np.ix_(causes, effects)] for k, v in columns.items()}
+    shape = next(iter(cells.values())).shape
+    index = pd.MultiIndex(
+        [
+            [names[0][j] for j in causes],
+            [names[1][i] for i in effects],
+            range(shape[2]),
+        ],
+        np.indices(shape).reshape(3, -1),
+        names=["impulse", "response", "horizon"],
+    )
+    return pd.DataFrame({k: v.ravel() for k, v in cells.items()}, index)
+
+
+class ImpulseResponses(ResponseBase, Pointers):
     """Generalized impulse responses, from ``irf``.
 
     The arrays are (periods + 1, response, impulse), and horizon 0 is the shock. Where
     a method takes ``orth``, False means ``irfs``, True ``orth_irfs``, and
-    "generalized" ``gen_irfs``.
+    "generalized" ``gen_irfs``. The responses from ``identify`` and from
+    ``dynamic_multipliers`` have one kind of shock, which False and True both mean.
 
     Attributes
     ----------
-    names : list of str
-        The series, in the order of both last axes.
+    names, shock_names : list of str
+        The series and the shocks, in the order of the last two axes.
     periods, size, regime
         As they were asked for.
     histories : Index
@@ -57,12 +92,56 @@ class ImpulseResponses(ResponseBase):
     <ImpulseResponses of realgdp, realcons, realinv: 8 periods, size 1, 20 histories>
     """
 
-    def __init__(self, fit: Fit, plan: Experiment, traces: Traces) -> None:
-        super().__init__(fit, plan, traces)
-        means = np.split(traces.mean, len(SHOCKS), axis=2)
-        self._means = dict(zip(SHOCKS, means, strict=True))
-        self._draws: dict[str, tuple[Any, FloatArray]] = {}
+    _pointers: ClassVar = {
+        "errband_mc err_band_sz1 err_band_sz2 err_band_sz3": "Use conf_int().",
+        "cum_errband_mc": "Use conf_int(cumulative=True).",
+        "cov cum_effect_cov G H": "Use stderr(), or conf_int() and then draws.",
+        "cov_a cov_sig": "Use the results' cov_params().",
+        "lr_effects orth_lr_effects": "Use the results' long_run_effects(regime).",
+        "lr_effect_cov lr_effect_stderr": "Use cum_effect_stderr() at a far horizon.",
+        "fevd_table": "Use the results' fevd().",
+        "P": "Use orth_irfs[0].",
+        "svar order svar_irfs svar_cum_effects svar_lr_effects": (
+            "Use the results' identify(), and its irf()."
+        ),
+        "model T lags": "Use the results themselves, their nobs and their k_ar.",
+    }
+    _rng: Seed = 0
+    _last = ""  # the kind of shock of the last band
+    _weights: FloatArray | None = None
+
+    def __init__(
+        self,
+        fit: Fit,
+        shocks: Shocks,
+        periods: int,
+        rng: Seed = 0,
+        progress: bool | None = None,
+        **setup: Any,
+    ) -> None:
+        rng = options.check_rng(rng)
+        plan = Experiment.read(fit, shocks, periods, rng, **setup)
+        self._rng = deepcopy(rng)
+        traces = trace_estimate(fit, plan, shocks, rng, progress)
+        super().__init__(fit, plan, shocks, traces)
+        centre = traces.centre(shocks)
+        if plan.is_exact(fit):
+            warn_if_explosive(plan, centre)
+        means = np.split(centre, len(shocks.kinds), axis=2)
+        self._means = dict(zip(shocks.kinds, means, strict=True))
+        self._draws: dict[str, ResponseDraws] = {}
         self._alpha, self.periods = 0.05, len(plan.known) - 1
+        if shocks.is_set:
+            source = "rotations that meet the signs, with the parameters taken as known"
+            self._store(ResponseDraws(traces.values, source), "orthogonal")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for kind, stored in list(self._draws.items()):
+            if isinstance(stored, tuple):  # format 1
+                (count, source, seed), values = stored
+                how = Sampling(count, source, False, seed)
+                self._store(ResponseDraws(values, "bootstrap refits", how), kind)
 
     def __repr__(self) -> str:
         return (
@@ -71,20 +150,45 @@ class ImpulseResponses(ResponseBase):
             f"{origin(self._fit, self._plan)}{holding(self._fit, self._plan)}>"
         )
 
-    def _values(self, shock: str, cumulative: Any = False) -> FloatArray:
-        if options.check_bool(cumulative, "cumulative"):
-            return self._means[shock].cumsum(0)
-        return self._means[shock].copy()
+    def _kind(self, orth: Any) -> str:
+        kind = shock_kind(orth)
+        if kind in self._means:
+            return kind
+        if isinstance(orth, str):
+            raise ValueError(
+                f"These are responses to {self._shocks.adjective or 'other'} shocks "
+                f"alone. For {kind} shocks, use the results' irf()."
+            )
+        return self._shocks.kinds[0]
+
+    def _of_kind(self, kind: str) -> Shocks:
+        return self._shocks if len(self._means) == 1 else Shocks(kind)
+
+    def _values(self, orth: Any, cumulative: Any = False) -> FloatArray:
+        means = self._means[self._kind(orth)]
+        summed = options.check_bool(cumulative, "cumulative")
+        return means.cumsum(0) if summed else means.copy()
+
+    def _store(self, draws: ResponseDraws, kind: str) -> None:
+        self._draws[kind], self._last = draws, kind
+
+    def _level(self, alpha: Any) -> float:
+        return self._alpha if alpha is None else options.check_level(alpha, "alpha")
+
+    @property
+    def neqs(self) -> int:
+        """The number of series."""
+        return len(self.names)
 
     @property
     def irfs(self) -> FloatArray:
         """The responses to ``size`` units of one error alone."""
-        return self._values("unit")
+        return self._values(False)
 
     @property
     def orth_irfs(self) -> FloatArray:
         """The responses to ``size`` times a column of the errors' Cholesky factor."""
-        return self._values("orthogonal")
+        return self._values(True)
 
     @property
     def gen_irfs(self) -> FloatArray:
@@ -97,37 +201,74 @@ class ImpulseResponses(ResponseBase):
     @property
     def cum_effects(self) -> FloatArray:
         """The running sums of ``irfs``."""
-        return self._values("unit", True)
+        return self._values(False, True)
 
     @property
     def orth_cum_effects(self) -> FloatArray:
         """The running sums of ``orth_irfs``."""
-        return self._values("orthogonal", True)
+        return self._values(True, True)
 
-    def _band(self, shock: str, alpha: Any, cumulative: Any) -> FloatArray | None:
+    @property
+    def draws(self) -> FloatArray | None:
+        """The responses behind the last band, (draws, periods + 1, response, impulse).
+
+        None until `conf_int` has been called. A failed draw is NaN.
+        """
+        return self._draws[self._last].values.copy() if self._last else None
+
+    @property
+    def regime_weights(self) -> Any:
+        """How the shocks of ``orth_irfs`` change each regime's expected weight.
+
+        It is indexed by impulse and horizon, with columns (equation, regime). For data
+        without labels it is an array, (impulse, horizon, equation, regime).
+        """
+        fit, plan, names = self._fit, self._plan, self.shock_names
+        shape = len(names) * len(plan.known), fit.structure.n, fit.structure.transitions
+        if self._weights is None and (plan.hold or not shape[2]):
+            self._weights = np.zeros(shape)
+        if self._weights is None:
+            shocks = self._of_kind(self._kind(True))
+            traces = trace_estimate(
+                fit, plan, shocks, deepcopy(self._rng), None, "weights"
+            )
+            change = np.moveaxis(traces.centre(shocks), 2, 0)
+            change = change.reshape(shape[0], -1, shape[1]).swapaxes(1, 2)
+            self._weights = skip_inactive(change, fit.active)
+        shares = regime_shares(self._weights) - regime_shares(np.zeros(shape))
+        if not fit.sample.labelled:
+            return shares.reshape(len(names), -1, *shares.shape[1:])
+        codes = np.indices((len(names), len(plan.known))).reshape(2, -1)
+        levels = [names, range(len(plan.known))]
+        index = pd.MultiIndex(levels, codes, names=["impulse", "horizon"])
+        return by_equation_and(fit.sample, shares, "regime", index)
+
+    def _band(self, kind: str, alpha: Any, cumulative: Any) -> FloatArray | None:
         """Return the ends of the band from the stored draws, if there are any."""
-        alpha = self._alpha if alpha is None else options.check_level(alpha, "alpha")
-        if shock not in self._draws:
-            return None
-        return band_ends(self._draws[shock][1], alpha, cumulative)
+        alpha = self._level(alpha)
+        return (
+            self._draws[kind].ends(alpha, cumulative) if kind in self._draws else None
+        )
 
     def conf_int(
         self,
         alpha: float = 0.05,
         orth: Orth = False,
-        repetitions: int = 199,
+        repetitions: int = REPETITIONS,
         n_jobs: int | None = 1,
         *,
         cumulative: bool = False,
-        kind: Literal["residual", "wild"] = "residual",
-        rng: Seed = 0,
+        kind: DrawKind = KIND,
+        search: bool = False,
+        rng: Seed = SEED,
         progress: bool | None = None,
     ) -> tuple[FloatArray, FloatArray]:
-        """Return pointwise bootstrap bands, and store their draws.
+        """Return pointwise bands, and store their draws.
 
-        Each replication refits the model and traces the same histories. Afterwards
-        `plot`, `to_frame` and `summary` show the band for this kind of shock, and
-        another ``alpha`` costs nothing.
+        Each draw of the parameters traces the same histories. Afterwards `plot`,
+        `to_frame` and `summary` show the band for this kind of shock. A later call
+        that leaves out ``repetitions``, ``kind``, ``search`` and ``rng`` uses the
+        stored draws, so another ``alpha`` costs nothing.
 
         Parameters
         ----------
@@ -136,18 +277,21 @@ class ImpulseResponses(ResponseBase):
         orth : bool or "generalized", default False
             The kind of shock.
         repetitions : int, default 199
-            The number of refits.
+            The number of draws, up to 100,000.
         n_jobs : int, default 1
             The number of joblib workers; -1 for all. It does not change the result.
         cumulative : bool, default False
             Give bands for the running sums.
-        kind, rng, progress
+        kind : {"residual", "wild", "posterior"}
+            Bootstrap refits, or draws from the posterior, which allow for all that is
+            unknown of gamma and c. A posterior uses 400 of its own draws by default.
+        search, rng, progress
             As in the results' ``bootstrap``.
 
         Returns
         -------
         lower, upper : ndarray
-            Percentiles of the replications, each shaped as ``irfs``.
+            Percentiles of the draws, each shaped as ``irfs``.
 
         Examples
         --------
@@ -157,18 +301,164 @@ class ImpulseResponses(ResponseBase):
         >>> bool((lower <= upper).all())
         True
         """
-        alpha, shock = options.check_level(alpha, "alpha"), shock_kind(orth)
+        alpha, shock = options.check_level(alpha, "alpha"), self._kind(orth)
         cumulative = options.check_bool(cumulative, "cumulative")
-        count = options.check_int(repetitions, "repetitions", 2)
-        kind = options.check_choice(kind, "kind", refits.KINDS)
-        key = (count, kind, rng if options.is_int(rng) else object())
-        if shock not in self._draws or self._draws[shock][0] != key:
-            traced = self._fit, self._plan, shock, self._means[shock]
-            draws = band_draws(*traced, count, kind, n_jobs, rng, progress)
-            self._draws[shock] = key, draws
+        how = bands.read_sampling(self._fit, repetitions, kind, search, rng)
+        stored = self._draws.get(shock)
+        unasked = bands.left_out(repetitions, kind, rng) and not how.search
+        if not (
+            stored
+            and stored.how
+            and (unasked or (stored.how == how and options.is_int(rng)))
+        ):
+            traced = self._of_kind(shock), [(self._plan, self._means[shock])]
+            (stored,) = bands.band_draws(self._fit, *traced, how, n_jobs, progress)
+        self._store(stored, shock)
         self._alpha = alpha
-        lower, upper = np.asarray(self._band(shock, alpha, cumulative))
+        lower, upper = stored.ends(alpha, cumulative)
         return lower, upper
+
+    def _is_asymptotic(self) -> bool:
+        """Whether this is a VAR, whose standard errors are those of statsmodels."""
+        fit, model = self._fit, self._fit.structure
+        ordinary = fit.draws is None and self._shocks.adjective != "structural"
+        linear = model.regimes == 1 and self._plan.is_exact(fit)
+        return ordinary and linear and model.is_gaussian
+
+    def stderr(self, orth: Orth = False, *, cumulative: bool = False) -> FloatArray:
+        """Return the standard errors of the responses.
+
+        For a linear VAR with normal errors they are asymptotic, as in statsmodels.
+        Otherwise they are the standard deviations of the draws of `conf_int`, which is
+        called if it has not been.
+
+        Parameters
+        ----------
+        orth, cumulative
+            As in `conf_int`.
+
+        Returns
+        -------
+        ndarray
+            Shaped as ``irfs``.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, datasets
+        >>> res = VLSTAR(datasets.load_macro(), regimes=1).fit()
+        >>> res.irf(4).stderr(orth=True).shape
+        (5, 3, 3)
+        """
+        kind, summed = self._kind(orth), options.check_bool(cumulative, "cumulative")
+        if self._is_asymptotic():
+            return bands.delta_stderr(
+                self._fit, self._plan, self._of_kind(kind), summed
+            )
+        self.conf_int(self._alpha, orth)
+        values = self._draws[kind].values
+        return surviving("std", values.cumsum(1) if summed else values, axis=0, ddof=1)
+
+    def cum_effect_stderr(self, orth: Orth = False) -> FloatArray:
+        """Return the standard errors of the running sums; see `stderr`.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, datasets
+        >>> res = VLSTAR(datasets.load_macro(), regimes=1).fit()
+        >>> res.irf(4).cum_effect_stderr().shape
+        (5, 3, 3)
+        """
+        return self.stderr(orth, cumulative=True)
+
+    def _multiplier(
+        self,
+        response: Key,
+        impulse: Key,
+        ratio: Any,
+        kind: Any,
+        policy: Key | None,
+        shock: str,
+        draws: ResponseDraws | None,
+    ) -> tuple[FloatArray, FloatArray | None]:
+        """Return the multiplier, (H,), and that in any ``draws``, (B, H)."""
+        kind = options.check_choice(kind, "kind", ("cumulative", "peak"))
+        ratio = options.check_float(ratio, "ratio", 0.0)
+        i = options.position(response, self.names, "response")
+        j = options.position(impulse, self.shock_names, "impulse")
+        name, means = self.shock_names[j], self._means[shock]
+        if policy is None and name not in self.names:
+            raise ValueError(
+                f"The shock {name!r} is not named after a series. Pass the series "
+                "whose response is the denominator as policy=."
+            )
+        p = options.position(name if policy is None else policy, self.names, "policy")
+        if not moves(means[0], p, j):
+            raise unmoved(self.names[p], name)
+        if kind == "cumulative":
+            where = f" ({origin(self._fit, self._plan)})"
+            multipliers.warn_if_crossing(means[:, p, j].cumsum(), self.names[p], where)
+
+        def of(x: FloatArray) -> FloatArray:
+            return ratio * multipliers.multiplier(x[..., i, j], x[..., p, j], kind)
+
+        return of(means), of(draws.values) if draws else None
+
+    def multiplier(
+        self,
+        response: Key,
+        impulse: Key,
+        ratio: float = 1.0,
+        kind: MultiplierKind = "cumulative",
+        *,
+        policy: Key | None = None,
+        alpha: float | None = None,
+    ) -> pd.DataFrame:
+        """Divide a series' response to a policy shock by that of the policy itself.
+
+        Parameters
+        ----------
+        response : str or int
+            The series, such as output.
+        impulse : str or int
+            The policy's shock, among those of ``orth_irfs``.
+        ratio : float, default 1.0
+            A factor. For series in logs, the mean of the response's level over the
+            policy's turns an elasticity into dollars for a dollar.
+        kind : {"cumulative", "peak"}
+            The ratio of the responses summed to each horizon; or the largest response
+            so far, over the policy's move on impact.
+        policy : str or int, optional
+            The series in the denominator, if the shock is not named after it.
+        alpha : float, optional
+            The level of the band. By default that of the last `conf_int`.
+
+        Returns
+        -------
+        DataFrame
+            By horizon: ``multiplier``, and after ``conf_int(orth=True)`` also ``lower``
+            and ``upper``, from the ratio within each draw.
+
+        Warns
+        -----
+        IdentificationWarning
+            If the denominator crosses zero.
+
+        References
+        ----------
+        Ramey, V. A. and Zubairy, S. (2018). Government spending multipliers in good
+        times and in bad: evidence from US historical data.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> irf = res.irf(8, regime=1, hold_regime=True)
+        >>> irf.multiplier("realinv", "realgdp").shape
+        (9, 1)
+        """
+        asked = response, impulse, ratio, kind, policy, "orthogonal"
+        figures = self._multiplier(*asked, self._draws.get("orthogonal"))
+        return multipliers.with_band(*figures, self._level(alpha))
 
     def to_frame(
         self,
@@ -206,21 +496,17 @@ class ImpulseResponses(ResponseBase):
         >>> float(frame.loc[("realcons", "realcons", 0), "effect"])
         1.0
         """
-        shock = shock_kind(orth)
-        columns = {"effect": self._values(shock, cumulative)}
-        if (band := self._band(shock, alpha, cumulative)) is not None:
+        columns = {"effect": self._values(orth, cumulative)}
+        if (band := self._band(self._kind(orth), alpha, cumulative)) is not None:
             columns |= {"lower": band[0], "upper": band[1]}
-        causes = options.positions(impulse, self.names, "impulse")
-        effects = options.positions(response, self.names, "response")
-        levels = [[self.names[j] for j in part] for part in (causes, effects)]
-        codes = np.indices((len(causes), len(effects), self.periods + 1)).reshape(3, -1)
-        index = pd.MultiIndex(
-            [*levels, np.arange(self.periods + 1)],
-            codes,
-            names=["impulse", "response", "horizon"],
-        )
-        cells = {k: v.T[np.ix_(causes, effects)].ravel() for k, v in columns.items()}
-        return pd.DataFrame(cells, index)
+        return long_frame(columns, (self.shock_names, self.names), (impulse, response))
+
+    def _title(self, kind: str, cumulative: bool, impulse: Any) -> str:
+        """Name the kind of response, and the size of the shocks that are shown."""
+        shocks = self._of_kind(kind)
+        shown = options.positions(impulse, self.shock_names, "impulse")
+        size = shock_size(self._fit, self._plan, shocks, shown)
+        return f"{heading(shocks, cumulative)} of {size}"
 
     def summary(
         self,
@@ -248,20 +534,29 @@ class ImpulseResponses(ResponseBase):
         >>> latex = res.irf(4, histories=20).summary(orth=True).as_latex()
         """
         frame = self.to_frame(orth, impulse, response, cumulative=cumulative)
-        shock, tables, notes = shock_kind(orth), [], self._notes()
+        shock, tables, notes = self._kind(orth), [], self._notes()
         for cause, rows in frame.groupby("impulse", sort=False):
             table = rows.droplevel("impulse")
             if shock not in self._draws:
                 order = table.index.unique("response")
                 table = table["effect"].unstack("response")[order]
-            title = f"{heading(shock, cumulative)}: {cause}, size {self.size:g}"
+            title = f"{self._title(shock, cumulative, cause)}: {cause}"
             tables.append(Table.from_frame(table, title))
         if shock in self._draws:
             notes.append(
                 f"The {100 * (1 - self._alpha):g}% bands are pointwise percentiles of "
-                f"{len(self._draws[shock][1])} bootstrap refits."
+                f"{self._draws[shock]}."
             )
         return Summary(tables, notes)
+
+    def _linear_curve(self, kind: str, cumulative: bool) -> ResponseCurve:
+        """Return the responses of the linear VAR to the same kind of shock."""
+        fit = linear_fit(self._fit.sample, self._fit.settings)
+        shocks = self._of_kind(kind).on(fit)
+        plan = replace(self._plan, regime=None, hold=False)
+        values = trace_estimate(fit, plan, shocks, 0).centre(shocks)
+        look = {"color": "black", "linestyle": ":", "label": "linear VAR"}
+        return ResponseCurve(values.cumsum(0) if cumulative else values, None, look)
 
     def plot(
         self,
@@ -271,6 +566,9 @@ class ImpulseResponses(ResponseBase):
         *,
         cumulative: bool = False,
         alpha: float | None = None,
+        signif: float | None = None,
+        plot_stderr: bool = True,
+        linear: bool = False,
         fig: Figure | None = None,
         ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
@@ -278,12 +576,17 @@ class ImpulseResponses(ResponseBase):
     ) -> Figure:
         """Plot the responses, with their band if `conf_int` has drawn it.
 
-        Nothing is simulated here.
-
         Parameters
         ----------
         orth, impulse, response, cumulative, alpha
             As in `to_frame`.
+        signif : float, optional
+            As ``alpha``, but a band is drawn even if none is stored: from `stderr` for
+            a linear VAR, and otherwise by `conf_int`. Without it nothing is simulated.
+        plot_stderr : bool, default True
+            False leaves the band out.
+        linear : bool, default False
+            Overlay the responses of the linear VAR with the same regressors.
         fig, ax, figsize : optional
             Where to draw: a figure, one axes a panel, or the size of a new figure.
         **kwargs
@@ -300,14 +603,47 @@ class ImpulseResponses(ResponseBase):
         >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
         >>> figure = res.irf(8, histories=20).plot(orth=True, impulse="realgdp")
         """
-        shock = shock_kind(orth)
-        band = self._band(shock, alpha, cumulative)
-        curve = ResponseCurve(self._values(shock, cumulative), band, plotting.style(0))
-        title = f"{heading(shock, cumulative)} of size {self.size:g}"
-        title += f"\n{plotting.plain(origin(self._fit, self._plan))}"
+        kind, values = self._kind(orth), self._values(orth, cumulative)
+        title = self._title(kind, cumulative, impulse)
+        if signif is not None:
+            if alpha is not None:
+                raise ValueError("Give the level as alpha or as signif, not both.")
+            alpha = options.check_level(signif, "signif")
+        band, level = self._band(kind, alpha, cumulative), self._level(alpha)
+        if not options.check_bool(plot_stderr, "plot_stderr"):
+            band = None
+        elif band is None and signif is not None and self._is_asymptotic():
+            reach = special.ndtri(level / 2) * self.stderr(orth, cumulative=cumulative)
+            band = np.array([values + reach, values - reach])
+        elif band is None and signif is not None:
+            band = np.array(self.conf_int(level, orth, cumulative=cumulative))
+        curves = [ResponseCurve(values, band, plotting.style(0))]
+        where_from = origin(self._fit, self._plan)
+        if options.check_bool(linear, "linear"):
+            curves[0].look["label"] = plotting.plain(where_from)
+            curves.append(self._linear_curve(kind, cumulative))
+        title += f"\n{where_from}"
         if band is not None:
-            title += f", {100 * (1 - (alpha or self._alpha)):g}% band"
-        title += plotting.plain(holding(self._fit, self._plan))
+            of_set = kind in self._draws and self._draws[kind].how is None
+            title += f", {100 * (1 - level):g}% {'of the set' if of_set else 'band'}"
+        title += holding(self._fit, self._plan)
         where = {"fig": fig, "ax": ax, "figsize": figsize}
-        shown = impulse, response
-        return plot_responses([curve], self.names, *shown, title, where, kwargs)
+        names, shown = (self.shock_names, self.names), (impulse, response)
+        return plot_responses(curves, names, shown, title, where, kwargs)
+
+    def plot_cum_effects(
+        self,
+        orth: Orth = False,
+        impulse: Keys | None = None,
+        response: Keys | None = None,
+        **kwargs: Any,
+    ) -> Figure:
+        """Plot the running sums of the responses. The arguments are those of `plot`.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, datasets
+        >>> res = VLSTAR(datasets.load_macro(), regimes=1).fit()
+        >>> figure = res.irf(8).plot_cum_effects(orth=True, impulse=0, signif=0.1)
+        """
+        return self.plot(orth, impulse, response, cumulative=True, **kwargs)

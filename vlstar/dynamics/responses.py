@@ -1,8 +1,9 @@
 """Generalized impulse responses, after Koop, Pesaran and Potter (1996)."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from joblib import parallel_config
@@ -10,37 +11,36 @@ from joblib import parallel_config
 from vlstar.common import options
 from vlstar.common.parallel import run_jobs, seeded_batches
 from vlstar.common.types import FloatArray, IntArray, Seed
-from vlstar.dynamics import refits
-from vlstar.dynamics.divergence import Limits, report, surviving
+from vlstar.dynamics.divergence import RANGES, Limits, surviving
 from vlstar.dynamics.forecast import check_size, is_self_exciting
 from vlstar.dynamics.histories import choose_histories, known_after
-from vlstar.dynamics.kernel import Kernel
-from vlstar.dynamics.sources import parameter_draws
+from vlstar.dynamics.impacts import (
+    Models,
+    Scale,
+    Shocks,
+    held,
+    moves,
+    pure_weights,
+    read_scale,
+    unmoved,
+)
+from vlstar.dynamics.kernel import Kernel, Paths
 from vlstar.estimation.draws import ParameterDraws
 from vlstar.estimation.fit import Fit
+from vlstar.exceptions import DivergenceWarning
 
-SHOCKS = ("unit", "orthogonal", "generalized")
+MOST_PERIODS = 10_000
+MOST_PAIRS = 10_000_000
+_OPTIONS = "size regime histories repetitions transition hold_regime scale rng progress"
 
 # Paths that are advanced together: enough to hide Python, and few enough for the cache.
 _BLOCK = 4096
-# Paths for each bootstrap replication. Few will do, since all share their shocks.
-_BAND_PATHS = 2000
+# From this many paths on, a draw is quicker alone, where a step is one matrix product.
+_ALONE = 500
+_MOST_NUMBERS = 4_000_000  # in one array of a block
+_SET_PATHS = 2000  # for each member of a set, which is wanted by itself
 
-
-def shock_kind(orth: Any) -> str:
-    """Read the ``orth`` argument: False, True or "generalized"."""
-    if isinstance(orth, str):
-        return options.check_choice(orth, "orth", SHOCKS)
-    return SHOCKS[options.check_bool(orth, "orth")]
-
-
-def impulses(sigma: FloatArray, kind: str) -> FloatArray:
-    """Return the shocks of size one, as columns, for covariances (B, n, n)."""
-    if kind == "unit":
-        return np.broadcast_to(np.eye(sigma.shape[1]), sigma.shape)
-    if kind == "orthogonal":
-        return np.linalg.cholesky(sigma)
-    return sigma / np.sqrt(np.einsum("bii->bi", sigma))[:, None]
+Output = Literal["series", "shares", "weights"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +57,8 @@ class Experiment:
         The pairs of paths for each history.
     steered : list of str
         The external variables that follow a given path.
+    hold : bool
+        Whether the weights stay at those of ``regime``.
     """
 
     rows: IntArray
@@ -67,170 +69,348 @@ class Experiment:
     repetitions: int
     regime: int | None
     steered: list[str]
+    hold: bool = False
+    scale: Scale = ()
 
     @classmethod
     def read(
         cls,
         fit: Fit,
-        periods: int,
-        size: Any,
-        regime: Any,
-        histories: Any,
-        repetitions: Any,
-        transition: Any,
+        shocks: Shocks,
+        periods: Any,
         rng: np.random.Generator,
+        *,
+        size: Any = 1.0,
+        regime: Any = None,
+        histories: Any = None,
+        repetitions: Any = 250,
+        transition: Any = None,
+        hold_regime: Any = False,
+        scale: Any = None,
+        **unknown: Any,
     ) -> "Experiment":
         """Check the user's options, and refuse a simulation that is too large."""
+        options.check_keywords(unknown, _OPTIONS.split())
         model, size = fit.structure, options.check_float(size, "size")
         if size == 0:
             raise ValueError("size must not be zero: there would be no shock.")
-        repetitions = options.check_int(repetitions, "repetitions", 1)
+        periods = options.check_int(periods, "periods", 0, MOST_PERIODS)
+        repetitions = options.check_int(repetitions, "repetitions", 1, MOST_PAIRS)
+        scale = read_scale(scale, model.names, shocks.names(fit))
         regime = None if regime is None else model.find_regime(regime)
-        rows = choose_histories(fit, regime, histories, rng)
+        if hold := options.check_bool(hold_regime, "hold_regime"):
+            regime = _held_regime(fit, regime, histories, transition)
+            rows = np.array([fit.sample.start])
+        else:
+            rows = choose_histories(fit, regime, histories, rng)
         check_size(fit.sample, periods + 1, repetitions)
         options.check_storage(
             (periods + 1.0) * len(rows) * (3 * model.n**2 + model.k),
             "Use fewer periods or histories.",
         )
         known, steered = known_after(fit, rows, periods, transition)
-        history = Kernel(model, fit.parameters).history(fit.sample.endog, rows)
-        # Where the series do not move the weights, other shocks cancel exactly.
-        pairs = repetitions if is_self_exciting(fit) else 1
-        limits = Limits.of(fit, known)
-        return cls(rows, history, known, limits, size, pairs, regime, steered)
+        history = Kernel.of(fit).history(fit.sample.endog, rows)
+        pairs = 1 if hold or not is_self_exciting(fit) else repetitions
+        where = rows, history, known, Limits.of(fit, known)
+        return cls(*where, size, pairs, regime, steered, hold, scale)
+
+    def is_exact(self, fit: Fit) -> bool:
+        """Whether the model is linear in the series, so that other shocks cancel."""
+        return self.hold or not is_self_exciting(fit)
+
+    def with_paths(self, count: float) -> "Experiment":
+        """Keep about so many pairs over all histories, and one for each at least."""
+        pairs = min(self.repetitions, math.ceil(count / len(self.rows)))
+        return replace(self, repetitions=pairs)
+
+
+def lag_slopes(fit: Fit, what: str) -> FloatArray:
+    """Return the regressors' slopes in the past rows, oldest first: (k, R, n)."""
+    kernel, model = Kernel.of(fit), fit.structure
+    return kernel.feedback[: model.k].reshape(model.k, kernel.depth, model.n)
+
+
+def _held_regime(fit: Fit, regime: int | None, histories: Any, transition: Any) -> int:
+    if histories is not None or transition is not None:
+        raise ValueError(
+            "With hold_regime=True the weights never move, so histories and "
+            "transition would have no effect. Leave them out."
+        )
+    if regime is None and fit.structure.transitions:
+        raise ValueError("hold_regime=True needs the regime to hold, as in regime=0.")
+    return regime or 0
 
 
 @dataclass(frozen=True, eq=False)
 class Traces:
-    """Mean responses by history, (H, n, shocks, B), and how many pairs diverged."""
+    """Mean responses of D models, (D, H, outputs, shocks), and the pairs of paths."""
 
     values: FloatArray
     diverged: int
     total: int
 
-    @property
-    def mean(self) -> FloatArray:
-        """The mean over the histories, (H, n, shocks)."""
-        return surviving("mean", self.values)
+    def centre(self, shocks: Shocks) -> FloatArray:
+        """Return the mean over the models, or the median of a set."""
+        if shocks.is_set:
+            return surviving("quantile", self.values, 0.5, axis=0)
+        return surviving("mean", self.values, axis=0)
 
 
-def _trace_block(
-    kernel: Kernel, shocks: FloatArray, plan: Experiment, task: tuple[slice, int]
-) -> tuple[FloatArray, int]:
-    """Average paths with each shock less paths without, on common random numbers.
+def lost_note(count: int, total: int) -> str:
+    """Say how many pairs diverged, and what was done with them."""
+    return (
+        f"{count:,} of {total:,} pairs of simulated paths diverged. Each keeps its "
+        "last difference from then on, so later responses are understated, and are "
+        "NaN once most pairs are lost. Look at is_stable() and roots()."
+    )
 
-    ``shocks`` is (shocks, n, B): the errors that they add at each history.
+
+def report_lost(count: int, total: int) -> None:
+    """Warn if any pair diverged."""
+    if count:
+        options.warn(lost_note(count, total), DivergenceWarning)
+
+
+def _run(
+    fit: Fit,
+    draws: ParameterDraws,
+    start: tuple[FloatArray, FloatArray],
+    noise: FloatArray,
+    impulse: FloatArray,
+    weights: bool = False,
+    scaled: bool = True,
+) -> Paths:
+    """Advance the paths of D draws, which lie along the axes (D, variants, B, pairs).
+
+    ``start`` holds the history and the known terms. All arrays broadcast along those
+    four axes. Unless ``noise`` is ``scaled`` already, each draw's errors scale it.
     """
-    assert kernel.errors is not None
-    block, seed = task
-    history, known = plan.history[..., block, None], plan.known[..., block, None]
-    shocks = shocks[..., block]
-    steps, (_, n, count) = len(known), shocks.shape
-    rng = np.random.default_rng(seed)
-    noise = kernel.errors.draw(steps, count * plan.repetitions, rng)
-    noise = noise.reshape(steps, n, count, plan.repetitions)
-    base = kernel.run(history, known, noise).values
-    lost = plan.limits.censor(base)
-    base_mean = base.mean(axis=-1)
-    responses, diverged = np.empty((steps, n, len(shocks), count)), 0
-    for j, shock in enumerate(shocks):
-        shocked = kernel.run(history, known, noise, impulse=shock[..., None]).values
-        if plan.limits.after(np.abs(shock).max(axis=1)).censor(shocked) or lost:
-            shocked -= base
-            diverged += int(np.isnan(shocked[-1, 0]).sum())
-            responses[:, :, j] = surviving("mean", shocked)
-        else:
-            responses[:, :, j] = shocked.mean(axis=-1) - base_mean
-    responses[0] = shocks.swapaxes(0, 1)
-    return responses, diverged
+    count, n = len(draws), noise.shape[1]
+    shapes = (each.shape[-4:] for each in (*start, noise, impulse))
+    batch = np.broadcast_shapes((count, 1, 1, 1), *shapes)
+
+    def steer(*state: Any) -> FloatArray:
+        weight, shocks = state[-2:]
+        if scaled:
+            return shocks
+        weight = np.nan_to_num(weight[:, 0])  # a lost path must not stop the others
+        parts = (x.reshape(len(x), count, -1).swapaxes(0, 1) for x in (shocks, weight))
+        return draws.errors.scale(*parts).swapaxes(0, 1).reshape(n, -1)
+
+    def spread(values: FloatArray) -> FloatArray:
+        return np.broadcast_to(values, values.shape[:-4] + batch)
+
+    def flat(values: FloatArray) -> FloatArray:
+        return spread(values).reshape(*values.shape[:-4], math.prod(batch))
+
+    if count == 1:
+        kernel = Kernel.of(fit, draws[0])
+        return kernel.run(*start, spread(noise), weights, impulse, steer=steer)
+    params = np.repeat(draws.params, math.prod(batch[1:]), axis=0)
+    kernel = Kernel.of(fit, replace(draws, params=params))
+    history, known, noise, impulse = map(flat, (*start, noise, impulse))
+    paths = kernel.run(history, known, noise, weights, impulse, steer=steer)
+    parts = paths.values, paths.weights
+    return Paths(*(x.reshape(x.shape[:-1] + batch) for x in parts))
+
+
+@dataclass(frozen=True, eq=False)
+class _Tracer:
+    """Traces shocks from a block of histories; see `trace` for the fields."""
+
+    fit: Fit
+    plan: Experiment
+    shocks: Shocks
+    output: Output
+    common: bool
+
+    def impulses(self, models: Models, start: tuple[Any, Any]) -> FloatArray:
+        """Return the errors that the shocks add, (n, D, shocks, 1 or B, 1)."""
+        fit, plan, n = self.fit, self.plan, self.fit.structure.n
+        weights = pure_weights(fit, plan.regime or 0)
+        if not plan.hold and (fit.errors.switching or self.shocks.adjective):
+            none, first = np.zeros((1, n, 1, 1, 1, 1)), (start[0], start[1][:1])
+            paths = _run(fit, models.draws, first, none, none[0], weights=True)
+            weights = np.moveaxis(paths.weights[0, :, :, :, 0, :, 0], 2, 0)
+        impact, names = self.shocks.impact(models, weights), self.shocks.names(fit)
+        sized = impact * plan.size
+        for shock, series, move in plan.scale:
+            for j in range(shock, impact.shape[-1], n):  # once for each kind
+                if not moves(impact[..., j - shock :][..., :n], series, shock).all():
+                    raise unmoved(fit.structure.names[series], names[shock])
+                sized[..., j] *= move / impact[..., series, j, None]
+        if self.output != "shares":
+            sized = sized[..., : len(names) * len(self.shocks.kinds)]
+        return sized.transpose(2, 0, 3, 1)[..., None]
+
+    def differences(
+        self, models: Models, start: tuple[Any, Any], noise: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Average paths with each shock less paths without, on the same ``noise``.
+
+        Returns the means, (H, outputs, D, shocks, B), and how many pairs are lost by
+        each step, (H, D, shocks).
+        """
+        fit, plan, draws = self.fit, self.plan, models.draws
+        impulses, (history, known) = self.impulses(models, start), start
+        exact, of_weights = plan.is_exact(fit), self.output == "weights"
+        if plan.hold:
+            draws = held(fit, draws, plan.regime or 0)
+        scaled = exact or not draws.errors.switching
+        if scaled and not exact:  # once, and not for each shock
+            flat = noise.reshape(*noise.shape[:3], -1).swapaxes(1, 2)
+            flat = draws.errors.scale(flat, np.empty(0)).swapaxes(1, 2)
+            noise = flat.reshape(*flat.shape[:3], *noise.shape[3:])
+        # Variant 0 has no shock.
+        variants = np.concatenate([0 * impulses[:, :, :1], impulses], axis=2)
+        if (nudges := self.shocks.nudges(len(known))) is not None:
+            nudges = np.insert(plan.size * nudges, 0, 0.0, axis=2)
+            known = known + nudges[:, :, None, :, None, None]
+        paths_each = len(draws) * history.shape[-2] * noise.shape[-1]
+        width = max(min(_BLOCK, _MOST_NUMBERS // known[..., 0, 0, 0, 0].size), 1)
+        width = max(width // paths_each, 1)
+        means, counts = [], []
+        for first in range(0, variants.shape[2], width):
+            part = slice(first, first + width)
+            terms = known if nudges is None else known[:, :, :, part]
+            given = (history, terms), noise, variants[:, :, part]
+            paths = _run(fit, draws, *given, of_weights, scaled)
+            values = paths.values
+            if first == 0:
+                origin, base_lost = values[0, :, :, :1].copy(), 0
+            reach = np.abs(values[0] - origin).reshape(len(origin), -1).max(axis=1)
+            lost = 0 if exact else plan.limits.after(reach).censor(values)
+            if of_weights:
+                shape = len(values), -1, *values.shape[2:]
+                values = paths.weights.reshape(shape) + 0 * values[:, :1]
+            if first == 0:
+                base, base_lost, values = values[:, :, :, :1], lost, values[:, :, :, 1:]
+                base_mean = _pair_mean(base)
+            if lost or base_lost:
+                values = values - base
+                gone = np.isnan(values[:, :1])
+                for h in range(1, len(values)):
+                    np.copyto(values[h], values[h - 1], where=gone[h])
+                means.append(_pair_mean(values))
+                counts.append(gone.sum(axis=(1, 4, 5)))
+            else:
+                means.append(_pair_mean(values) - base_mean)
+                counts.append(np.zeros((len(values), *values.shape[2:4])))
+        responses = np.concatenate(means, axis=3)
+        if nudges is None and not of_weights:
+            responses[0] = impulses[..., 0]  # free of rounding
+        return responses, np.concatenate(counts, axis=2)
+
+    def block(
+        self, models: Models, task: tuple[slice, int]
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return sums over some histories, (D, H, outputs, shocks), and pairs lost."""
+        fit, plan, (block, seed) = self.fit, self.plan, task
+        history, known = (
+            x[:, :, None, None, block, None] for x in (plan.history, plan.known)
+        )
+        steps, n, count = len(known), fit.structure.n, known.shape[-2]
+        rng, pairs = np.random.default_rng(seed), plan.repetitions
+        size = group_size(fit, plan, self.shocks)
+        noise: FloatArray = np.zeros((steps, n, 1, 1, 1, 1))
+        sums, lost = [], []
+        for first in range(0, len(models), size):
+            group = models[first : first + size]
+            if not plan.is_exact(fit) and not (self.common and first):
+                own = 1 if self.common else len(group)
+                noise = fit.errors.draw(steps, own * count * pairs, rng)
+                noise = noise.reshape(steps, n, own, 1, count, pairs)
+            with np.errstate(over="ignore", invalid="ignore"):
+                values, gone = self.differences(group, (history, known), noise)
+                if self.output == "shares":
+                    values = np.cumsum(values**2, axis=0)
+                    values /= values.sum(axis=3, keepdims=True)
+                    gone = np.broadcast_to(gone.max(axis=2, keepdims=True), gone.shape)
+                sums.append(np.moveaxis(values.sum(axis=-1), 2, 0))
+            lost.append(gone.swapaxes(0, 1))
+        return np.concatenate(sums), np.concatenate(lost)
+
+
+def _pair_mean(values: FloatArray) -> FloatArray:
+    """Average over the last axis, along which ``mean`` is slow when it is short."""
+    return values @ np.full(values.shape[-1], 1 / values.shape[-1])
+
+
+def _is_linear(fit: Fit, plan: Experiment) -> bool:
+    """Whether the responses are the same from every history."""
+    return plan.hold or (fit.structure.regimes == 1 and plan.is_exact(fit))
+
+
+def group_size(fit: Fit, plan: Experiment, shocks: Shocks) -> int:
+    """Return how many draws share the kernel's loop. It depends on the job alone."""
+    paths = 1 if _is_linear(fit, plan) else len(plan.rows) * plan.repetitions
+    paths *= 1 + len(shocks.names(fit)) * len(shocks.kinds)
+    numbers = plan.known[..., 0].size + plan.history[..., 0].size + 4 * fit.layout.size
+    most = min(_BLOCK, _MOST_NUMBERS // numbers)
+    return 1 if paths >= _ALONE else max(most // paths, 1)
 
 
 def trace(
-    kernel: Kernel,
+    fit: Fit,
     plan: Experiment,
-    kinds: tuple[str, ...],
+    shocks: Shocks,
+    models: Models,
     rng: Seed,
     progress: Any = False,
+    output: Output = "series",
+    common: bool = False,
 ) -> Traces:
-    """Simulate the responses to n shocks of each kind, under one set of parameters."""
-    assert kernel.errors is not None
+    """Simulate each model's responses, averaged over the histories.
+
+    ``output`` asks for those of the series, for their shares in the summed squares, or
+    for those of G, (m - 1) n of them. With ``common``, all models get the same random
+    numbers. A model that is not usable has NaN.
+    """
+    if _is_linear(fit, plan):
+        history, known = 0 * plan.history[..., :1], 0 * plan.known[..., :1]
+        plan = replace(plan, rows=plan.rows[:1], history=history, known=known)
     steps, _, count = plan.known.shape
-    weights = kernel.first_weights(plan.history, plan.known)
-    sigma = kernel.errors.covariance(
-        weights if kernel.errors.switching else weights[:, :1]
-    )
-    asked = plan.size * np.concatenate([impulses(sigma, x) for x in kinds], axis=2).T
-    # Some shocks are of two kinds, such as the first orthogonal one.
-    same = np.array([np.isclose(asked, x, 1e-14, 0).all(axis=(1, 2)) for x in asked])
-    distinct, which = np.unique(same.argmax(axis=0), return_inverse=True)
-    shocks = np.broadcast_to(asked[distinct], (len(distinct), asked.shape[1], count))
-    paths = min(_BLOCK, 4_000_000 // ((steps + len(plan.history)) * asked.shape[1]))
+    n, usable = fit.structure.n, models.usable
+    if len(usable) == 0:
+        shape = len(models), steps, n, len(shocks.names(fit))
+        return Traces(np.full(shape, np.nan), 0, 0)
+    paths = min(_BLOCK, _MOST_NUMBERS // ((steps + len(plan.history)) * n))
     width = max(paths // plan.repetitions, 1)
     sizes, seeds = zip(*seeded_batches(count, width, rng), strict=True)
     tasks = [(slice(j * width, (j + 1) * width), seed) for j, seed in enumerate(seeds)]
-    job = partial(_trace_block, kernel, shocks, plan)
+    job = partial(_Tracer(fit, plan, shocks, output, common).block, models[usable])
     # dask ignores n_jobs=1, and would make each band's job wait for jobs of its own.
     with parallel_config(backend="sequential"):
         blocks = run_jobs(job, tasks, 1, progress, "Histories", sizes)
-    values, diverged = zip(*blocks, strict=True)
-    total = count * plan.repetitions * len(shocks)
-    return Traces(np.concatenate(values, axis=-1)[:, :, which], sum(diverged), total)
+    sums, lost = (np.sum(part, axis=0) for part in zip(*blocks, strict=True))
+    pairs = count * plan.repetitions
+    kept = (2 * lost[:, :, None] <= pairs) & np.isfinite(sums)
+    values = np.full((len(models), *sums.shape[1:]), np.nan)
+    values[usable] = np.where(kept, sums / count, np.nan)
+    return Traces(values, int(lost[:, -1].sum()), pairs * lost[:, -1].size)
 
 
-def variance_shares(responses: FloatArray) -> FloatArray:
-    """Turn orthogonal responses, (H, n, n, B), into mean shares, (n, H, n)."""
-    squares = np.cumsum(responses**2, axis=0)
-    shares = squares / squares.sum(axis=2, keepdims=True)
-    return surviving("mean", shares).transpose(1, 0, 2)
-
-
-def _band_batch(
-    fit: Fit, plan: Experiment, shock: str, seed: int, draws: ParameterDraws
-) -> list[tuple[FloatArray, int, int]]:
-    n, outcomes = fit.structure.n, []
-    for j, params in enumerate(draws.params):
-        if np.isnan(params[0]):
-            outcomes.append((np.full((len(plan.known), n, n), np.nan), 0, 0))
-        else:
-            traces = trace(Kernel.of(fit, draws[j]), plan, (shock,), seed)
-            outcomes.append((traces.mean, traces.diverged, traces.total))
-    return outcomes
-
-
-def band_draws(
+def trace_estimate(
     fit: Fit,
     plan: Experiment,
-    shock: str,
-    estimate: FloatArray,
-    repetitions: int,
-    kind: str,
-    n_jobs: Any,
+    shocks: Shocks,
     rng: Seed,
-    progress: Any,
-) -> FloatArray:
-    """Trace the same histories under each bootstrap refit: (repetitions, H, n, n).
-
-    Simulation noise would widen the band. So every refit, and the fit itself, is traced
-    on the same random numbers, and the differences are added to ``estimate``.
-    """
-    sent, rng = refits.portable(fit, "A bootstrap band"), options.check_rng(rng)
-    size = repetitions * len(plan.known) * fit.structure.n**2
-    options.check_storage(size, "Use fewer repetitions.")
-    pairs = min(plan.repetitions, -(-_BAND_PATHS // len(plan.rows)))
-    plan, seed = replace(plan, repetitions=pairs), int(rng.integers(2**62))
-    sets = parameter_draws(fit, repetitions, kind, False, n_jobs, rng, progress)
-    batches = [sets[j : j + 25] for j in range(0, len(sets), 25)]
-    job, sizes = partial(_band_batch, sent, plan, shock, seed), list(map(len, batches))
-    done = run_jobs(job, batches, n_jobs, progress, "Bands", sizes)
-    draws, diverged, total = zip(
-        *(each for batch in done for each in batch), strict=True
-    )
-    report(sum(diverged), sum(total))
-    return np.array(draws) + (
-        estimate - trace(Kernel.of(fit), plan, (shock,), seed).mean
-    )
+    progress: Any = False,
+    output: Output = "series",
+) -> Traces:
+    """Trace the point estimate. The draws of a posterior share out the paths."""
+    models = shocks.estimate(fit)
+    paths = len(plan.rows) * plan.repetitions / len(models)
+    plan = plan.with_paths(max(paths, _SET_PATHS * shocks.is_set))
+    return trace(fit, plan, shocks, models, rng, progress, output)
 
 
-def band_ends(draws: FloatArray, alpha: float, cumulative: bool) -> FloatArray:
-    """Return the lower and upper ends, (2, H, n, n), from what `band_draws` gives."""
-    return refits.percentiles(draws.cumsum(1) if cumulative else draws, alpha / 2)
+def warn_if_explosive(plan: Experiment, responses: FloatArray) -> None:
+    """Warn of exact responses, (H, n, shocks), that leave the limits of a path."""
+    relative = np.abs(responses) / plan.limits.spread[:, None]
+    if not (relative <= RANGES * np.maximum(relative[0].max(axis=0), 1.0)).all():
+        options.warn(
+            f"The responses explode: they pass {RANGES} times the range of the data. "
+            "Look at roots().",
+            DivergenceWarning,
+        )

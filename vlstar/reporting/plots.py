@@ -15,6 +15,8 @@ from vlstar.common.plotting import (
     line_options,
     panels,
     plain,
+    shade_rows,
+    shaded_rows,
     shared_legend,
     style,
     time_axis,
@@ -28,14 +30,30 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+def _regime_with_side(fit: Fit, regime: int) -> str:
+    """Name one of two regimes, and say where it lies."""
+    model = fit.structure
+    used = np.unique(model.variable_of[fit.active])
+    s = model.variables[used[0]].name if len(used) == 1 else "s"
+    sides = ("low", "high") if model.shape.monotone else ("middle", "outer")
+    side = f" ({sides[regime]} {s})" if model.regimes == 2 else ""
+    return plain(model.regime_label(regime) + side)
+
+
 def plot_fit(
-    fit: Fit, chosen: list[int], where: dict[str, Any], options: dict[str, Any]
+    fit: Fit,
+    chosen: list[int],
+    shade: Any,
+    where: dict[str, Any],
+    options: dict[str, Any],
 ) -> Figure:
     """Draw each series and its fitted values, shaded by the weight of regime 0."""
-    resid, sample, first = fit.resid, fit.sample, plain(fit.structure.regime_label(0))
+    resid, sample, first = fit.resid, fit.sample, _regime_with_side(fit, 0)
+    flags = shaded_rows(shade, sample.index)[sample.start :]
     fig, axes = panels(len(chosen), **where)
     for i, ax in zip(chosen, axes, strict=True):
         x = time_axis(ax, sample.dates)
+        shade_rows(ax, x, flags, shade)
         if fit.active[i].any():
             ax.fill_between(
                 x,
@@ -45,7 +63,7 @@ def plot_fit(
                 color=COLORS[4],
                 alpha=0.25,
                 linewidth=0,
-                label=f"weight of {first} (full height is 1)",
+                label=f"1 - G, the weight of {first}; full height is 1",
             )
         ax.plot(x, sample.y[:, i], color=GREY, linewidth=0.8, label="data")
         line = line_options(options, color=COLORS[0], linewidth=1.4, label="fitted")
@@ -96,13 +114,18 @@ def _curve_points(shape: Shape, values: FloatArray, s: FloatArray) -> FloatArray
 
 
 def plot_transition(
-    fit: Fit, chosen: list[int], where: dict[str, Any], options: dict[str, Any]
+    fit: Fit,
+    chosen: list[int],
+    shade: Any,
+    where: dict[str, Any],
+    options: dict[str, Any],
 ) -> Figure:
     """Draw each equation's weights against the transition variable and over time."""
     model, weights = fit.structure, fit.weights
     chosen = [i for i in chosen if fit.active[i].any()]
     if not chosen:
         raise ValueError("The equations are linear: there is no transition to plot.")
+    flags = shaded_rows(shade, fit.sample.index)[fit.sample.start :]
     common = model.common and fit.active.all()
     chosen = chosen[:1] if common else chosen
     each = 1 if where["ax"] is not None and np.size(where["ax"]) == len(chosen) else 2
@@ -136,6 +159,14 @@ def plot_transition(
         left.set(title=title, ylabel=rises, ylim=(-0.05, 1.05))
         for right in timed:
             right.set(title=f"{title}, over time", ylim=(-0.05, 1.05), xmargin=0)
+            shade_rows(right, time_axis(right, fit.sample.dates), flags, shade)
+            if model.regimes == 2:
+                first, second = (plain(model.regime_label(r)) for r in (0, 1))
+                right.set_yticks(
+                    [0, 0.5, 1], [f"{first}: 0", "G = 0.5", f"{second}: 1"]
+                )
+            else:
+                right.set_ylabel(rises)
     shared_legend(fig, axes + twins)
     return fig
 

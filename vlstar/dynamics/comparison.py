@@ -1,0 +1,452 @@
+"""The result of ``compare_regimes``."""
+
+from __future__ import annotations
+
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from vlstar.common import options, plotting
+from vlstar.common.summary import Summary, Table
+from vlstar.common.testresult import HypothesisTest, tabulate_tests
+from vlstar.common.types import AxesLike, FloatArray, Key, Keys, Seed
+from vlstar.dynamics import multipliers
+from vlstar.dynamics.bands import JointBand, band_draws
+from vlstar.dynamics.by_regime import regime_look
+from vlstar.dynamics.impacts import SHOCKS, Sampling, Shocks
+from vlstar.dynamics.refits import percentiles
+from vlstar.dynamics.response_base import holding
+from vlstar.dynamics.response_plots import ResponseCurve, arrow, draw_curves, finish
+from vlstar.dynamics.response_results import (
+    ImpulseResponses,
+    MultiplierKind,
+    long_frame,
+)
+from vlstar.dynamics.responses import MOST_PAIRS
+from vlstar.estimation.fit import Fit
+from vlstar.specification.rows import counted
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["RegimeComparison"]
+
+
+def read_pair(regimes: Any, count: int, find: Any) -> tuple[int, int]:
+    """Read two different regimes of ``count``; ``find`` gives the number of one."""
+    if count == 1:
+        raise ValueError("The model has one regime, so there is nothing to compare.")
+    if isinstance(regimes, str) or not np.iterable(regimes) or len(regimes) != 2:  # type: ignore[arg-type]
+        raise ValueError(f"regimes must be a pair, such as (0, 1), not {regimes!r}.")
+    first, second = (
+        find(key + count if options.is_int(key) and -count <= key < 0 else key)
+        for key in regimes
+    )
+    if first == second:
+        raise ValueError(f"regimes={regimes!r} names one regime twice.")
+    return first, second
+
+
+def _less(second: FloatArray, first: FloatArray) -> FloatArray:
+    """Subtract, with a zero where the two differ by rounding alone."""
+    gap = second - first
+    return np.where(np.abs(gap) <= 1e-11 * np.abs(first), 0.0, gap)
+
+
+class RegimeComparison:
+    """The responses in two regimes, and their difference, from ``compare_regimes``.
+
+    Arrays are (periods + 1, response, impulse). A difference is the second regime less
+    the first, and is taken within each draw.
+
+    Attributes
+    ----------
+    responses : pair of ImpulseResponses
+        Those of each regime, with their bands.
+    regimes : pair of int
+        The regimes' numbers.
+
+    Examples
+    --------
+    >>> from vlstar import VLSTAR, Lag, datasets
+    >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+    >>> res.compare_regimes(8, hold_regime=True, repetitions=0)
+    <RegimeComparison: regime 1 less regime 0, 8 periods, no draws>
+    """
+
+    def __init__(
+        self,
+        fit: Fit,
+        shocks: Shocks,
+        periods: int,
+        regimes: Any,
+        draws: tuple[Any, Any, Any],
+        paths: int,
+        n_jobs: int | None,
+        rng: Seed = 0,
+        progress: bool | None = None,
+        **setup: Any,
+    ) -> None:
+        model = fit.structure
+        if "regime" in setup:
+            raise TypeError("Name the two regimes as regimes=, not regime=.")
+        self.regimes = read_pair(regimes, model.regimes, model.find_regime)
+        drawn = options.check_int(draws[0], "repetitions") > 0
+        how = Sampling.read(*draws, rng) if drawn else None
+        setup["repetitions"] = options.check_int(paths, "paths", 1, MOST_PAIRS)
+        every = shocks if shocks.adjective else Shocks(*SHOCKS)
+        first, second = self.responses = tuple(
+            ImpulseResponses(fit, every, periods, rng, progress, regime=r, **setup)
+            for r in self.regimes
+        )
+        self._fit, self._kind, self._alpha = fit, shocks.kinds[0], 0.05
+        self._names = first.shock_names, first.names
+        self._label = " less ".join(map(model.regime_label, self.regimes[::-1]))
+        # A later conf_int on one of the pair must not unpair the draws.
+        self._pair = []
+        if how:
+            traced = [(irf._plan, irf._values(self._kind)) for irf in (first, second)]
+            self._pair = band_draws(fit, shocks, traced, how, n_jobs, progress)
+        for irf, each in zip(self.responses, self._pair, strict=False):
+            irf._store(each, self._kind)
+
+    def __repr__(self) -> str:
+        periods = counted(self.responses[0].periods, "period")
+        source = self._pair[0] if self._pair else "no draws"
+        return f"<RegimeComparison: {self._label}, {periods}, {source}>"
+
+    def _difference(self, cumulative: Any) -> FloatArray:
+        first, second = (irf._values(self._kind, cumulative) for irf in self.responses)
+        return _less(second, first)
+
+    def _draws(self, cumulative: Any) -> FloatArray:
+        if not self._pair:
+            raise ValueError("This needs draws: call compare_regimes with repetitions.")
+        draws = _less(self._pair[1].values, self._pair[0].values)
+        return (
+            draws.cumsum(1) if options.check_bool(cumulative, "cumulative") else draws
+        )
+
+    def _level(self, alpha: Any) -> float:
+        return self._alpha if alpha is None else options.check_level(alpha, "alpha")
+
+    def _ends(self, alpha: float, joint: Any, cumulative: Any) -> FloatArray:
+        draws = self._draws(cumulative)
+        if options.check_bool(joint, "joint"):
+            return JointBand(draws).ends(alpha)
+        return percentiles(draws, alpha / 2)
+
+    @property
+    def difference(self) -> FloatArray:
+        """The responses in the second regime less those in the first."""
+        return self._difference(False)
+
+    @property
+    def draws(self) -> FloatArray | None:
+        """The difference in each draw, along a further first axis."""
+        return self._draws(False) if self._pair else None
+
+    def conf_int(
+        self, alpha: float = 0.05, joint: bool = False, *, cumulative: bool = False
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return a band for the difference. Plots and tables then use its level.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The nominal confidence is 1 - alpha.
+        joint : bool, default False
+            Give the sup-t band, which holds each response's whole path at once. By
+            default each horizon has its own interval.
+        cumulative : bool, default False
+            Give the band for the running sums.
+
+        Returns
+        -------
+        lower, upper : ndarray
+
+        References
+        ----------
+        Montiel Olea, J. L. and Plagborg-Møller, M. (2019). Simultaneous confidence
+        bands: theory, implementation, and an application to SVARs.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro()["realgdp"], transition=Lag(0)).fit()
+        >>> lower, upper = res.compare_regimes(4).conf_int(0.1, joint=True)
+        """
+        alpha = options.check_level(alpha, "alpha")
+        lower, upper = self._ends(alpha, joint, cumulative)
+        self._alpha = alpha
+        return lower, upper
+
+    def _test_notes(self) -> list[str]:
+        notes = [
+            f"The p-value is the lowest level at which the joint band from "
+            f"{self._pair[0]} leaves out zero at some horizon."
+        ]
+        if self._pair[0].how and self._pair[0].how.kind != "posterior":
+            notes.append(
+                "If the truth is linear, refits take the regimes that the search found "
+                "in noise for real, and reject too often. Prefer kind='posterior'."
+            )
+        return notes
+
+    def test(
+        self,
+        impulse: Key,
+        response: Key,
+        *,
+        cumulative: bool = False,
+        signif: float = 0.05,
+    ) -> HypothesisTest:
+        """Test that one response is the same in both regimes, at every horizon.
+
+        Parameters
+        ----------
+        impulse, response : str or int
+            The shock and the series.
+        cumulative : bool, default False
+            Judge by the running sums, which is more powerful against a small, lasting
+            difference.
+        signif : float, default 0.05
+            The level of the conclusion.
+
+        Returns
+        -------
+        HypothesisTest
+            It rejects exactly when the joint band of `conf_int` leaves out zero.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro()["realgdp"], transition=Lag(0)).fit()
+        >>> res.compare_regimes(4).test("realgdp", "realgdp").conclusion
+        'fail to reject'
+        """
+        j = options.position(impulse, self._names[0], "impulse")
+        i = options.position(response, self._names[1], "response")
+        signif = options.check_level(signif, "signif")
+        band = JointBand(self._draws(cumulative)[:, :, i, j])
+        if np.isnan(band.centre).all():
+            raise ValueError("Most draws were lost, so there is nothing to test with.")
+        statistic, critical, pvalue = map(float, band.test(signif))
+        h0 = (
+            f"{self._names[1][i]} responds alike to the shock {self._names[0][j]} in "
+            + " and ".join(map(self._fit.structure.regime_label, self.regimes))
+        )
+        figures = statistic, pvalue, critical, None, signif, "sup-t"
+        notes = tuple(self._test_notes())
+        return HypothesisTest("Test of equal responses", h0, *figures, notes=notes)
+
+    def multiplier(
+        self,
+        response: Key,
+        impulse: Key,
+        ratio: float = 1.0,
+        kind: MultiplierKind = "cumulative",
+        *,
+        policy: Key | None = None,
+        alpha: float | None = None,
+    ) -> pd.DataFrame:
+        """Tabulate each regime's multiplier, and their difference.
+
+        Parameters
+        ----------
+        response, impulse, ratio, kind, policy, alpha
+            As in `ImpulseResponses.multiplier`.
+
+        Returns
+        -------
+        DataFrame
+            By horizon. The columns have two levels: each regime and "difference", and
+            under those ``multiplier``, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> both = res.compare_regimes(8, hold_regime=True, repetitions=0)
+        >>> both.multiplier("realinv", "realgdp")["difference"].shape
+        (9, 1)
+        """
+        asked, level = (response, impulse, ratio, kind, policy), self._level(alpha)
+        pair: list[Any] = self._pair or [None] * 2
+        a, b = figures = [
+            irf._multiplier(*asked, self._kind, stored)
+            for irf, stored in zip(self.responses, pair, strict=True)
+        ]
+        gaps = None if a[1] is None or b[1] is None else _less(b[1], a[1])
+        figures.append((_less(b[0], a[0]), gaps))
+        keys = [self._fit.structure.regime_keys[r] for r in self.regimes]
+        frames = [multipliers.with_band(*each, level) for each in figures]
+        return pd.concat(frames, axis=1, keys=[*keys, "difference"])
+
+    def to_frame(
+        self,
+        impulse: Keys | None = None,
+        response: Keys | None = None,
+        *,
+        cumulative: bool = False,
+        alpha: float | None = None,
+        joint: bool = False,
+    ) -> pd.DataFrame:
+        """Tabulate both responses, their difference and its band.
+
+        Parameters
+        ----------
+        impulse, response : str, int or list, optional
+            The shocks and the series to keep. All by default.
+        cumulative, alpha, joint
+            As in `conf_int`, whose last level is the default.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by impulse, response and horizon.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro()["realgdp"], transition=Lag(0)).fit()
+        >>> list(res.compare_regimes(4).to_frame().columns)
+        ['regime 0', 'regime 1', 'difference', 'lower', 'upper']
+        """
+        values = [irf._values(self._kind, cumulative) for irf in self.responses]
+        values.append(self._difference(cumulative))
+        if self._pair:
+            values.extend(self._ends(self._level(alpha), joint, cumulative))
+        # A regime may itself be called "lower" or "upper".
+        labels = [*map(self._fit.structure.regime_label, self.regimes), "difference"]
+        labels += ["lower", "upper"] * bool(self._pair)
+        columns = {str(j): each for j, each in enumerate(values)}
+        frame = long_frame(columns, self._names, (impulse, response))
+        return frame.set_axis(labels, axis=1)
+
+    def summary(
+        self,
+        impulse: Keys | None = None,
+        response: Keys | None = None,
+        *,
+        cumulative: bool = False,
+        alpha: float | None = None,
+    ) -> Summary:
+        """Tabulate the tests, and the responses with their difference.
+
+        Parameters
+        ----------
+        impulse, response, cumulative, alpha
+            As in `to_frame`.
+
+        Returns
+        -------
+        Summary
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro()["realgdp"], transition=Lag(0)).fit()
+        >>> latex = res.compare_regimes(4).summary().as_latex()
+        """
+        frame = self.to_frame(impulse, response, cumulative=cumulative, alpha=alpha)
+        first, level, tables = self.responses[0], self._level(alpha), []
+        notes = [f"The difference is {self._label}."]
+        notes += [note for irf in self.responses for note in irf._notes()]
+        if self._pair:
+            tests = {
+                f"{j} -> {i}": self.test(j, i, cumulative=cumulative, signif=level)
+                for j, i in frame.index.droplevel("horizon").unique()
+            }
+            columns = ["test_statistic", "crit_value", "pvalue"]
+            rows = [
+                [getattr(test, name) for name in columns] for test in tests.values()
+            ]
+            title = "Tests of equal responses at all horizons"
+            tables.append(
+                tabulate_tests(pd.DataFrame(rows, list(tests), columns), title)
+            )
+            notes[0] += f" Its {100 * (1 - level):g}% bands are pointwise."
+            notes += self._test_notes()
+        for cause, part in frame.groupby("impulse", sort=False):
+            title = f"{first._title(self._kind, cumulative, cause)}: {cause}"
+            tables.append(Table.from_frame(part.droplevel("impulse"), title))
+        return Summary(tables, list(dict.fromkeys(notes)))
+
+    def plot(
+        self,
+        impulse: Keys | None = None,
+        response: Keys | None = None,
+        *,
+        cumulative: bool = False,
+        alpha: float | None = None,
+        joint: bool = True,
+        linear: bool = False,
+        fig: Figure | None = None,
+        ax: AxesLike | None = None,
+        figsize: tuple[float, float] | None = None,
+        **kwargs: Any,
+    ) -> Figure:
+        """Plot each pair of responses, with their difference in a panel beside it.
+
+        Parameters
+        ----------
+        impulse, response, cumulative, alpha
+            As in `to_frame`.
+        joint : bool, default True
+            Draw the joint band of the difference around its pointwise one.
+        linear : bool, default False
+            Overlay the responses of the linear VAR with the same regressors.
+        fig, ax, figsize : optional
+            Where to draw: a figure, two axes a response, or the size of a new figure.
+        **kwargs
+            matplotlib keywords for the lines.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro()["realgdp"], transition=Lag(0)).fit()
+        >>> figure = res.compare_regimes(4).plot(linear=True)
+        """
+        first, level, fit = self.responses[0], self._level(alpha), self._fit
+        causes = options.positions(impulse, self._names[0], "impulse")
+        effects = options.positions(response, self._names[1], "response")
+        bands: list[Any] = [each.ends(level, cumulative) for each in self._pair]
+        curves = [
+            ResponseCurve(
+                irf._values(self._kind, cumulative), band, regime_look(fit, irf._plan)
+            )
+            for irf, band in zip(self.responses, bands or [None] * 2, strict=True)
+        ]
+        if options.check_bool(linear, "linear"):
+            curves.append(first._linear_curve(self._kind, cumulative))
+        band = self._ends(level, False, cumulative) if self._pair else None
+        look: dict[str, Any] = {"color": "black", "label": plotting.plain(self._label)}
+        gaps = [ResponseCurve(self._difference(cumulative), band, look)]
+        if options.check_bool(joint, "joint") and self._pair:
+            look = {"color": plotting.GREY, "linestyle": "-.", "linewidth": 1.0}
+            look["label"] = "joint band"
+            ends = self._ends(level, True, cumulative)
+            gaps += [ResponseCurve(end, None, look) for end in ends]
+        cells = list(product(effects, causes))
+        across = 2 * (len(causes) if len(causes) <= 3 and len(effects) > 1 else 1)
+        size = max(8.6 / across, 2.8), 2.1
+        where: dict[str, Any] = {"fig": fig, "ax": ax, "figsize": figsize}
+        fig, axes = plotting.panels(
+            2 * len(cells), **where, columns=across, panel_size=size
+        )
+        for (i, j), left, right in zip(cells, axes[::2], axes[1::2], strict=True):
+            draw_curves(left, curves, (i, j), kwargs)
+            draw_curves(right, gaps, (i, j), kwargs)
+            pair = arrow(self._names[0][j], self._names[1][i], size[0])
+            left.set_title(pair, fontsize="medium")
+            right.set_title("difference", fontsize="medium")
+        title = first._title(self._kind, cumulative, impulse)
+        title += f", {100 * (1 - level):g}% bands" * bool(self._pair)
+        return finish(fig, axes, across, title + holding(fit, first._plan), where)

@@ -1,0 +1,40 @@
+"""Multipliers: one response over another."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vlstar.common import options
+from vlstar.common.types import FloatArray
+from vlstar.dynamics.refits import percentiles
+from vlstar.exceptions import IdentificationWarning
+
+
+def multiplier(response: FloatArray, policy: FloatArray, kind: str) -> FloatArray:
+    """Divide responses, (..., H), by the policy's: NaN where that is zero."""
+    below = policy.cumsum(-1) if kind == "cumulative" else policy[..., :1]
+    below = np.where(below == 0, np.nan, below)
+    if kind == "cumulative":
+        return response.cumsum(-1) / below
+    return np.maximum.accumulate(response / below, axis=-1)
+
+
+def warn_if_crossing(summed: FloatArray, policy: str, where: str = "") -> None:
+    """Warn if a multiplier's denominator, (H,), changes its sign."""
+    if (crossed := summed * summed[0] <= 0).any():
+        options.warn(
+            f"The summed response of {policy!r}{where} crosses zero at horizon "
+            f"{crossed.argmax()}, so the multiplier means nothing from about there on.",
+            IdentificationWarning,
+        )
+
+
+def with_band(
+    estimate: FloatArray, draws: FloatArray | None, alpha: float
+) -> pd.DataFrame:
+    """Tabulate a multiplier by horizon, with the band of its draws, (B, H)."""
+    columns: dict[str, Any] = {"multiplier": estimate}
+    if draws is not None:
+        columns["lower"], columns["upper"] = percentiles(draws, alpha / 2)
+    return pd.DataFrame(columns).rename_axis("horizon")

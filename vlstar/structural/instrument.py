@@ -1,0 +1,234 @@
+"""Identification of one shock by an external instrument (Mertens and Ravn 2013)."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vlstar.common import options
+from vlstar.common.data import is_constant, is_pandas, read_beside
+from vlstar.common.parallel import run_draws
+from vlstar.common.summary import Table
+from vlstar.common.timeindex import label
+from vlstar.common.types import FloatArray, IntArray
+from vlstar.dynamics import refits, residual_shocks
+from vlstar.dynamics.impacts import Models, Sampling, Shocks, covariances
+from vlstar.estimation.draws import ParameterDraws
+from vlstar.estimation.fit import Fit
+from vlstar.estimation.mean import conditional_mean, transition_weights
+from vlstar.exceptions import IdentificationWarning
+from vlstar.specification.errors import ErrorModel
+from vlstar.specification.sample import Sample
+from vlstar.structural.schemes import Scheme
+
+WEAK = 10.0
+_LEAST_ROWS = 5  # of the instrument, in each regime that has its own covariance
+
+
+def _read(sample: Sample, instrument: Any) -> FloatArray:
+    """Put the instrument on the usable rows, with NaN where it has no value."""
+    rows = pd.DataFrame(sample.endog, sample.index)
+    if not is_pandas(instrument) and np.shape(instrument)[:1] == (sample.nobs,):
+        rows = rows.iloc[sample.start :]
+    span = f"{label(sample.dates[0])} to {label(sample.dates[-1])}"
+    values = read_beside(rows, rows, instrument, "instrument", "the sample").to_numpy()
+    if values.shape[1] != 1:
+        raise ValueError(f"instrument has {values.shape[1]} columns. Pass one.")
+    z = values[-sample.nobs :, 0].copy()
+    if np.isinf(z).any():
+        row = label(sample.dates[np.isinf(z).argmax()])
+        raise ValueError(f"instrument is infinite in row {row}. Use NaN for no value.")
+    if (count := int(np.isfinite(z).sum())) < _LEAST_ROWS:
+        raise ValueError(
+            f"The instrument does not overlap the sample, {span}: it has {count} "
+            f"values there, and needs at least {_LEAST_ROWS}."
+        )
+    if is_constant(z[np.isfinite(z)]):
+        raise ValueError(f"The instrument is constant over the sample, {span}.")
+    return z
+
+
+def _regressors(z: FloatArray, mixture: FloatArray) -> FloatArray:
+    """Return the centred instrument times each covariance's weight, where it exists."""
+    seen = np.isfinite(z)
+    return (mixture[:, seen] * (z[seen] - z[seen].mean())).T
+
+
+def _blocks(nobs: int, count: int, rng: np.random.Generator) -> IntArray:
+    """Draw rows in circular blocks, (count, T), of Jentsch and Lunsford's length."""
+    length = max(min(round(5.03 * nobs**0.25), nobs // 4), 1)
+    starts = rng.integers(nobs, size=(count, -(-nobs // length), 1))
+    return (starts + np.arange(length)).reshape(count, -1)[:, :nobs] % nobs
+
+
+class Instrument(Scheme):
+    """The column of B_t that is proportional to cov(e_t, z_t).
+
+    Attributes
+    ----------
+    first_stage_f : float
+        The F statistic of the instrument, in a regression of the impulse's residual.
+    """
+
+    title = "by an instrument"
+
+    def __init__(self, fit: Fit, instrument: Any = None, impulse: Any = None) -> None:
+        super().__init__()
+        if instrument is None or impulse is None:
+            raise TypeError(
+                "Pass the instrument, and the series whose shock it measures, as in "
+                f"instrument=z, impulse={fit.structure.names[0]!r}."
+            )
+        self.series = options.position(impulse, fit.structure.names, "impulse")
+        self.z = _read(fit.sample, instrument)
+        seen, mixture = np.isfinite(self.z), fit.errors.mixture(fit.variance_weights)
+        x, e = _regressors(self.z, mixture), fit.resid[seen, self.series]
+        labels = [fit.structure.regime_label(r) for r in range(len(mixture))]
+        for name, rows, own in zip(labels, mixture[:, seen], x.T, strict=True):
+            if rows.sum() < _LEAST_ROWS or not own.any():
+                raise ValueError(
+                    f"The instrument does not overlap {name}: that has a weight of "
+                    f"{rows.sum():.1f} rows where it has values, and needs "
+                    f"{_LEAST_ROWS}. Fit one covariance for all regimes."
+                )
+        x, e = x - x.mean(axis=0), e - e.mean()
+        inverse = np.linalg.inv(x.T @ x)
+        slopes = inverse @ x.T @ e
+        fitted = x @ slopes
+        variance = ((e - fitted) ** 2).sum() / (len(e) - len(slopes) - 1)
+        with np.errstate(divide="ignore"):  # the instrument may be the residual itself
+            self.first_stage_f = float(fitted @ fitted / len(slopes) / variance)
+        self.strength = {"all": self.first_stage_f}
+        if len(slopes) > 1:  # each regime's own variance, which one F would pool
+            scores = x * (e - fitted)[:, None] @ inverse
+            own = slopes**2 / (scores**2).sum(axis=0)
+            self.strength |= dict(zip(labels, own.tolist(), strict=True))
+        name = min(self.strength, key=self.strength.__getitem__)
+        if self.strength[name] < WEAK:
+            options.warn(
+                f"The instrument is weak{f' in {name}' * (name != 'all')}: its "
+                f"first-stage F is {self.strength[name]:.2f}, below {WEAK:g}. The "
+                "shock is poorly identified, and its bands cover too seldom.",
+                IdentificationWarning,
+            )
+
+    def names(self, fit: Fit) -> list[str]:
+        """Name the one shock after its series."""
+        return [fit.structure.names[self.series]]
+
+    def _slopes(self, resid: FloatArray, z: FloatArray, mixture: FloatArray) -> Any:
+        """Regress the errors on the instrument in each regime, (1 or m, n).
+
+        Weighted covariances would blur the regimes wherever G is between 0 and 1.
+        """
+        seen = np.isfinite(z)
+        if mixture[:, seen].sum(axis=1).min() < 2:
+            return np.full((len(mixture), resid.shape[1]), np.nan)
+        x = _regressors(z, mixture)
+        slopes = np.linalg.lstsq(x, resid[seen], rcond=None)[0]
+        own = slopes[:, self.series, None]
+        return slopes * np.where(own == 0, np.nan, np.sign(own))
+
+    def _keys(self, fit: Fit, draws: ParameterDraws, rows: IntArray) -> Models:
+        """Identify each draw from its own residuals, in its own ``rows``, (D, T)."""
+        models, sample = Models.of(draws), fit.sample
+        keys = np.full((len(draws), len(fit.errors.sigmas), fit.structure.n), np.nan)
+        for j in models.usable:
+            given, at = fit.layout.unpack(draws.params[j]), rows[j]
+            resid = sample.y - conditional_mean(sample, given)
+            mixture = fit.errors.mixture(transition_weights(sample, given)[:, 0].T)
+            keys[j] = self._slopes(resid[at], self.z[at], mixture[:, at])
+        return Models.of(draws, keys)
+
+    def identify(self, fit: Fit, draws: ParameterDraws, rng: Any) -> Models:
+        """Use the sample as it is."""
+        return self._keys(fit, draws, np.tile(np.arange(fit.nobs), (len(draws), 1)))
+
+    def _refit(
+        self, fit: Fit, search: bool, count: int, rng: np.random.Generator
+    ) -> list[tuple[Any, ...]]:
+        """Resample the shocks with the instrument, and refit to the data they make."""
+        rows = _blocks(fit.nobs, count, rng)
+        shocks = residual_shocks.standardized_residuals(fit, inflate=True)[rows]
+        refitted = refits.refit_to_shocks(fit, shocks.transpose(1, 2, 0), search)
+        out = []
+        for (new, reason), at in zip(refitted, rows, strict=True):
+            one = new or fit
+            mixture = one.errors.mixture(one.variance_weights)
+            key = self._slopes(one.resid, self.z[at], mixture)
+            params = one.estimates.params * (1.0 if new else np.nan)
+            out.append((params, one.errors, key, reason))
+        return out
+
+    def sample(
+        self,
+        fit: Fit,
+        how: Sampling,
+        rng: np.random.Generator,
+        n_jobs: int | None,
+        progress: bool | None,
+    ) -> Models:
+        """Resample the instrument with the errors, in blocks."""
+        if how.kind == "wild":
+            raise ValueError(
+                "The wild bootstrap leaves the products of the instrument and the "
+                "errors as they are, so its bands are far too narrow. Use "
+                "kind='residual', which draws blocks, or kind='posterior'."
+            )
+        if how.kind == "posterior":
+            draws = Shocks().sample(fit, how, rng, n_jobs, progress).draws
+            return self._keys(fit, draws, _blocks(fit.nobs, len(draws), rng))
+        job = partial(self._refit, refits.portable(fit, "The bootstrap"), how.search)
+        asked = how.count, refits.batch_size(fit), rng, n_jobs, progress, "Bootstrap"
+        params, errors, keys, reasons = zip(*run_draws(job, *asked), strict=True)
+        refits.report_failures(reasons)
+        batch, source = ErrorModel.batch(errors), "block bootstrap refits"
+        return Models.of(
+            ParameterDraws(np.array(params), batch, source), np.array(keys)
+        )
+
+    def impact(self, models: Models, weights: FloatArray) -> FloatArray:
+        """Return L Q, with the first column of Q along L^-1 cov(e_t, z_t).
+
+        The other columns turn with it by the least rotation, so that they too are
+        continuous in the weights.
+        """
+        errors, root = (
+            models.draws.errors,
+            np.linalg.cholesky(covariances(models, weights)),
+        )
+        mixture: FloatArray = np.ones((1, 1, 1))
+        if errors.switching:
+            mixture = errors.mixture(np.nan_to_num(weights[:, :, 0]))
+        q, home = (
+            x / np.linalg.norm(x, axis=-2, keepdims=True)
+            for x in (
+                np.linalg.solve(
+                    root, (mixture.swapaxes(1, 2) @ models.keys)[..., None]
+                ),
+                np.linalg.solve(errors.root, models.keys[:, 0, :, None])[:, None],
+            )
+        )
+        others = np.linalg.qr(home, mode="complete")[0][..., 1:]
+        across = q.swapaxes(-1, -2)
+        others = others - (home + q) @ (across @ others) / (1 + across @ home)
+        return root @ np.concatenate([q, others], axis=-1)
+
+    def tables(self, fit: Fit) -> list[Table]:
+        """Tabulate the first stage."""
+        dates = fit.sample.dates[np.isfinite(self.z)]
+        pairs: list[tuple[str, Any]] = [("Rows", len(dates))]
+        pairs.append(("Span", f"{label(dates[0])} to {label(dates[-1])}"))
+        pairs += [
+            ("First-stage F" if name == "all" else f"Robust F, {name}", f"{f:.2f}")
+            for name, f in self.strength.items()
+        ]
+        return [Table.from_pairs(pairs, "Instrument")]
+
+    def notes(self) -> list[str]:
+        """Say what is assumed."""
+        return [
+            "The instrument is taken to move with this shock, and with no other. The "
+            "other shocks are not identified."
+        ]
