@@ -230,7 +230,9 @@ def test_shading_and_the_labels_of_the_weights():
     labels = [text.get_text() for text in fig.legends[0].get_texts()]
     assert labels[0] == "recession"
     assert labels[1].startswith("1 - G, the weight of low (low Lag(a, 1))")
-    timed = res.plot_transition("a", shade=["1950", "1980", ("2010Q1", "2010Q4")]).axes[1]
+    timed = res.plot_transition("a", shade=["1950", "1980", ("2010Q1", "2010Q4")]).axes[
+        1
+    ]
     assert len(fig.axes[0].patches) == len(timed.patches) == 3
     assert timed.get_yticklabels()[-1].get_text() == "high: 1"
 

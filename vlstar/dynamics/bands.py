@@ -85,7 +85,7 @@ def band_draws(
     Simulation noise would widen the band. So every draw, and the estimate itself, is
     traced on the same random numbers, and the differences are added to the estimate.
     """
-    sent = replace(refits.portable(fit, "A band"), draws=None)
+    sent = refits.portable(replace(fit, draws=None), "A band")
     size = how.count * sum(estimate.size for _, estimate in traced)
     options.check_storage(size, "Use fewer repetitions.")
     rng = options.check_rng(how.rng)

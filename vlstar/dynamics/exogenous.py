@@ -17,7 +17,7 @@ _LONGEST_SHIFT = 400
 def _shift(column: FloatArray, source: FloatArray) -> int | None:
     """Return how many rows a column lags another by, if it is a copy of it."""
     for delay in range(min(len(source) // 2, _LONGEST_SHIFT)):
-        if np.array_equal(column[delay:], source[: len(source) - delay]):
+        if np.array_equal(column[delay:], source[: len(source) - delay], True):
             return delay
     return None
 
@@ -30,6 +30,8 @@ def _delays(fit: Fit, source: int) -> dict[int, int]:
     for j, name in enumerate(names):
         if (delay := _shift(external[:, j], external[:, source])) is not None:
             delays[j] = delay
+        elif j in fit.structure.derived:
+            continue  # the kernel evaluates it from its inputs
         elif fit.sample.formula and word.search(name):
             raise ValueError(
                 f"The term {name!r} would also move with {names[source]!r}, and is no "
@@ -47,14 +49,15 @@ class ExogenousShocks(Shocks):
     def __init__(self, fit: Fit, exog: Any, permanent: Any) -> None:
         super().__init__()
         model = fit.structure
-        if not model.external:
+        names = [x for j, x in enumerate(model.external) if j not in model.derived]
+        if not names:
             raise ValueError(
                 "The model has no exogenous variable. For shocks to the series, use "
                 "irf()."
             )
-        chosen = options.positions(exog, model.external, "exogenous variable")
-        self.labels = [model.external[j] for j in chosen]
-        self.delays, self.terms = [_delays(fit, j) for j in chosen], all_terms(model)
+        chosen = options.positions(exog, names, "exogenous variable")
+        self.labels = [names[j] for j in chosen]
+        self.delays = [_delays(fit, model.external.index(x)) for x in self.labels]
         self.permanent = options.check_bool(permanent, "permanent")
 
     def names(self, fit: Fit) -> list[str]:
@@ -65,11 +68,12 @@ class ExogenousShocks(Shocks):
         """Return zeros: the errors stay as they are."""
         return np.zeros((len(models), 1, models.draws.errors.n, len(self.labels)))
 
-    def nudges(self, steps: int) -> FloatArray:
+    def nudges(self, fit: Fit, steps: int) -> FloatArray:
         """Pass the rise through each term's delay and window."""
-        nudges = np.zeros((steps, len(self.terms), len(self.labels)))
+        terms = all_terms(fit.structure)
+        nudges = np.zeros((steps, len(terms), len(self.labels)))
         for j, delays in enumerate(self.delays):
-            for i, term in enumerate(self.terms):
+            for i, term in enumerate(terms):
                 if term.source == "external" and term.column in delays:
                     first = term.delay + delays[term.column]
                     nudges[first : first + term.window, i, j] = 1 / term.window

@@ -11,7 +11,9 @@ from vlstar.common.types import FloatArray, IntArray, Seed
 from vlstar.dynamics import sources
 from vlstar.estimation.draws import ParameterDraws
 from vlstar.estimation.fit import Fit
+from vlstar.specification.dependence.rules import Recipe
 from vlstar.specification.errors import ErrorModel
+from vlstar.specification.structure import Term
 
 SHOCKS = ("unit", "orthogonal", "generalized")
 MOST_REPETITIONS = 100_000
@@ -24,12 +26,6 @@ def shock_kind(orth: Any) -> str:
     if isinstance(orth, str):
         return options.check_choice(orth, "orth", SHOCKS)
     return SHOCKS[options.check_bool(orth, "orth")]
-
-
-def spaced(total: int, count: int) -> IntArray:
-    """Return at most ``count`` of ``total`` positions, evenly spaced."""
-    count = min(count, total)
-    return np.arange(count) * total // count
 
 
 @dataclass(frozen=True)
@@ -105,6 +101,25 @@ def held(fit: Fit, draws: ParameterDraws, regime: int) -> ParameterDraws:
     return replace(draws, params=fit.layout.pack(replace(given, coefs=coefs)))
 
 
+def curved_terms(fit: Fit) -> list[str]:
+    """Name the regressors that are fed back, matter, and are not linear."""
+    model, used = fit.structure, fit.parameters.coefs.any(axis=(0, 1))
+    terms = [model.regressors[j] for j in np.flatnonzero(used)]
+    return [t.name for t in terms if t.fed_back and isinstance(model.rule(t), Recipe)]
+
+
+def frozen(fit: Fit) -> Fit:
+    """Make the recursion linear: s, and any curved regressor, become known terms."""
+    model = fit.structure
+    regressors = tuple(
+        Term(t.name, "const") if isinstance(model.rule(t), Recipe) else t
+        for t in model.regressors
+    )
+    variables = tuple(Term(t.name, "const") for t in model.variables)
+    model = replace(model, regressors=regressors, variables=variables)
+    return replace(fit, sample=replace(fit.sample, structure=model))
+
+
 def pure_weights(fit: Fit, regime: int) -> FloatArray:
     """Return G in the depth of a regime, as `Shocks.impact` takes it."""
     passed = np.arange(fit.structure.transitions) < regime
@@ -156,8 +171,8 @@ class Shocks:
         }
         return np.concatenate([rules[kind]() for kind in self.kinds], axis=-1)
 
-    def nudges(self, steps: int) -> FloatArray | None:
-        """Return what the shocks add to the known terms, (H, k + v, shocks), if any."""
+    def nudges(self, fit: Fit, steps: int) -> FloatArray | None:
+        """Return what the shocks add to the known terms, (H, K, shocks), if any."""
         return None
 
     def identify(
@@ -170,7 +185,7 @@ class Shocks:
         """Return what makes the point estimate: one model, a posterior or a set."""
         draws = at_estimates(fit)
         if fit.draws is not None:
-            draws = fit.draws[spaced(len(fit.draws), MOST_AVERAGED)]
+            draws = fit.draws[:MOST_AVERAGED]
         return self.identify(fit, draws, np.random.default_rng(0))
 
     def sample(
@@ -182,11 +197,8 @@ class Shocks:
         progress: bool | None,
     ) -> Models:
         """Draw the models behind a band, and identify each anew."""
-        if fit.draws is not None and how.kind == "posterior":
-            draws = fit.draws[spaced(len(fit.draws), how.count)]
-        else:
-            asked = how.count, how.kind, how.search
-            draws = sources.parameter_draws(fit, *asked, n_jobs, rng, progress)
+        asked = how.count, how.kind, how.search
+        draws = sources.parameter_draws(fit, *asked, n_jobs, rng, progress)
         return self.identify(fit, draws, rng)
 
     def on(self, fit: Fit) -> "Shocks":

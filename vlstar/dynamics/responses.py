@@ -18,16 +18,19 @@ from vlstar.dynamics.impacts import (
     Models,
     Scale,
     Shocks,
+    curved_terms,
+    frozen,
     held,
     moves,
     pure_weights,
     read_scale,
     unmoved,
 )
-from vlstar.dynamics.kernel import Kernel, Paths
+from vlstar.dynamics.kernel import Kernel, Paths, all_terms
 from vlstar.estimation.draws import ParameterDraws
 from vlstar.estimation.fit import Fit
 from vlstar.exceptions import DivergenceWarning
+from vlstar.specification.errors import ErrorModel
 
 MOST_PERIODS = 10_000
 MOST_PAIRS = 10_000_000
@@ -52,7 +55,7 @@ class Experiment:
     rows : ndarray
         (B,): the rows of the histories.
     history, known : ndarray
-        (R, n, B) and (H, k + v, B), as the kernel takes them.
+        (R, n, B) and (H, K, B), as the kernel takes them.
     repetitions : int
         The pairs of paths for each history.
     steered : list of str
@@ -110,13 +113,13 @@ class Experiment:
         )
         known, steered = known_after(fit, rows, periods, transition)
         history = Kernel.of(fit).history(fit.sample.endog, rows)
-        pairs = 1 if hold or not is_self_exciting(fit) else repetitions
+        pairs = 1 if hold or not is_self_exciting(fit, known) else repetitions
         where = rows, history, known, Limits.of(fit, known)
         return cls(*where, size, pairs, regime, steered, hold, scale)
 
     def is_exact(self, fit: Fit) -> bool:
         """Whether the model is linear in the series, so that other shocks cancel."""
-        return self.hold or not is_self_exciting(fit)
+        return self.hold or not is_self_exciting(fit, self.known)
 
     def with_paths(self, count: float) -> "Experiment":
         """Keep about so many pairs over all histories, and one for each at least."""
@@ -124,17 +127,16 @@ class Experiment:
         return replace(self, repetitions=pairs)
 
 
-def lag_slopes(fit: Fit, what: str) -> FloatArray:
-    """Return the regressors' slopes in the past rows, oldest first: (k, R, n)."""
-    kernel, model = Kernel.of(fit), fit.structure
-    return kernel.feedback[: model.k].reshape(model.k, kernel.depth, model.n)
-
-
 def _held_regime(fit: Fit, regime: int | None, histories: Any, transition: Any) -> int:
     if histories is not None or transition is not None:
         raise ValueError(
             "With hold_regime=True the weights never move, so histories and "
             "transition would have no effect. Leave them out."
+        )
+    if curved := curved_terms(fit):
+        raise ValueError(
+            f"The regressor {curved[0]!r} is not linear in the series, so a held "
+            "regime is no VAR. Use regime= without hold_regime."
         )
     if regime is None and fit.structure.transitions:
         raise ValueError("hold_regime=True needs the regime to hold, as in regime=0.")
@@ -216,19 +218,25 @@ def _run(
 
 @dataclass(frozen=True, eq=False)
 class _Tracer:
-    """Traces shocks from a block of histories; see `trace` for the fields."""
+    """Traces shocks from a block of histories; see `trace` for most fields.
+
+    ``law`` gives the noise, which a linear model does without, and ``size`` draws are
+    advanced together.
+    """
 
     fit: Fit
     plan: Experiment
     shocks: Shocks
     output: Output
     common: bool
+    law: ErrorModel | None
+    size: int
 
     def impulses(self, models: Models, start: tuple[Any, Any]) -> FloatArray:
         """Return the errors that the shocks add, (n, D, shocks, 1 or B, 1)."""
         fit, plan, n = self.fit, self.plan, self.fit.structure.n
         weights = pure_weights(fit, plan.regime or 0)
-        if not plan.hold and (fit.errors.switching or self.shocks.adjective):
+        if not plan.hold and (models.draws.errors.switching or self.shocks.adjective):
             none, first = np.zeros((1, n, 1, 1, 1, 1)), (start[0], start[1][:1])
             paths = _run(fit, models.draws, first, none, none[0], weights=True)
             weights = np.moveaxis(paths.weights[0, :, :, :, 0, :, 0], 2, 0)
@@ -253,7 +261,7 @@ class _Tracer:
         """
         fit, plan, draws = self.fit, self.plan, models.draws
         impulses, (history, known) = self.impulses(models, start), start
-        exact, of_weights = plan.is_exact(fit), self.output == "weights"
+        exact, of_weights = self.law is None, self.output == "weights"
         if plan.hold:
             draws = held(fit, draws, plan.regime or 0)
         scaled = exact or not draws.errors.switching
@@ -263,7 +271,7 @@ class _Tracer:
             noise = flat.reshape(*flat.shape[:3], *noise.shape[3:])
         # Variant 0 has no shock.
         variants = np.concatenate([0 * impulses[:, :, :1], impulses], axis=2)
-        if (nudges := self.shocks.nudges(len(known))) is not None:
+        if (nudges := self.shocks.nudges(fit, len(known))) is not None:
             nudges = np.insert(plan.size * nudges, 0, 0.0, axis=2)
             known = known + nudges[:, :, None, :, None, None]
         paths_each = len(draws) * history.shape[-2] * noise.shape[-1]
@@ -311,14 +319,13 @@ class _Tracer:
         )
         steps, n, count = len(known), fit.structure.n, known.shape[-2]
         rng, pairs = np.random.default_rng(seed), plan.repetitions
-        size = group_size(fit, plan, self.shocks)
         noise: FloatArray = np.zeros((steps, n, 1, 1, 1, 1))
         sums, lost = [], []
-        for first in range(0, len(models), size):
-            group = models[first : first + size]
-            if not plan.is_exact(fit) and not (self.common and first):
+        for first in range(0, len(models), self.size):
+            group = models[first : first + self.size]
+            if self.law and not (self.common and first):
                 own = 1 if self.common else len(group)
-                noise = fit.errors.draw(steps, own * count * pairs, rng)
+                noise = self.law.draw(steps, own * count * pairs, rng)
                 noise = noise.reshape(steps, n, own, 1, count, pairs)
             with np.errstate(over="ignore", invalid="ignore"):
                 values, gone = self.differences(group, (history, known), noise)
@@ -338,7 +345,8 @@ def _pair_mean(values: FloatArray) -> FloatArray:
 
 def _is_linear(fit: Fit, plan: Experiment) -> bool:
     """Whether the responses are the same from every history."""
-    return plan.hold or (fit.structure.regimes == 1 and plan.is_exact(fit))
+    one = fit.structure.regimes == 1 and not plan.steered
+    return plan.hold or (one and plan.is_exact(fit))
 
 
 def group_size(fit: Fit, plan: Experiment, shocks: Shocks) -> int:
@@ -366,8 +374,12 @@ def trace(
     for those of G, (m - 1) n of them. With ``common``, all models get the same random
     numbers. A model that is not usable has NaN.
     """
+    errors, exact = fit.errors, plan.is_exact(fit)
+    size = group_size(fit, plan, shocks)
     if _is_linear(fit, plan):
-        history, known = 0 * plan.history[..., :1], 0 * plan.known[..., :1]
+        fit = frozen(fit)
+        history = np.zeros((Kernel.of(fit).depth, fit.structure.n, 1))
+        known = np.zeros((len(plan.known), len(all_terms(fit.structure)), 1))
         plan = replace(plan, rows=plan.rows[:1], history=history, known=known)
     steps, _, count = plan.known.shape
     n, usable = fit.structure.n, models.usable
@@ -378,7 +390,12 @@ def trace(
     width = max(paths // plan.repetitions, 1)
     sizes, seeds = zip(*seeded_batches(count, width, rng), strict=True)
     tasks = [(slice(j * width, (j + 1) * width), seed) for j, seed in enumerate(seeds)]
-    job = partial(_Tracer(fit, plan, shocks, output, common).block, models[usable])
+    job = partial(
+        _Tracer(
+            fit, plan, shocks, output, common, None if exact else errors, size
+        ).block,
+        models[usable],
+    )
     # dask ignores n_jobs=1, and would make each band's job wait for jobs of its own.
     with parallel_config(backend="sequential"):
         blocks = run_jobs(job, tasks, 1, progress, "Histories", sizes)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,11 +11,13 @@ from vlstar.common import options, plotting
 from vlstar.common.copies import HandsOutCopies
 from vlstar.common.timeindex import label
 from vlstar.common.types import AxesLike, FloatArray, Keys
-from vlstar.dynamics.kernel import Kernel
+from vlstar.dynamics.derived import warn_if_held
+from vlstar.dynamics.impacts import curved_terms, frozen
+from vlstar.dynamics.kernel import Kernel, all_terms
 from vlstar.dynamics.response_plots import shock_look
 from vlstar.estimation.fit import Fit
+from vlstar.exceptions import HeldTermWarning
 from vlstar.reporting.labels import labelled
-from vlstar.specification.structure import Term
 from vlstar.structural.schemes import Scheme
 
 if TYPE_CHECKING:
@@ -37,11 +38,20 @@ def _contributions(fit: Fit, errors: FloatArray) -> FloatArray:
 
     With the transition variables known, the recursion is linear in the series.
     """
-    model = fit.structure
-    frozen = tuple(Term(term.name, "const") for term in model.variables)
-    kernel = Kernel(replace(model, variables=frozen), fit.parameters)
-    known = np.hstack([np.zeros((fit.nobs, model.k)), fit.sample.s])[..., None]
-    return kernel.run(np.zeros((kernel.depth, model.n, 1)), known, errors).values
+    warn_if_held(fit.structure, fit.structure.regressors)
+    if curved := curved_terms(fit):
+        options.warn(
+            f"{options.listing(curved)} is not linear in the series, so it keeps its "
+            "observed values, as the weights do. Its effect counts as baseline.",
+            HeldTermWarning,
+        )
+    kernel = Kernel(frozen(fit).structure, fit.parameters)
+    model, s = kernel.structure, fit.sample.s
+    known = np.zeros((fit.nobs, len(all_terms(model)), 1))
+    known[:, model.k : model.k + s.shape[1], 0] = s
+    history = np.zeros((kernel.depth, model.n, 1))
+    paths = kernel.run(history, known, np.insert(errors, 0, 0.0, axis=2)).values
+    return paths[..., 1:] - paths[..., :1]  # a state may drift without any shock
 
 
 class HistoricalDecomposition(HandsOutCopies):

@@ -18,13 +18,12 @@ from vlstar.dynamics import forecast
 from vlstar.dynamics.divergence import Limits, report, surviving
 from vlstar.dynamics.impacts import Models, moves, own_shock, unmoved
 from vlstar.dynamics.kernel import Kernel
-from vlstar.dynamics.responses import lag_slopes
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import regime_shares, skip_inactive
 from vlstar.reporting.labels import by_equation_and, labelled
 from vlstar.specification.rows import locate, row_labels
 from vlstar.structural.history import recover
-from vlstar.structural.schemes import Scheme
+from vlstar.structural.schemes import Scheme, lag_slopes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -206,7 +205,9 @@ def _ignoring(policies: _Policies, ignore: Any, count: int) -> Any:
         )
     own = [causes.index(names[x]) for x in others]
     slopes = np.einsum(
-        "rk,klx->rlx", fit.parameters.coefs[i], lag_slopes(fit, "ignore")[..., others]
+        "rk,klx->rlx",
+        fit.parameters.coefs[i],
+        lag_slopes(fit, others, "ignore")[..., others],
     )
 
     def steer(h: int, past: Any, mean: Any, weights: Any, u: Any) -> FloatArray:

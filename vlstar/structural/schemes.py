@@ -4,6 +4,7 @@ Every scheme gives a whole B_t, with B_t B_t' = Omega_t. The shocks that it iden
 are the first columns.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,27 @@ from vlstar.common import options
 from vlstar.common.summary import Table
 from vlstar.common.types import FloatArray
 from vlstar.dynamics.impacts import Models, Shocks, at_estimates, covariances
-from vlstar.dynamics.responses import lag_slopes
+from vlstar.dynamics.kernel import Kernel
 from vlstar.dynamics.stability import regime_roots
 from vlstar.estimation.draws import ParameterDraws
 from vlstar.estimation.fit import Fit
 from vlstar.exceptions import IdentificationWarning
+
+
+def lag_slopes(fit: Fit, series: Iterable[int], what: str) -> FloatArray:
+    """Return the regressors' slopes in the past rows, oldest first: (k, R, n).
+
+    A regressor that reads one of the ``series`` in any other way is refused.
+    """
+    kernel, model = Kernel.of(fit), fit.structure
+    for j in (*kernel.derived.states, *kernel.derived.recipes):
+        used = j < model.k and fit.parameters.coefs[..., j].any()
+        if used and set(series) & set(model.series_of(model.regressors[j])):
+            raise ValueError(
+                f"{what} needs regressors that are linear in a fixed number of lags, "
+                f"and {model.regressors[j].name!r} is not."
+            )
+    return kernel.feedback[: model.k].reshape(model.k, kernel.depth, model.n)
 
 
 class Scheme(Shocks):
@@ -66,6 +83,8 @@ class LongRun(Scheme):
 
     def __init__(self, fit: Fit) -> None:
         super().__init__()
+        every = range(fit.structure.n)
+        self.sums = lag_slopes(fit, every, "Long-run identification").sum(axis=1)
         for regime in range(fit.structure.regimes):
             roots, name = regime_roots(fit, regime), fit.structure.regime_label(regime)
             if np.isclose(roots, 1, rtol=0, atol=1e-8).any():
@@ -84,7 +103,7 @@ class LongRun(Scheme):
     def identify(self, fit: Fit, draws: ParameterDraws, rng: Any) -> Models:
         """Sum the coefficients over the lags, (D, n, m, n)."""
         coefs = fit.layout.unpack(draws.params).coefs
-        return Models.of(draws, coefs @ lag_slopes(fit, "Long-run effects").sum(axis=1))
+        return Models.of(draws, coefs @ self.sums)
 
     def impact(self, models: Models, weights: FloatArray) -> FloatArray:
         """Return L Q, where Q' L^-1 A(1) is lower triangular: A(1) is not inverted."""
