@@ -1,0 +1,64 @@
+"""What the release of format 1 saved and pickled opens, and gives its numbers."""
+
+import io
+import json
+import pickle
+import zipfile
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from tests.saved.readings import read
+from vlstar import VLSTARResults
+
+with zipfile.ZipFile(Path(__file__).parent / "saved" / "format1.zip") as archive:
+    FILES = {name: archive.read(name) for name in archive.namelist()}
+READINGS = json.loads(FILES.pop("readings.json"))
+# The release ignored a given or carried-over covariance in the likelihood.
+GIVEN = ["fixed_sigma", "appended", "appended_removed"]
+LIKELIHOOD = ["it.llf", "it.aic", "it.bic", "it.hqic", "it.fpe", "it.mle_retvals"]
+
+
+def opened(file):
+    if file.endswith(".pickle"):
+        return pickle.loads(FILES[file])
+    return VLSTARResults.load(io.BytesIO(FILES[file]))
+
+
+def check(it, name, wanted=lambda expression: True):
+    for expression, expected in READINGS[name].items():
+        if wanted(expression) and not (name in GIVEN and expression in LIKELIHOOD):
+            found = read(it, expression)
+            assert_allclose(found, expected, 1e-6, 1e-8, err_msg=expression)
+
+
+@pytest.mark.parametrize("file", FILES)
+def test_it_gives_the_numbers_of_the_release(file):
+    check(opened(file), Path(file).stem)
+
+
+@pytest.mark.parametrize("name", READINGS)
+def test_an_old_pickle_can_be_pickled_again(name):
+    again = pickle.loads(pickle.dumps(opened(f"{name}.pickle")))
+    check(again, name, lambda expression: "(" not in expression)
+
+
+@pytest.mark.parametrize("suffix", [".pickle", ".vlstar"])
+@pytest.mark.parametrize("name", GIVEN)
+def test_llf_is_the_density_at_a_given_covariance(name, suffix):
+    whole = opened(name.removesuffix("_removed") + suffix)
+    density = stats.multivariate_normal(cov=whole.sigma_u).logpdf(whole.resid)
+    assert_allclose(opened(name + suffix).llf, density.sum(), rtol=1e-10)
+
+
+@pytest.mark.parametrize("name", ["fit.pkl", "fit.pickle", "fit"])
+def test_a_saved_file_opens_under_any_name(name, tmp_path):
+    (tmp_path / name).write_bytes(FILES["results.vlstar"])
+    check(VLSTARResults.load(tmp_path / name), "results")
+
+
+def test_load_sends_an_old_pickle_to_pickle():
+    with pytest.raises(ValueError, match="could run code.*pickle.load"):
+        VLSTARResults.load(io.BytesIO(FILES["results.pickle"]))
