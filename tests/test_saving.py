@@ -1,5 +1,8 @@
+import copy
 import io
 import json
+import os
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -7,10 +10,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 from tests.models import DATA, KINDS, fitted
-from vlstar import VLSTAR, VLSTARResults
+from vlstar import VLSTAR, VLSTARResults, gets
 
 SAVED = Path(__file__).parent / "saved"
 
@@ -100,11 +104,10 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     path = tmp_path / "fit"
     fitted("common").save(path)
 
-    def fail(handle, **arrays):
-        handle.write(b"half")
+    def fail(descriptor):
         raise OSError("disk full")
 
-    monkeypatch.setattr(np, "savez_compressed", fail)
+    monkeypatch.setattr(os, "fsync", fail)
     with pytest.raises(OSError, match="disk full"):
         fitted("separate").save(path)
     assert list(tmp_path.iterdir()) == [path]
@@ -115,3 +118,91 @@ def test_binned_categories_survive():
     data = DATA.assign(band=pd.qcut(DATA.w, 3))
     res = VLSTAR.from_formula("y1 ~ band", data[:-4], regimes=1).fit()
     assert_allclose(reloaded(res).forecast(4, data[-4:]), res.forecast(4, data[-4:]))
+
+
+SAVERS = {
+    "results": lambda: fitted("common"),
+    "unwrapped": lambda: fitted("common")._results,
+    "posterior": lambda: fitted("common").posterior(400),
+    "arx": lambda: gets.ARX(DATA.y1, lags=2).fit(),
+}
+
+
+@pytest.mark.parametrize("kind", SAVERS)
+def test_a_pickles_name_gets_a_pickle(kind, tmp_path):
+    res = SAVERS[kind]()
+    res.save(tmp_path / "a.pkl")
+    res.save(str(tmp_path / "b.PICKLE"))
+    with open(tmp_path / "c.pkl", "wb") as handle:
+        res.save(handle)
+    for path in tmp_path.iterdir():
+        for again in sm.load(str(path)), res.load(path):
+            assert type(again) is type(res) or kind == "unwrapped"
+            assert_allclose(again.forecast(2), res.forecast(2), rtol=1e-12)
+    res.save(tmp_path / "d.pkl.npz")
+    with np.load(tmp_path / "d.pkl.npz") as archive:
+        assert "header" in archive
+
+
+def test_a_new_process_opens_the_pickle_without_importing_vlstar(tmp_path):
+    fitted("common").save(tmp_path / "fit.pkl", remove_data=True)
+    code = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')).llf)"
+    run = [sys.executable, "-c", code, tmp_path / "fit.pkl"]
+    printed = subprocess.run(run, capture_output=True, check=True).stdout
+    assert_allclose(float(printed), fitted("common").llf, rtol=1e-12)
+
+
+@pytest.mark.parametrize("kind", [*SAVERS, "model"])
+def test_a_pickle_names_one_function(kind):
+    named = []
+
+    class Watching(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.append((module, name))
+            return super().find_class(module, name)
+
+    it = fitted("common").model if kind == "model" else SAVERS[kind]()
+    it.summary() if kind != "model" else it.fit()
+    assert type(Watching(io.BytesIO(pickle.dumps(it))).load()) is type(it)
+    assert named == [("vlstar.saving.pickles", "restore")]
+
+
+@pytest.mark.parametrize("protocol", [3, 4, 5])
+def test_load_reads_what_pickle_wrote(protocol):
+    res = fitted("common")
+    pickle.dump(res, file := io.BytesIO(), protocol)
+    assert VLSTARResults.load(file).llf == res.llf
+
+
+def test_load_runs_no_other_pickle(tmp_path):
+    class MakesFolder:
+        def __reduce__(self):
+            return os.mkdir, (str(tmp_path / "made"),)
+
+    res, marked = fitted("common"), copy.deepcopy(fitted("common"))
+    marked.extra = MakesFolder()
+    for other in MakesFolder(), marked, [res, res], {"a": 1}:
+        with pytest.raises(ValueError, match="could run code.*pickle.load"):
+            VLSTARResults.load(io.BytesIO(pickle.dumps(other)))
+    assert list(tmp_path.iterdir()) == []
+    with pytest.raises(ValueError, match="damaged pickle"):
+        VLSTARResults.load(io.BytesIO(pickle.dumps(res)[:500]))
+    with pytest.raises(ValueError, match="holds ARX results"):
+        VLSTARResults.load(io.BytesIO(pickle.dumps(SAVERS["arx"]())))
+
+
+def test_a_file_that_was_just_written_needs_no_rewinding():
+    fitted("common").save(file := io.BytesIO())
+    assert VLSTARResults.load(file).llf == fitted("common").llf
+
+
+def test_a_deep_copy_keeps_local_functions():
+    def cube(values):
+        return values**3
+
+    future = pd.DataFrame({"x": [2.0]})
+    model = VLSTAR.from_formula("y1 ~ cube(x) | Lag(y1)", DATA)
+    res, arx = model.fit(), gets.ARX.from_formula("y1 ~ cube(x)", DATA).fit()
+    copies = copy.deepcopy(model).fit(), copy.deepcopy(res), copy.deepcopy(arx)
+    for other, original in zip(copies, (res, res, arx), strict=True):
+        assert_allclose(other.forecast(1, future), original.forecast(1, future))

@@ -373,13 +373,14 @@ class VLSTARResults(
     def save(self, fname: File, remove_data: bool = False) -> None:
         """Save the results in a file that every later version can open.
 
-        The file holds plain arrays and text, and no pickle. An existing file is
-        replaced only once the new one is whole.
+        The file holds plain arrays and text. An existing file is replaced only once
+        the new one is whole.
 
         Parameters
         ----------
         fname : str, path or binary file
-            Where to write.
+            Where to write. A name that ends in .pkl or .pickle gets the same content
+            as a pickle, which ``statsmodels.api.load`` opens too.
         remove_data : bool, default False
             Leave the data out of the file, as `remove_data` would. These results
             keep theirs.
@@ -400,9 +401,9 @@ class VLSTARResults(
     def load(cls, fname: File) -> VLSTARResultsWrapper:
         """Open results that `save` wrote.
 
-        Opening runs no code. A formula is evaluated again only for new data; a
-        function of your own that it calls must then be defined where you called
-        ``load``. A formula is Python, so use only files that you trust.
+        Opening runs no code, also from a pickle. A formula is evaluated again only for
+        new data; a function of your own that it calls must then be defined where you
+        called ``load``. A formula is Python, so use only files that you trust.
 
         Parameters
         ----------

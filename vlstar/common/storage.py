@@ -1,4 +1,7 @@
-"""Saved files: a NumPy archive of plain arrays and one JSON text, with no pickle.
+"""Saved files: a NumPy archive of plain arrays and one JSON text.
+
+Under a pickle's name, the archive is wrapped in one call of `restore`. Reading such a
+file here parses that call, and does not make it.
 
 A *state* is a tree of dicts, lists, strings, numbers, None, arrays, indexes, frames
 and date offsets.
@@ -8,6 +11,8 @@ import contextlib
 import io
 import json
 import os
+import pickle
+import pickletools
 import secrets
 import shutil
 import zipfile
@@ -23,6 +28,7 @@ from vlstar._version import __version__
 from vlstar.common.timeindex import offset_name
 
 FORMAT = 2
+_RESTORE = "vlstar.saving.pickles", "restore"
 # What zipfile, NumPy, JSON and pandas raise when the bytes are not what was written.
 _DAMAGE = (
     ValueError,
@@ -51,15 +57,64 @@ def _check_binary(handle: Any, mode: str) -> None:
         )
 
 
+def _as_pickle(kind: str, saved: bytes) -> bytes:
+    """Write the pickle of ``restore(kind, saved)``."""
+    dumped = pickle.dumps((kind, saved), protocol=3)
+    function = pickle.GLOBAL + "{}\n{}\n".format(*_RESTORE).encode()
+    return dumped[:2] + function + dumped[2:-1] + pickle.REDUCE + pickle.STOP
+
+
+def _from_pickle(handle: Any) -> bytes | None:
+    """Return the archive in a pickle that calls `restore` and does nothing else."""
+    found: list[Any] = []
+    for code, argument, _ in pickletools.genops(handle):
+        if code.name == "GLOBAL":
+            found += [*str(argument).split(" "), "STACK_GLOBAL"]
+        elif not code.name.endswith(("PROTO", "FRAME", "MEMOIZE", "PUT")):
+            found.append(code.name if argument is None else argument)
+    match found:
+        case [*name, "STACK_GLOBAL", str(), bytes(saved), "TUPLE2", "REDUCE", "STOP"]:
+            return saved if tuple(name) == _RESTORE else None
+    return None
+
+
+def _archive(handle: Any, name: str) -> Any:
+    """Return the archive that a file is, or that it holds as a pickle."""
+    place = handle.tell()
+    if not handle.read(1):  # it has just been written
+        place = 0
+    handle.seek(place)
+    if handle.read(1) != pickle.PROTO:
+        return handle
+    handle.seek(place)
+    try:
+        saved = _from_pickle(io.BytesIO(handle.read()))
+    except (ValueError, OverflowError):
+        raise ValueError(f"{name} is a damaged pickle.") from None
+    if saved is None:
+        raise ValueError(
+            f"{name} is a pickle that vlstar's save() did not write, and opening it "
+            "could run code. If you trust it, use pickle.load or statsmodels.api.load."
+        )
+    return io.BytesIO(saved)
+
+
 def save_state(fname: Any, kind: str, state: dict[str, Any]) -> None:
-    """Write a state to an open binary file, or atomically to a path."""
+    """Write a state to an open binary file, or atomically to a path.
+
+    A name that ends in .pkl or .pickle gets a pickle.
+    """
     arrays: dict[str, Any] = {}
     header = {"format": FORMAT, "kind": kind, "version": __version__}
     text = json.dumps(header | {"state": _encode(state, arrays)})
     arrays["header"] = np.frombuffer(text.encode(), dtype=np.uint8)
+    np.savez_compressed(archive := io.BytesIO(), **arrays)
+    saved = archive.getvalue()
+    if str(getattr(fname, "name", fname)).lower().endswith((".pkl", ".pickle")):
+        saved = _as_pickle(kind, saved)
     if hasattr(fname, "write"):
         _check_binary(fname, "wb")
-        np.savez_compressed(fname, **arrays)
+        fname.write(saved)
         return
     path = Path(os.path.realpath(fname))
     if not path.parent.is_dir():
@@ -71,7 +126,7 @@ def save_state(fname: Any, kind: str, state: dict[str, Any]) -> None:
     draft = path.with_name(f".vlstar-{secrets.token_hex(6)}.tmp")
     try:
         with open(draft, "xb") as handle:
-            np.savez_compressed(handle, **arrays)
+            handle.write(saved)
             handle.flush()
             os.fsync(handle.fileno())
         if path.is_file():
@@ -89,8 +144,9 @@ def load_state(fname: Any, kind: str) -> dict[str, Any]:
     _check_binary(fname, "rb")
     name = getattr(fname, "name", "The file")
     damaged = f"{name} was not written by vlstar's save(), or it is damaged."
+    source = _archive(fname, name)
     try:
-        with np.lib.npyio.NpzFile(fname, allow_pickle=False) as archive:
+        with np.lib.npyio.NpzFile(source, allow_pickle=False) as archive:
             arrays = dict(archive)
         header = json.loads(arrays["header"].tobytes())
         saved_format, saved_kind = int(header["format"]), header["kind"]

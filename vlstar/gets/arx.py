@@ -558,12 +558,13 @@ class ARXResults(
         return export.to_eviews(self._fit, path)
 
     def save(self, fname: File) -> None:
-        """Save the results with their data, in a file that holds no pickle.
+        """Save the results with their data, in a file that later versions open.
 
         Parameters
         ----------
         fname : str, path-like or binary file
-            Where to write.
+            Where to write. A name that ends in .pkl or .pickle gets a pickle, which
+            ``statsmodels.api.load`` opens too.
 
         Examples
         --------
