@@ -156,7 +156,7 @@ def far_peak():
 
 def test_the_grid_is_searched_again_with_the_variance_in_the_criterion(monkeypatch):
     res = far_peak().fit()
-    monkeypatch.setattr(joint_search, "_ROUNDS", 0)
+    monkeypatch.setattr(joint_search.JointSearch, "try_starts", lambda *_: None)
     assert res.llf > far_peak().fit().llf + 5
     assert abs(res.params[-1] - 0.9) < 0.3
 

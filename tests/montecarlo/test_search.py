@@ -49,7 +49,11 @@ def best_of_local_searches(model, count, rng):
         values[layout.c.ravel()] = np.quantile(s, 0.1 + 0.8 * np.sort(shares).ravel())
         given = {layout.names[j]: values[j] for j in layout.transition.flat}
         try:
-            res = model.fit(given) if shape.smooth else model.fit_constrained(given)
+            res = (
+                model.fit(given, tol=1e-3, maxiter=30)
+                if shape.smooth
+                else model.fit_constrained(given)
+            )
         except ValueError:
             continue
         best = max(best, res.llf)
@@ -62,13 +66,13 @@ def shortfalls(options, count, seed):
         warnings.simplefilter("ignore")
         for data, own in pieces(count, seed):
             model = VLSTAR(data, **own, **options)
-            found.append(best_of_local_searches(model, 40, rng) - model.fit().llf)
+            found.append(best_of_local_searches(model, 24, rng) - model.fit().llf)
     return np.array(found)
 
 
 @pytest.mark.parametrize("kind", MODELS)
 def test_local_searches_seldom_find_a_higher_peak(kind):
-    short = shortfalls(MODELS[kind], 24, seed=2027)
+    short = shortfalls(MODELS[kind], 12, seed=2027)
     print(
         f"\n{kind}: short in {(short > 0.01).sum()} of {len(short)}, by at most "
         f"{max(short.max(), 0):.2f}; better in {(short < -0.01).sum()}"

@@ -83,7 +83,7 @@ def _joint_optimum(
         search = JointSearch(problem, settings, problem.start(start), errors)
     if start is None or not problem.space.shape.smooth:
         search.run()
-    optimum, coefs, errors = search.finish()
+    optimum, coefs, errors = search.finish(rough=start is not None)
     params = problem.from_theta(optimum.theta[0])
     params[search.stack.places] = coefs
     return optimum, params, errors

@@ -18,6 +18,9 @@ from vlstar.specification.errors import MOST_RATIO, NU_BOUNDS, ErrorModel, mixtu
 _BLOCK = 500_000  # numbers in the largest working array
 
 
+_triangle = cache(np.triu_indices)
+
+
 @cache
 def _symmetric_basis(n: int) -> FloatArray:
     """Return a matrix for each entry of the upper triangle, (n (n + 1) / 2, n, n)."""
@@ -54,7 +57,7 @@ class Coordinates:
         self.directions = self._factors @ self._moves @ self._factors.swapaxes(1, 2)
         room = np.log(MOST_RATIO) * np.array([-1, 1])[:, None, None] - np.log(ratios)
         room[np.abs(room) < 1e-7] = 0.0
-        i, j = np.triu_indices(n)
+        i, j = self._entries = _triangle(n)
         box = np.multiply.outer([-np.inf, np.inf], np.ones((count, len(basis))))
         box[:, 1:, i == j] = room
         # Two ratios on one bound would part if the entry between them moved.
@@ -87,7 +90,7 @@ class Coordinates:
         size, (ratios, vectors) = len(self._moves), self.errors.ratios
         out, gradient = np.zeros((size, size)), gradient[:size]
         stopped = np.where(gradient > 0, self.upper[:size], self.lower[:size]) == 0
-        rows, columns = np.triu_indices(self.errors.n)
+        rows, columns = self._entries
         for a in np.flatnonzero(stopped).tolist():
             r, entry = divmod(a, len(rows))
             if (i := rows[entry]) == columns[entry]:

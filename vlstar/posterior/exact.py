@@ -21,7 +21,6 @@ from vlstar.posterior.prior import (
 )
 
 TAUS = np.array([0.0, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6])  # equally likely
-_OWN_LINEAR = 0.5  # the prior chance that an equation with its own transition is linear
 _FLAT = 1e6  # a tau that is as good as infinite, for regressors of unit length
 
 
@@ -242,8 +241,8 @@ def shrunk_pairs(
 ) -> tuple[Pairs, FloatArray]:
     """Draw with the increments shrunk; also return the weights of `TAUS`.
 
-    Equations with transitions of their own are weighted as if independent. They share
-    tau, but each may be linear on its own.
+    Equations with transitions of their own are weighted as if independent, and
+    share tau.
     """
     n = problem.sample.structure.n
     groups = (
@@ -251,21 +250,11 @@ def shrunk_pairs(
     )
     blocks = [Regressions(problem, members, True) for members in groups]
     grids = [block.grid(7, 20, 0.4) for block in blocks]
-    evidence = np.array([np.logaddexp.reduce(weights) for _, weights in grids])
-    chance = _OWN_LINEAR if len(blocks) > 1 else 1e-300
-    linear = np.log(chance) + evidence[:, :1]
-    either = np.logaddexp(linear, np.log1p(-chance) + evidence)
-    shares, off = special.softmax(either.sum(axis=0)), np.exp(linear - either)
+    shares = special.softmax(sum(np.logaddexp.reduce(weights) for _, weights in grids))
     taus, parts = systematic(shares, count, rng), []
-    for block, (nodes, weights), own_off in zip(blocks, grids, off, strict=True):
-        chosen, tau = np.empty(count, dtype=np.intp), TAUS[taus]
-        for j in np.unique(taus).tolist():
-            on = special.softmax(weights[:, j]) * (1 - own_off[j])
-            masses = np.append(on, special.softmax(weights[:, 0]) * own_off[j])
-            chosen[taus == j] = systematic(masses, int((taus == j).sum()), rng)
-        tau[chosen >= len(nodes)] = 0.0
-        parts.append(block.conditional(nodes, chosen % len(nodes), tau))
-    all_off = shares * off.prod(axis=0)  # which is the linear VAR too
-    shares -= all_off
-    shares[0] += all_off.sum()
+    for block, (nodes, weights) in zip(blocks, grids, strict=True):
+        chosen = np.empty(count, dtype=np.intp)
+        for j, times in zip(*np.unique(taus, return_counts=True), strict=True):
+            chosen[taus == j] = systematic(special.softmax(weights[:, j]), times, rng)
+        parts.append(block.conditional(nodes, chosen, TAUS[taus]))
     return _pairs(problem, parts, rng), shares

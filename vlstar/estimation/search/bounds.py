@@ -16,6 +16,7 @@ from vlstar.specification.shapes.base import Derivatives, Shape
 
 # Locations stay this far from an observation that must count as between them.
 _CLEAR = 1e-8
+_NEAR = 0.02  # in ln gamma: so close to a limit, a step must allow for its slope
 _SLIDES = np.array([1, 2, 3, 5, 8, -1, -2, -3, -5, -8])  # in observations
 
 Groups = tuple[tuple[int, ...], ...]
@@ -175,6 +176,43 @@ class Space:
                 lower[:, j] = lower[:, j].clip(min=low.clip(max=theta[:, j]))
                 upper[:, j] = upper[:, j].clip(max=high.clip(min=theta[:, j]))
         return lower, upper
+
+    def follow_limits(
+        self,
+        theta: FloatArray,
+        gradient: FloatArray,
+        lower: FloatArray,
+        upper: FloatArray,
+    ) -> FloatArray:
+        """Return maps, (B, Sp, Sp), from steps along the limits to steps in theta.
+
+        Where gamma presses on a limit that depends on c, it follows c. That limit is
+        jagged, so the `box` of c is cut, in place, to the straight piece that leads
+        downhill; in a corner there is none.
+        """
+        assert isinstance(self.shape, Band)
+        p, maps = self.shape.size, np.tile(np.eye(theta[0].size), (len(theta), 1, 1))
+        for j, axis in enumerate(self.axes):
+            near = theta[:, j] + np.multiply.outer([0, -_CLEAR, _CLEAR], np.eye(p)[-1:])
+            limits = self.shape.limits(axis, near.reshape(-1, p), self.gap)
+            here, left, right = limits[..., 0].reshape(2, 3, -1).swapaxes(0, 1)
+            pressed = np.abs(here - theta[:, j, 0]) < _NEAR
+            pressed &= np.outer([1, -1], gradient[:, j, 0]) > 0
+            for side, b in np.argwhere(pressed).tolist():
+                slopes = (
+                    np.diff([left[side, b], here[side, b], right[side, b]]) / _CLEAR
+                )
+                back, forth = gradient[b, j, -1] + gradient[b, j, 0] * slopes
+                ends, c = (
+                    self.shape.piece(axis, theta[b, j, -1], self.gap, side),
+                    theta[b, j, -1],
+                )
+                lower[b, j, -1] = max(
+                    lower[b, j, -1], ends[0] if back > 0 <= forth else c
+                )
+                upper[b, j, -1] = min(upper[b, j, -1], ends[1] if forth < 0 else c)
+                maps[b, j * p, j * p + p - 1] = slopes[int(forth < 0)]
+        return maps
 
     def on_bound(self, theta: FloatArray) -> BoolArray:
         """Which entries of one point, (S, p), cannot move in some direction."""

@@ -15,7 +15,7 @@ from vlstar.estimation.search.grid import Grid, lowest
 from vlstar.estimation.search.newton import Optima, Settings, minimize
 from vlstar.estimation.search.problem import Problem
 from vlstar.estimation.stack import Stack
-from vlstar.specification.errors import ErrorModel
+from vlstar.specification.errors import MOST_RATIO, ErrorModel
 
 _STARTS = 5
 _GAIN = 1e-3  # the least log-likelihood that counts as a better peak
@@ -163,17 +163,15 @@ class JointSearch:
         """How far a start may trail. A grid misses a long sample's peak by more."""
         return _MARGIN + 0.01 * self.stack.y.size
 
-    def _candidates(
-        self, transitions: list[int], count: int, fresh: bool
-    ) -> FloatArray:
-        """Move some transitions together over their grid, and return its best peaks."""
+    def _candidates(self, transition: int, count: int, fresh: bool) -> FloatArray:
+        """Move one transition over its grid, and return the best peaks."""
         work = self.stack.back.size * min(self.stack.y.shape[1], _DATES)
         most = int(np.clip(_WORK / max(work * len(self.space), 1), 60, _NODES))
-        grid = Grid.of(self.space, transitions[0], most)
+        grid = Grid.of(self.space, transition, most)
         points = np.repeat(self.best.at.theta[None], len(grid.points), axis=0)
-        points[:, transitions] = grid.points[:, None]
+        points[:, transition] = grid.points
         points = self.space.sort(points)
-        values = self._scan(points, 2, fresh)[None]
+        values = self._scan(points, 1 + fresh, fresh)[None]
         chosen = np.union1d(grid.minima(values, 3 * count), lowest(values, count))
         return points[chosen[chosen >= 0]]
 
@@ -196,6 +194,21 @@ class JointSearch:
         steps = np.append(sizes, -sizes).astype(np.intp)
         return np.concatenate([space.slides(theta), space.nudges(theta, steps)])
 
+    def _vary_gamma(self) -> None:
+        """Start again from other gammas, if a variance ratio is on its bound.
+
+        A small regime then fits a few dates almost exactly. Such peaks are many, and
+        the grid's rough values miss them.
+        """
+        at = self.best.at
+        if (
+            np.abs(np.log(at.errors.ratios[0])).max(initial=0)
+            > np.log(MOST_RATIO) - 1e-3
+        ):
+            starts = np.repeat(at.theta[None], 4, axis=0)
+            starts[..., self.space.shape.gamma] += np.reshape([-2, -1, 1, 2], (4, 1, 1))
+            self.polish(np.unique(self.space.repair(starts), axis=0))
+
     def run(self) -> None:
         """Search the grid of each transition in turn, until none gains."""
         space, count = self.space, self.settings.n_starts or _STARTS
@@ -203,22 +216,32 @@ class JointSearch:
         if not moving:
             return
         self.polish(self.best.at.theta[None])
-        if len(moving) > 1:
+        if alone := len(moving) == 1:
+            self.try_starts(self._candidates(moving[0], count, True), count)
+        else:
+            count = (count + 1) // 2
             self.try_starts(self._random_points(count), count)
-        for turn in range(_ROUNDS):
+        steps, idle = [*moving * (not alone), None], 0
+        for j in steps * _ROUNDS:
             before = self.best.at.llf
-            for j in moving if turn == 0 or len(moving) > 1 else ():
-                self.try_starts(self._candidates([j], count, len(moving) == 1), count)
-            self.try_starts(self._nearby(), count)
-            self.settings.say(f"With the errors' own law: round {turn + 1} is done.")
-            if self.best.at.llf < before + _GAIN:
+            points = self._nearby() if j is None else self._candidates(j, count, False)
+            self.try_starts(points, count)
+            idle = idle + 1 if self.best.at.llf < before + _GAIN else int(j is not None)
+            if idle == len(steps):
                 break
+        self._vary_gamma()
+        self.settings.say("The grid was searched again, with the errors' own law.")
 
-    def finish(self) -> tuple[Optima, FloatArray, ErrorModel]:
-        """Converge at the best point: theta, the coefficients and the error model."""
+    def finish(self, rough: bool) -> tuple[Optima, FloatArray, ErrorModel]:
+        """Converge at the best point: theta, the coefficients and the error model.
+
+        With ``rough`` the point may be far from its peak, and cheap steps come first.
+        """
         theta, optimum = self.best.at.theta, Optima.at(self.best.at.theta)
         if (self.space.lower < self.space.upper).any():
-            optimum = self.polish(theta[None], final=True)
+            if rough:
+                self.polish(theta[None])
+            optimum = self.polish(self.best.at.theta[None], final=True)
         start = optimum.theta[0], self.best.at.errors, self._row_weights
         found = self._maximum(*start, self.settings.tol / 100, self.settings.maxiter)
         converged = optimum.converged & (found.converged or abs(found.gain) < 1e-6)

@@ -120,13 +120,19 @@ def _step(
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Return the next points, the gain that each promises, and the steps' lengths."""
     point = theta.reshape(gradient.shape)
-    lower, upper = (
-        e.reshape(point.shape) for e in space.box(theta, gradient.reshape(theta.shape))
-    )
+    slopes = gradient.reshape(theta.shape)
+    box = space.box(theta, slopes)
+    tilt = space.follow_limits(theta, slopes, *box) if space.bands else None
+    lower, upper = (edge.reshape(point.shape) for edge in box)
     unit = np.ones_like(theta)
     # A step in c is measured in widths of the transition.
     unit[..., 1:] = np.minimum(2 * space.shape.width(theta), 1.0)[..., None]
     unit = unit.reshape(point.shape)
+    if tilt is not None:
+        gradient, hessian = (
+            (gradient[:, None] @ tilt)[:, 0],
+            tilt.swapaxes(1, 2) @ hessian @ tilt,
+        )
     gradient, hessian = gradient * unit, hessian * unit[:, :, None] * unit[:, None, :]
     down, up = (lower - point) / unit, (upper - point) / unit
     free = np.where(gradient > 0, down < 0, up > 0)
@@ -140,6 +146,9 @@ def _step(
     target = np.where(
         step <= down, lower, np.where(step >= up, upper, point + step * unit)
     )
+    if tilt is not None:
+        moved = (target - point)[..., None]
+        target += ((tilt - np.eye(point.shape[1])) @ moved)[..., 0]
     return space.project(target.reshape(theta.shape)), gain, np.abs(step).max(axis=1)
 
 

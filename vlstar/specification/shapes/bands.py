@@ -41,6 +41,10 @@ class Band(SmoothShape):
         """Put narrow bands first, so that the regimes run from the inside out."""
         return np.diff(self.edges(theta))[..., 0]
 
+    def piece(self, axis: Axis, c: float, gap: int, side: int) -> tuple[float, float]:
+        """Return how far around c gamma's lower (0) or upper (1) limit is smooth."""
+        return -np.inf, np.inf
+
     def project(
         self,
         axis: Axis,
@@ -123,6 +127,13 @@ class Exponential(Band):
         limits = _unlimited(theta)
         limits[:, :, 0] = np.log(_HALF / np.maximum([widest, narrowest], _CLEAR) ** 2)
         return limits
+
+    def piece(self, axis: Axis, c: float, gap: int, side: int) -> tuple[float, float]:
+        """Return the kinks before and after c, where another date sets the radius."""
+        count = gap if side else len(axis.ordered) - gap + 1
+        kinks = np.append(_centres(axis, count), _centres(axis, count + 1))
+        before = kinks[kinks < c - 1e-8].max(initial=-np.inf)
+        return before, kinks[kinks > c + 1e-8].min(initial=np.inf)
 
     def grid(
         self, axis: Axis, lower: FloatArray, upper: FloatArray, gap: int
