@@ -163,11 +163,14 @@ def shared_legend(fig: Figure, axes: list[Axes]) -> None:
     engine = type(fig.figure.get_layout_engine()).__name__
     if engine == "ConstrainedLayoutEngine" and len(fig.axes) == len(axes):
         fig.legends.clear()
+        room = 13 * fig.bbox.width / fig.dpi  # in characters, of which a key takes 7
+        widths = sorted((len(name) + 7 for name in entries), reverse=True)
+        across = max(int((np.cumsum(widths[:5]) <= room).sum()), 1)
         fig.legend(
             list(entries.values()),
             list(entries),
             loc="outside lower center",
-            ncols=min(len(entries), 4),
+            ncols=across,
             frameon=False,
         )
     else:

@@ -116,8 +116,8 @@ class ResponseBase(HandsOutCopies):
         unscaled = len(plan.scale) < len(self.shock_names)
         if fit.errors.switching and in_deviations and unscaled:
             notes.append(
-                "A shock of one standard deviation is that of its history: the error "
-                "covariance differs between the regimes. scale= gives it one size."
+                "The error covariance differs between the regimes, and so does a shock "
+                "of one standard deviation, unless scale= sizes it."
             )
         if held := _held(fit, plan):
             notes.append(f"External, and held at each history's value: {held}.")
