@@ -117,6 +117,16 @@ class VLSTAR(
     regime_names : list of str, optional
         A name for each regime, from regime 0. It labels tables and plots, and works
         wherever a regime's number does.
+    allow_lookahead : bool, default False
+        Admit, without a warning, terms that are computed from the present or the future
+        of the series, such as a centred mean. Published studies use them, but they bias
+        the estimates and tests; the summary says so.
+
+    Warns
+    -----
+    LookAheadWarning
+        If a regressor or a transition variable turns out to be such a term. The
+        plainest of them, such as a series at the same date, are refused.
 
     See Also
     --------
@@ -134,6 +144,10 @@ class VLSTAR(
 
     and the errors of the equations may be correlated. Rows with missing values at the
     start or end are trimmed; a missing value inside the sample is an error.
+
+    A regressor or a transition variable that is a linear function of the series' past,
+    such as a standardized mean of growth or a lagged spread, is recognised by its
+    values. Simulations feed it back, as they do a `Lag`.
 
     References
     ----------
@@ -172,6 +186,7 @@ class VLSTAR(
         dist: Literal["normal", "t"] = "normal",
         shape: ShapeName = "logistic",
         regime_names: Sequence[str] | None = None,
+        allow_lookahead: bool = False,
         **unknown: Any,
     ) -> None:
         if unknown:
@@ -195,6 +210,8 @@ class VLSTAR(
             dist=dist,
             shape=shape,
             regime_names=regime_names,
+            allow_lookahead=allow_lookahead,
+            formula=self.__dict__.pop("_formula", None),
         )
         self._adopt(sample)
 
@@ -273,10 +290,10 @@ class VLSTAR(
         arguments, source = read_formula(
             formula, data, subset, caller_namespace(eval_env), kwargs
         )
-        model = cls(**arguments)
-        model._given = replace(
-            model._given, formula=source.until(model._given.index[-1])
-        )
+        # The constructor, which may be a subclass's, finds the formula here.
+        model = cls.__new__(cls)
+        model.__dict__["_formula"] = source
+        cls.__init__(model, **arguments)
         return model
 
     def __repr__(self) -> str:

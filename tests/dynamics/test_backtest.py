@@ -87,7 +87,7 @@ def test_realised_values_are_declared():
 
 
 def test_a_function_of_the_series_may_not_give_the_future_away():
-    model = VLSTAR.from_formula("a ~ 1 | np.abs(a.shift(1))", DATA)
+    model = VLSTAR.from_formula("a ~ 1 | np.abs(a).expanding().mean().shift(1)", DATA)
     assert model.backtest(-1).failures == 0
     with pytest.raises(ValueError, match="give the future away"):
         model.backtest(-5, steps=2)

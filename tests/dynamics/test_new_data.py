@@ -136,13 +136,12 @@ def test_a_comparison_does_not_hide_a_missing_future():
         fitted("a ~ I(x > 0) | Lag(a)").forecast(2, FUTURE[:1])
 
 
-def test_another_function_of_the_series_is_external():
+def test_another_function_of_the_series_is_external_unless_a_formula_has_it():
     values = PAST["a"].shift(1).abs()
     by_values = VLSTAR(PAST["a"], transition=values).fit(method="nls")
     by_formula = fitted("a ~ 1 | np.abs(a.shift(1))")
-    for res in (by_values, by_formula):
-        with pytest.raises(ValueError, match="other variables are external"):
-            res.forecast(3)
+    with pytest.raises(ValueError, match="other variables are external"):
+        by_values.forecast(3)
     path = [abs(PAST["a"].iloc[-1]), 1.0, 0.5]
     expected = by_values.forecast(3, transition=path)
     assert_allclose(by_formula.forecast(3, transition=path), expected)

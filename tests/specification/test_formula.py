@@ -106,7 +106,7 @@ def test_a_shifted_series_is_recognised_as_its_lag(delay, window, lags):
     [
         ("np.exp(y1) ~ 1 | Lag(np.exp(y1), 1)", "endog"),
         ("y1.diff() ~ 1 | y1.diff().shift(2)", "endog"),
-        ("y1 ~ 1 | np.abs(y1.shift(1))", "external"),
+        ("y1 ~ 1 | np.abs(y1.shift(1))", "derived"),
         ("y1 ~ 1 | Lag(y2, 1)", "external"),
     ],
 )
@@ -237,7 +237,8 @@ def test_a_function_of_a_current_series_is_no_transition(formula):
     ],
 )
 def test_a_function_of_the_past_is_a_transition(formula):
-    assert sample(formula).structure.variables[0].source == "external"
+    of_the_series = formula.startswith("y1 + y2")
+    assert sample(formula).structure.variables[0].fed_back == of_the_series
 
 
 def test_a_column_that_hides_a_function_is_named():

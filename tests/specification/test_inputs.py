@@ -472,3 +472,11 @@ def test_the_habits_of_var_are_redirected():
     for arguments, keywords in (((2,), {}), ((), {"maxlags": 4, "ic": "bic"})):
         with pytest.raises(TypeError, match="lags=2.*select_order"):
             model.fit(*arguments, **keywords)
+
+
+def test_too_many_regressors_for_the_search_are_refused():
+    y = np.random.default_rng(0).normal(size=(5000, 3))
+    with pytest.raises(ValueError, match="1,501 regressors.*limit is 350"):
+        VLSTAR(y, transition=Lag(0), lags=500)
+    with pytest.raises(ValueError, match="at least 180,000 parameters"):
+        VLSTAR(y, transition=Lag(0), lags=20_000)

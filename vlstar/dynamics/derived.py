@@ -89,7 +89,7 @@ class Derived:
 
     def evaluate(self, past: FloatArray, x: FloatArray) -> None:
         """Put the recipes' values in the terms x, (K, P), given past rows (R n, P)."""
-        rows, done = past.reshape(self.depth, self.model.n, -1), {}
+        rows, done = past.reshape(self.depth, self.model.n, x.shape[1]), {}
         for j, rule in self.recipes.items():
             term = self.terms[j]
             if (key := (term.column, term.delay, term.window)) not in done:

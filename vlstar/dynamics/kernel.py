@@ -212,7 +212,9 @@ class Kernel:
         ``history`` is (R, n, B), and ``known`` (H, K, B).
         """
         model = self.structure
-        x = self.under(known).feedback @ history.reshape(-1, known.shape[2]) + known[0]
+        own, past = self.under(known), history.reshape(-1, known.shape[2])
+        x = own.feedback @ past + known[0]
+        own.derived.evaluate(past, x)
         s = x[model.k + model.variable_of[0]]
         return model.shape.weight(s, self.parameters.transition[0, :, None])
 

@@ -17,7 +17,9 @@ def _default(sample: Sample) -> list[Any]:
     model = sample.structure
     own = [Lag(name, lag) for lag in model.lags or (1,) for name in model.names]
     means = [as_argument(sample, t) for t in model.regressors if t.source == "endog"]
-    return [*dict.fromkeys(own + means), TimeIndex()]
+    derived = {t.name: t for t in model.regressors if t.source == "derived"}
+    others = [as_argument(sample, term) for term in derived.values()]
+    return [*dict.fromkeys(own + means), *others, TimeIndex()]
 
 
 def _pairs(given: Any) -> list[tuple[str | None, Any]]:

@@ -17,7 +17,8 @@ def _effects(
     """List, for each restriction on an equation, the parameters that add up to zero."""
     sums = []
     for j, term in enumerate(fit.structure.regressors):
-        if term.source == "endog" and term.column in causing:
+        # A term that mixes the cause with other series must go too, as a spread does.
+        if set(fit.structure.series_of(term)) & set(causing):
             places = fit.layout.coefs[i, : None if regime is None else regime + 1, j]
             places = places[places >= 0]
             sums += list(places[:, None]) if regime is None else [places]
@@ -86,7 +87,7 @@ def causality(
         term.name
         for i in caused
         for v in model.variable_of[i, fit.active[i]].tolist()
-        if (term := model.variables[v]).source == "endog" and term.column in causing
+        if set(model.series_of(term := model.variables[v])) & set(causing)
     }
     note = (
         f"Only coefficients are tested. {', '.join(sorted(drivers))} also drives the "

@@ -17,6 +17,8 @@ from vlstar.common.data import (
 )
 from vlstar.common.timeindex import check_freq
 from vlstar.common.types import FloatArray
+from vlstar.specification.dependence.messages import ADMIT, check_look_ahead
+from vlstar.specification.dependence.reading import read_dependence
 from vlstar.specification.formula.reader import is_by_transition
 from vlstar.specification.sample import Sample
 from vlstar.specification.shapes import SHAPES
@@ -26,14 +28,18 @@ from vlstar.specification.switching import (
     read_regime_names,
     read_switching,
 )
-from vlstar.specification.validity import MAX_PARAMETERS, check_distinct, check_sample
+from vlstar.specification.validity import (
+    MAX_PARAMETERS,
+    check_distinct,
+    check_parameters,
+    check_sample,
+)
 from vlstar.specification.variables import (
     TIME_AS_REGRESSOR,
     Lag,
     TimeIndex,
     lag_label,
     lagged,
-    looks_ahead,
     match_lag,
 )
 
@@ -41,7 +47,8 @@ from vlstar.specification.variables import (
 class TermReader:
     """Makes terms of what the user passes, and collects their external columns."""
 
-    def __init__(self, endog: Any) -> None:
+    def __init__(self, endog: Any, allow_lookahead: bool = False) -> None:
+        self.allow_lookahead = allow_lookahead
         self.endog = as_frame(endog, "endog", "y")
         self.names = list(self.endog.columns)
         self._given = endog
@@ -75,10 +82,14 @@ class TermReader:
         if column >= len(self.names):
             column -= len(self.names)
             return Term(name, "external", column, lag.delay, lag.window)
+        if lag.delay == 0 and self.allow_lookahead:
+            values = lagged(self.endog.to_numpy()[:, column], 0, lag.window)
+            return Term(name, "external", self.keep(name, values, what == "exog")[1])
         if lag.delay == 0:
             raise ValueError(
                 f"The {what} variable uses {known[column]!r} at the same date, and "
-                f"that series is endogenous. Use its past: Lag({known[column]!r}, 1)."
+                f"that series is endogenous. Use its past: Lag({known[column]!r}, 1). "
+                + ADMIT
             )
         return Term(name, "endog", column, lag.delay, lag.window)
 
@@ -100,16 +111,6 @@ class TermReader:
             self.needed[name] = np.where(np.isnan(known), 0.0, values)
             whole = Lag(found.name, found.delay + delay, found.window * window)
             return self.lag(whole, what)
-        if (
-            what == "transition"
-            and not delay
-            and (own := looks_ahead(values, self.endog))
-        ):
-            raise ValueError(
-                f"The transition variable holds later values of {own!r}, as a centred "
-                "mean or shift(-1) does. It would find regimes in pure noise. Use the "
-                f"past alone, such as the mean of four values: Lag({own!r}, 1, 4)."
-            )
         name, column = self.keep(name, values, what == "exog")
         label = lag_label(name, delay, window) if delay or window > 1 else name
         return Term(label, "external", column, delay, window)
@@ -121,8 +122,10 @@ class TermReader:
         if isinstance(exog, list | tuple) and self._lists_variables(exog):
             exog = _by_name(exog)
         if not isinstance(exog, Mapping):
-            items = [] if has_no_columns(exog) else self.read(exog, "exog").items()
-            return [self.regressor(name, item.to_numpy()) for name, item in items]
+            if has_no_columns(exog):
+                return []
+            frame = self.read(exog, "exog")
+            return list(map(self.regressor, frame.columns, frame.to_numpy().T))
         plain = {
             name: self.regressor(str(name), self._column(item, str(name)))
             for name, item in exog.items()
@@ -261,16 +264,23 @@ def build_sample(
     dist: Any,
     shape: Any,
     regime_names: Any,
+    allow_lookahead: Any = False,
+    formula: Any = None,
+    parent: Any = None,
 ) -> Sample:
-    """Check the arguments of `VLSTAR`, and make its sample from a copy of the data."""
+    """Check the arguments of `VLSTAR`, and make its sample from a copy of the data.
+
+    They may come from a `Formula`, or be a variant of those of the sample ``parent``.
+    """
     if options.is_int(lags):  # before each lag gets a term
         options.check_int(lags, "lags", 0, MAX_PARAMETERS)
     lags = options.check_lags(lags)
     regimes = options.check_int(regimes, "regimes", 1, MAX_PARAMETERS)
     trend = options.check_choice(trend, "trend", ("n", "c", "ct"))
     common = options.check_bool(common_transition, "common_transition")
-    terms = TermReader(endog)
+    terms = TermReader(endog, options.check_bool(allow_lookahead, "allow_lookahead"))
     names = terms.names
+    check_parameters(len(names) ** 2 * len(lags), "at least ")  # before they get terms
     by_regime = options.check_bool(switching_variance, "switching_variance")
     if by_regime and regimes > 1 and len(names) > 1 and not common:
         raise ValueError(
@@ -329,8 +339,13 @@ def build_sample(
         options.check_choice(dist, "dist", ("normal", "t")),
         lags_that_switch(switching_ar, own_lags, lags_switch, names),
         read_regime_names(regime_names, regimes),
+        allow_lookahead=terms.allow_lookahead,
     )
     data = (np.ascontiguousarray(part) for part in np.hsplit(values, [len(names)]))
     sample = Sample(structure, next(data), next(data), index, start, is_pandas(endog))
     check_sample(sample)
+    if formula:
+        sample = replace(sample, formula=formula.until(index[-1]))
+    sample = read_dependence(sample, kept[0][: span.start], parent)
+    sample = check_look_ahead(sample, parent)
     return replace(sample, freq=check_freq(index, freq)) if freq else sample

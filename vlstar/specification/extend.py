@@ -23,6 +23,8 @@ from vlstar.common.options import listing
 from vlstar.common.polars_input import from_polars, is_polars
 from vlstar.common.timeindex import check_freq, is_dated, label
 from vlstar.common.types import FloatArray
+from vlstar.specification.dependence.reading import reread_dependence
+from vlstar.specification.dependence.rules import Filter
 from vlstar.specification.formula.raw_data import (
     DATES,
     arranged,
@@ -106,12 +108,17 @@ def _given(
 
 
 def _read(
-    sample: Sample, formula: Formula | None, table: pd.DataFrame, given: Columns
+    sample: Sample,
+    formula: Formula | None,
+    table: pd.DataFrame,
+    given: Columns,
+    follows: bool,
 ) -> FloatArray:
     """Return the series and external columns in the rows of ``table``: (rows, n + q).
 
     The formula's raw variables end with those rows. Any rows before them are the
-    sample's, whose values must come out as they did.
+    sample's, whose values must come out as they did. A filter of the series is computed
+    if it is not given; one with a carry only if the table ``follows`` the sample.
     """
     model, count = sample.structure, len(table)
     if formula is None:
@@ -122,7 +129,9 @@ def _read(
         found = dict(formula.read_endog(formula.table).items())
         found |= {name: column.values for name, column in external.items()}
     old, columns = np.hstack([sample.endog, sample.external]), []
+    rules = (None,) * model.n + model.rules if model.rules else (None,) * old.shape[1]
     for j, name in enumerate(model.names + model.external):
+        rule = rules[j]
         if name in found:
             values = np.asarray(found[name])
             if len(values) > count:
@@ -130,6 +139,13 @@ def _read(
             columns.append(values[-count:])
         elif j - model.n in given:
             columns.append(given[j - model.n])
+        elif (
+            isinstance(rule, Filter) and rule.first >= 0 and (follows or not rule.carry)
+        ):
+            y = np.column_stack(columns[: model.n])
+            y = np.vstack([sample.series, y]) if follows else y
+            x = np.append(old[-1, j] if follows else [], np.zeros(count))
+            columns.append(rule.continued(x, y, int(follows))[-count:])
         else:
             keyword = "exog" if model.from_exog[j - model.n] else "transition"
             raise ValueError(
@@ -148,7 +164,8 @@ def _filled(
     endog, external = map(np.ascontiguousarray, np.hsplit(values[span], [model.n]))
     index = index[span]
     formula = formula.until(index[-1]) if formula else None
-    return replace(sample, endog=endog, external=external, index=index, formula=formula)
+    new = replace(sample, endog=endog, external=external, index=index, formula=formula)
+    return reread_dependence(new, values[: span.start, : model.n])
 
 
 def _check_next(sample: Sample, labels: pd.Index) -> None:
@@ -224,7 +241,7 @@ def appended(sample: Sample, data: Any, exog: Any, transition: Any) -> Sample:
             formula, table=whole.set_axis(formula.table.index.append(labels))
         )
     given = _given(sample, data, table, time, exog, transition)
-    new = _read(sample, formula, table, given)
+    new = _read(sample, formula, table, given, follows=True)
     if np.isnan(new).any(axis=1).all():
         names = sample.structure.names + sample.structure.external
         name = names[np.isnan(new[0]).argmax()]
@@ -255,7 +272,8 @@ def _offset(old: Sample, new: Sample) -> int:
 
 def _shifted(sample: Sample, rows: int) -> Structure:
     """Return the structure for data that start so many rows later, or earlier."""
-    return replace(sample, formula=None).rows(rows, 0).structure
+    moved = replace(sample, formula=None).rows(rows, 0).structure
+    return replace(moved, before=sample.structure.before)
 
 
 def applied(sample: Sample, data: Any, exog: Any, transition: Any) -> Sample:
@@ -269,7 +287,7 @@ def applied(sample: Sample, data: Any, exog: Any, transition: Any) -> Sample:
         formula = replace(formula, table=plain_columns(table, formula.all_codes()))
         check_date_column(formula.table)
     given = _given(sample, data, table, time, exog, transition)
-    values = _read(sample, formula, table, given)
+    values = _read(sample, formula, table, given, follows=False)
     new = _filled(sample, values, table.index, formula)
     new = replace(new, labelled=is_pandas(data))
     if new.nobs < 1:
@@ -282,4 +300,4 @@ def applied(sample: Sample, data: Any, exog: Any, transition: Any) -> Sample:
         freq = check_freq(new.index, sample.freq)
     except ValueError:
         freq = None
-    return replace(new, structure=_shifted(sample, _offset(sample, new)), freq=freq)
+    return replace(new, structure=_shifted(new, _offset(sample, new)), freq=freq)

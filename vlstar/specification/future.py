@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common.data import as_numbers, has_no_columns, shape_of
-from vlstar.common.options import listing, unknown
+from vlstar.common.options import listing, unknown, warn
 from vlstar.common.polars_input import from_polars
 from vlstar.common.timeindex import label
 from vlstar.common.types import FloatArray
+from vlstar.exceptions import HeldTermWarning
 from vlstar.specification.dependence.messages import NOT_FED_BACK
 from vlstar.specification.dependence.rules import Filter
 from vlstar.specification.formula.raw_data import DATES
@@ -180,6 +181,30 @@ class _FormulaFuture:
         wanted = {name: rows - delay for name, delay in column.delays.items()}
         return {name: n for name, n in wanted.items() if n > self.available[name]}
 
+    def realised(self, terms: list[Term], steps: int, given: set[int]) -> set[int]:
+        """Return the derived columns for which exog holds the series' own future."""
+        model, own, found = self.sample.structure, raw_endog(self.formula), set()
+        for term in set(terms) & {*model.regressors, *model.variables}:
+            if term.source != "derived" or term.column in given:
+                continue
+            column, rows = (
+                self.found.get(model.external[term.column]),
+                steps - term.delay,
+            )
+            if column is None or self.lacking(column, rows):
+                continue
+            if raws := [
+                x for x, delay in column.delays.items() if x in own and rows > delay
+            ]:
+                found.add(term.column)
+                warn(
+                    f"exog holds future values of {listing(raws)}, so {term.name!r} "
+                    "follows them, and is not fed back. For a true forecast, leave the "
+                    "series out of exog.",
+                    HeldTermWarning,
+                )
+        return found
+
     def values(self, j: int, rows: int) -> FloatArray:
         """Return the next rows of an external column."""
         name, size = self.sample.structure.external[j], len(self.formula.table)
@@ -241,7 +266,9 @@ def future_external(
 
     # Blank cells, as in a frame that runs past the data, are no path.
     steered = {j for j, x in others.items() if np.isfinite(x).any()} | set(given)
-    steered &= set(model.derived)
+    steered &= {term.column for term in terms if term.source == "derived"}
+    if future:
+        steered |= future.realised(terms, steps, set(given))
     needed = _needed(model, terms, steps, steered)
     out, own = np.zeros((steps, len(model.external))), False
     for j in model.derived.keys() - needed.keys():
@@ -249,9 +276,11 @@ def future_external(
     regressors: dict[str, int] = {}
     variables: dict[str, int] = {}
     instead: dict[str, int] = {}
+    switches = {term.column for term in model.variables if term.is_stored}
     for j, count in needed.items():
         name, raw = model.external[j], {}
-        computed = j not in steered and (model.from_exog[j] or j not in given)
+        passed = j in steered and (j in given or j in others)
+        computed = not passed and (model.from_exog[j] or j not in given)
         if future and name in future.found and computed:
             raw = future.lacking(future.found[name], count)
             if not raw:
@@ -267,7 +296,7 @@ def future_external(
         if model.from_exog[j] or (raw and not of_endog):
             for key, n in (raw or {name: count}).items():
                 regressors[key] = max(n, regressors.get(key, 0))
-            if not model.from_exog[j]:
+            if not model.from_exog[j] and j in switches:
                 instead[name] = count
         else:
             variables[name] = count

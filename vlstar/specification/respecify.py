@@ -59,6 +59,7 @@ def arguments(sample: Sample) -> dict[str, Any]:
         "dist": model.dist,
         "shape": model.shape_name,
         "regime_names": model.regime_names or None,
+        "allow_lookahead": model.allow_lookahead,
     }
 
 
@@ -73,7 +74,7 @@ def respecify(sample: Sample, **changes: Any) -> Sample:
         given["switching_ar"] = [
             x for x in given["switching_ar"] if x in series or x.startswith(lags)
         ]
-    new = build_sample(**given)
+    new = build_sample(**given, parent=sample)
     formula = sample.formula.until(new.index[-1]) if sample.formula else None
     return replace(new, labelled=sample.labelled, formula=formula)
 

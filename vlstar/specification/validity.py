@@ -12,6 +12,7 @@ from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Structure
 
 MAX_PARAMETERS = 20_000
+MAX_REGRESSORS = 350  # with regimes: the search then keeps about 2 GB of their products
 _LARGEST = 1e35  # eight such factors still fit in a float
 
 
@@ -48,8 +49,6 @@ def check_sample(sample: Sample) -> None:
         # A band has values of s on both of its sides.
         least = uses + 1 + (not model.shape.monotone)
         _check_transition(sample.s[:, v], term.name, uses + 1, least)
-        if term.source == "external":
-            _check_not_current(sample, sample.s[:, v], term.name)
 
 
 def check_distinct(labels: Sequence[str]) -> None:
@@ -71,6 +70,16 @@ def _check_magnitudes(sample: Sample) -> None:
             )
 
 
+def check_parameters(count: int, about: str = "") -> None:
+    """Refuse a model with too many parameters."""
+    if count > MAX_PARAMETERS:
+        raise ValueError(
+            f"The model has {about}{count:,} parameters, and the limit is "
+            f"{MAX_PARAMETERS:,}. Use fewer series, lags or regimes. Is there one row "
+            "a period?"
+        )
+
+
 def _check_size(sample: Sample) -> None:
     model = sample.structure
     switching = sum(model.switching)
@@ -86,11 +95,7 @@ def _check_size(sample: Sample) -> None:
     shapes = model.transitions * model.shape.size
     each = model.k + model.transitions * switching + shapes
     total = model.n * each - shapes * (model.n - 1) * model.common
-    if total > MAX_PARAMETERS:
-        raise ValueError(
-            f"The model has {total:,} parameters, and the limit is {MAX_PARAMETERS:,}. "
-            "Use fewer series, lags or regimes. Is there one row a period?"
-        )
+    check_parameters(total)
     # A model whose transition is still to be chosen may end up linear.
     regimes = model.regimes if model.variables else 1
     needed = (each if regimes > 1 else model.k) + model.n
@@ -103,6 +108,12 @@ def _check_size(sample: Sample) -> None:
             f"Too few observations: this specification needs {needed + sample.start} "
             f"rows ({needed} after the {sample.start} that its lags take), and the "
             f"data have {len(sample.endog)}. Use fewer lags, series or regimes."
+        )
+    if regimes > 1 and model.k > MAX_REGRESSORS:
+        raise ValueError(
+            f"Each equation has {model.k:,} regressors, and with regimes the limit is "
+            f"{MAX_REGRESSORS}. Use fewer lags: list those that matter, as in "
+            "lags=[1, 2, 12], or average them, as in Lag(name, 1, 22)."
         )
 
 
@@ -128,22 +139,4 @@ def _check_transition(s: FloatArray, name: str, regimes: int, least: int) -> Non
             f"for {regimes} regimes. Use fewer regimes, or another variable."
             + ' A band needs one more than shape="threshold" does.'
             * (least > regimes)
-        )
-
-
-def _check_not_current(sample: Sample, s: FloatArray, name: str) -> None:
-    """Refuse an endogenous series at the same date, in other units or in logs."""
-    order = np.argsort(s, kind="stable")
-    if (np.abs(np.diff(order)) == 1).all():
-        return  # s only moves with time, as any trending series does
-    steps = np.diff(sample.y[order], axis=0)
-    tied = np.diff(s[order]) == 0
-    monotone = ((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)) & (
-        tied.mean() < 0.5
-    )
-    if monotone.any():
-        series = sample.structure.names[int(np.argmax(monotone))]
-        raise ValueError(
-            f"The transition variable {name!r} is a function of {series!r} at the same "
-            f"date, and that series is endogenous. Use its past: Lag({series!r}, 1)."
         )

@@ -101,19 +101,22 @@ def match_lag(values: FloatArray, endog: pd.DataFrame) -> Lag | None:
     past = np.where(np.isfinite(past), past, np.nan)
     tolerance = 1e-9 * values[known].std() + 1e-13 * np.abs(values[known]).max()
     sums = np.vstack([np.zeros(series.shape[1]), np.cumsum(past, axis=0)])
-    for window in range(1, len(past) + 1):
-        means = past if window == 1 else (sums[window:] - sums[:-window]) / window
-        close = np.abs(means - values[known[-1]]) <= 100 * tolerance
-        for delay, column in np.argwhere(close).tolist() if close.any() else ():
-            gaps = (lagged(series[:, column], delay, window) - values)[known]
-            gaps = gaps[~np.isnan(gaps)]
-            if 2 * len(gaps) >= len(known) and np.abs(gaps).max() <= tolerance:
-                return Lag(endog.columns[column], delay, window)
+    # The sum of a window is the difference of two of these, which one sort can pair.
+    target, near = values[known[-1]], 100 * tolerance
+    levels = sums - target * np.arange(len(sums))[:, None]
+    slack = near * len(past) + 1e-13 * np.nanmax(np.abs(sums), axis=0)
+    possible = (np.diff(np.sort(levels, axis=0), axis=0) <= slack).any(axis=0)
+    proposals = []
+    for column in np.flatnonzero(possible).tolist():
+        gaps = np.abs(levels[:, column] - levels[:, column, None])
+        for delay, stop in np.argwhere(np.triu(gaps <= slack[column], 1)).tolist():
+            if gaps[delay, stop] <= near * (stop - delay) + 1e-13 * abs(
+                sums[stop, column]
+            ):
+                proposals.append((stop - delay, delay, column))
+    for window, delay, column in sorted(proposals):
+        gaps = (lagged(series[:, column], delay, window) - values)[known]
+        gaps = gaps[~np.isnan(gaps)]
+        if 2 * len(gaps) >= len(known) and np.abs(gaps).max() <= tolerance:
+            return Lag(endog.columns[column], delay, window)
     return None
-
-
-def looks_ahead(values: FloatArray, endog: pd.DataFrame) -> str | None:
-    """Name the endogenous series of which ``values`` is a lead or a centred mean."""
-    reach = min(len(values) // 8, 36)
-    found = match_lag(lagged(values, reach), endog)
-    return found.name if found and found.delay < reach else None

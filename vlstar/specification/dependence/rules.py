@@ -135,12 +135,13 @@ class Recipe:
         anchors = [inverse.anchor for inverse in self.inverses if inverse.anchor]
         return [name for *_, name in self.inputs] + anchors
 
-    def on_table(self, table: pd.DataFrame) -> FloatArray:
+    def on_table(self, table: pd.DataFrame, rows: slice = slice(None)) -> FloatArray:
         """Evaluate the column on raw variables."""
         if isinstance(self.code, str):
-            return np.ravel(self.evaluator.evaluate(self.code, table)).astype(float)
-        block = self.evaluator.matrix(self.terms, table, [self.code])[self.code]
-        return block[self.name].to_numpy()
+            return np.ravel(self.evaluator.evaluate(self.code, table))[rows].astype(
+                float
+            )
+        return self.evaluator.product(self.terms, self.code, self.name, table, rows)
 
     def __call__(self, y: FloatArray, inputs: Mapping[str, Any]) -> FloatArray:
         """Evaluate the column at many dates or paths, (P,).
@@ -155,6 +156,8 @@ class Recipe:
         lost = np.zeros(count, dtype=bool)
         raw = {name: np.full((size, count), value) for name, value in self.fillers}
         for name, lag, column in self.inputs:
+            if (inputs[column] != np.asarray(inputs[column], raw[name].dtype)).any():
+                raw[name] = raw[name].astype(float)
             raw[name][now - lag] = inputs[column]
         with np.errstate(all="ignore"):
             for inverse in self.inverses:
@@ -168,7 +171,7 @@ class Recipe:
         for inverse in self.inverses if lost.any() else ():
             raw[inverse.raw][:, lost] = np.nan
         table = pd.DataFrame({name: x.T.ravel() for name, x in raw.items()}, copy=False)
-        return np.where(lost, np.nan, self.on_table(table)[now::size])
+        return np.where(lost, np.nan, self.on_table(table, slice(now, None, size)))
 
     def along(self, y: FloatArray, inputs: Mapping[str, Any], count: int) -> FloatArray:
         """Evaluate the column in the last ``count`` rows of one path, (N, n)."""

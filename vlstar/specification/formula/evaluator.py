@@ -20,6 +20,7 @@ import patsy
 
 from vlstar.common.data import as_numbers
 from vlstar.common.options import check_int, unknown
+from vlstar.common.types import FloatArray
 from vlstar.specification.formula.transforms import BUILTINS, builtin_name, tolerant
 from vlstar.specification.variables import Lag, lagged
 
@@ -258,16 +259,8 @@ class Evaluator:
         numbers = as_numbers(pd.Series(cells, index=table.index), name)
         return pd.Series(numbers, index=table.index, name=name)
 
-    def matrix(
-        self,
-        terms: Sequence[Factors],
-        table: pd.DataFrame,
-        only: Sequence[Factors] = (),
-    ) -> dict[Factors, pd.DataFrame]:
-        """Evaluate right-hand terms, each to its columns; the intercept has none."""
-        key, blocks = tuple(terms), {}
-        if not any(key):
-            return {}
+    def _design(self, key: tuple[Factors, ...]) -> Any:
+        """Return patsy's coding of right-hand terms."""
         if key not in self._learnt:
             with self._explained(" + ".join(":".join(term) for term in key if term)):
                 (self._learnt[key],) = patsy.design_matrix_builders(
@@ -275,8 +268,62 @@ class Evaluator:
                     lambda: iter([_positional(self.training, numeric_flags=key)]),
                     self._environment(),
                 )
-        design, rows = self._learnt[key], _positional(table, numeric_flags=key)
-        for term in filter(None, only or key):
+        return self._learnt[key]
+
+    def names(self, terms: Sequence[Factors], term: Factors) -> list[str]:
+        """Name the columns of one of the right-hand terms."""
+        design = self._design(tuple(terms))
+        own = design.term_slices[patsy.Term(map(patsy.EvalFactor, term))]
+        return [display_name(name) for name in design.column_names[own]]
+
+    def product(
+        self,
+        terms: Sequence[Factors],
+        term: Factors,
+        name: str,
+        table: pd.DataFrame,
+        rows: slice,
+    ) -> FloatArray:
+        """Evaluate some rows of one column of `matrix`, and far more quickly."""
+        design, names = self._design(tuple(terms)), self.names(terms, term)
+        out = np.ones(len(table))[rows]
+        if name not in names:
+            return 0 * out  # the dummy of a category that has not occurred yet
+        place, table = names.index(name), _positional(table, numeric_flags=terms)
+        for part in design.term_codings[patsy.Term(map(patsy.EvalFactor, term))]:
+            if place < part.num_columns:
+                break
+            place -= part.num_columns
+        for factor in part.factors:  # the first one varies fastest
+            info = design.factor_infos[factor]
+            with self._explained(factor.code):
+                value = factor.eval(info.state, table)
+            value = np.asarray(value.data if hasattr(value, "contrast") else value)[
+                rows
+            ]
+            if info.type == "categorical":
+                codes = pd.Index(info.categories).get_indexer(pd.Index(value))
+                coding = part.contrast_matrices[factor].matrix
+                value = np.where(codes[:, None] < 0, np.nan, coding[codes])
+            value = value.reshape(len(out), -1)
+            place, column = divmod(place, value.shape[1])
+            out *= value[:, column]
+        return out
+
+    def matrix(
+        self, terms: Sequence[Factors], table: pd.DataFrame
+    ) -> dict[Factors, pd.DataFrame]:
+        """Evaluate right-hand terms, each to its columns; the intercept has none."""
+        key, blocks = tuple(terms), {}
+        rows = None
+        for term in filter(None, key):
+            name = display_name(term[0])
+            bare = term == (name,) and name.isidentifier() and name in table
+            if bare and table[name].dtype == self.training[name].dtype == float:
+                blocks[term] = table[name].to_frame()  # patsy would take far longer
+                continue
+            design = self._design(key)
+            rows = _positional(table, numeric_flags=key) if rows is None else rows
             wanted = patsy.Term([patsy.EvalFactor(code) for code in term])
             with self._explained(":".join(term)):
                 (block,) = patsy.build_design_matrices(

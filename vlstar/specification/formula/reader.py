@@ -73,7 +73,6 @@ class _Reader:
             [evaluator.column(code, self.table) for code in endog_codes], axis=1
         )
         self.raw_endog = set(mentions(endog_codes)) & set(self.table.columns)
-        self.endog_codes = endog_codes
         self.codes: dict[str, str] = {}
 
     def series(self, code: str) -> pd.Series:
@@ -140,46 +139,8 @@ class _Reader:
                     expanded.remove(term)
         return exog, expanded
 
-    def moves_with(self, code: str, raw: str) -> bool:
-        """Whether a variable reacts to a raw column at the same date, and not before.
-
-        One that also changes earlier rows uses a statistic of the whole sample, as
-        ``a.shift(1) - a.mean()`` does.
-        """
-        column = self.table[raw]
-        rows = np.flatnonzero(column.notna())
-        if column.dtype.kind not in "fiub" or len(rows) < 10:
-            return False
-        reactions = 0
-        for row in rows[-5:-1]:
-            here, outcomes = np.arange(len(column)) == row, []
-            for value in (column.min(), column.max()):
-                changed = self.table.assign(**{raw: column.mask(here, value)})
-                outcomes.append(self.evaluator.column(code, changed))
-            differs = ((outcomes[1] - outcomes[0]).abs() > 0).to_numpy()
-            reactions += bool(differs[row] and not differs[:row].any())
-        return reactions > 1
-
-    def predetermined(self, code: str) -> pd.Series:
-        """Evaluate a transition variable, unless it uses a series at the same date."""
-        series = self.series(code)
-        if match_lag(series.to_numpy(), self.endog):
-            return series  # the model reads it as that Lag, and checks its delay
-        for own in self.endog_codes:
-            # Of several columns in one series, as in I(r - rf), any may be exogenous.
-            columns = self.raw_endog.intersection(mentions([own]))
-            if len(columns) != 1 or (raw := columns.pop()) not in mentions([code]):
-                continue
-            if self.moves_with(code, raw) and self.moves_with(own, raw):
-                raise ValueError(
-                    f"The transition variable {series.name!r} uses {raw!r} at the same "
-                    "date, and that series is endogenous. Use its past: "
-                    f"Lag({code}, 1)."
-                )
-        return series
-
     def transition(self, part: str) -> Any:
-        items = [self.special(c) or self.predetermined(c) for c in parse_list(part)]
+        items = [self.special(c) or self.series(c) for c in parse_list(part)]
         if len(items) == 1:
             return items[0]
         if len(items) != self.endog.shape[1]:

@@ -11,6 +11,7 @@ from vlstar.common.data import as_numbers
 from vlstar.common.options import listing
 from vlstar.common.timeindex import label
 from vlstar.common.types import FloatArray
+from vlstar.specification.dependence.reading import reread_dependence
 from vlstar.specification.formula.evaluator import mentions, parse_code
 from vlstar.specification.formula.reader import Formula
 from vlstar.specification.sample import Sample
@@ -157,4 +158,6 @@ def as_known_at(sample: Sample, seen: int, stop: int) -> Sample:
     if np.array_equal(values, np.hstack([cut.endog, cut.external])):
         return cut  # views, which cost no memory
     endog, external = map(np.ascontiguousarray, np.hsplit(values, [model.n]))
-    return replace(cut, endog=endog, external=external)
+    known = formula.until(cut.index[-1])
+    new = replace(cut, endog=endog, external=external, formula=known)
+    return replace(reread_dependence(new, endog[:0]), formula=None)
