@@ -261,6 +261,7 @@ def test_shading_and_the_labels_of_the_weights():
         (lambda r: r.get_forecast(2).to_levels(1), "each of the 2"),
         (lambda r: r.get_forecast(2).to_levels([1, -1]), "no log"),
         (lambda r: r.plot(shade=[("1900", "1901")]), "names no row"),
+        (lambda r: r.plot(shade=("1995", "1990")), "in that order"),
         (lambda r: r.plot(shade=DATA.a), "must hold flags"),
     ],
 )

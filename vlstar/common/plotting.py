@@ -102,7 +102,8 @@ def time_axis(ax: Axes, index: pd.Index) -> Any:
 def _within(index: pd.Index, spans: Any) -> Any:
     """Flag the rows in any of some (first, last) pairs, or single labels."""
     flags = pd.Series(False, index)
-    for span in [spans] if isinstance(spans, str) else spans:
+    single = isinstance(spans, str) or (isinstance(spans, tuple) and np.shape(spans) == (2,))
+    for span in [spans] if single else spans:
         first, last = span if isinstance(span, tuple | list) else (span, span)
         if index.dtype.kind == "M":  # a quarter or a year stands for all its days
             first, last = (
@@ -110,6 +111,8 @@ def _within(index: pd.Index, spans: Any) -> Any:
                 for x, end in ((first, "start_time"), (last, "end_time"))
             )
             flags.index = index.tz_localize(None)
+        if flags.loc[first:last].empty and not flags.loc[last:first].empty:
+            raise ValueError("The span runs backwards.")
         flags.loc[first:last] = True
     return flags.to_numpy()
 
@@ -133,7 +136,7 @@ def shaded_rows(shade: Any, index: pd.Index) -> Any:
     except (KeyError, TypeError, ValueError):
         raise ValueError(
             "shade must be a series of flags, or a list of (first, last) row labels, "
-            f"as in [({label(index[0])!r}, {label(index[1])!r})]."
+            f"in that order, as in [({label(index[0])!r}, {label(index[1])!r})]."
         ) from None
     if len(shade) and not flags.any():
         raise ValueError(

@@ -29,10 +29,13 @@ _LEAST_ROWS = 5  # of the instrument, in each regime that has its own covariance
 def _read(sample: Sample, instrument: Any) -> FloatArray:
     """Put the instrument on the usable rows, with NaN where it has no value."""
     rows = pd.DataFrame(sample.endog, sample.index)
-    if not is_pandas(instrument) and np.shape(instrument)[:1] == (sample.nobs,):
+    by_label = is_pandas(instrument) and sample.labelled
+    if not by_label and np.shape(instrument)[:1] == (sample.nobs,):
         rows = rows.iloc[sample.start :]
     span = f"{label(sample.dates[0])} to {label(sample.dates[-1])}"
-    values = read_beside(rows, rows, instrument, "instrument", "the sample").to_numpy()
+    given = rows if sample.labelled else rows.to_numpy()
+    rows = rows if sample.labelled else rows.reset_index(drop=True)
+    values = read_beside(given, rows, instrument, "instrument", "the sample").to_numpy()
     if values.shape[1] != 1:
         raise ValueError(f"instrument has {values.shape[1]} columns. Pass one.")
     z = values[-sample.nobs :, 0].copy()

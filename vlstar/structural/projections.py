@@ -71,6 +71,8 @@ def _read_shock(endog: Any, frame: pd.DataFrame, shock: Any) -> pd.Series:
     if np.isinf(values).any():
         row = label(values.index[np.isinf(values).argmax()])
         raise ValueError(f"shock is infinite in row {row}. Use NaN for no value.")
+    if values.isna().all():
+        raise ValueError("shock has no value in the rows of the series.")
     named = isinstance(shock, pd.DataFrame) or getattr(shock, "name", None) is not None
     return values if named else values.rename("shock")
 
