@@ -69,6 +69,7 @@ def test_fiscal_multipliers(case):
         lags=3,
         common_transition=True,
         switching_variance=case == "switching_variance",
+        allow_lookahead=True,
     )
     res = model.fit_constrained({"gamma1": 1.5, "c1": 0.0})
     both = res.compare_regimes(19, hold_regime=True, repetitions=0)
@@ -89,6 +90,7 @@ def test_local_projections():
         lags=3,
         switching_exog=False,
         switching_trend=False,
+        allow_lookahead=True,
     )
     expected = read_reference("regimes")["local_projections"]
     own = model.fit(19).irfs[..., 0]

@@ -102,7 +102,9 @@ def time_axis(ax: Axes, index: pd.Index) -> Any:
 def _within(index: pd.Index, spans: Any) -> Any:
     """Flag the rows in any of some (first, last) pairs, or single labels."""
     flags = pd.Series(False, index)
-    single = isinstance(spans, str) or (isinstance(spans, tuple) and np.shape(spans) == (2,))
+    single = isinstance(spans, str) or (
+        isinstance(spans, tuple) and np.shape(spans) == (2,)
+    )
     for span in [spans] if single else spans:
         first, last = span if isinstance(span, tuple | list) else (span, span)
         if index.dtype.kind == "M":  # a quarter or a year stands for all its days

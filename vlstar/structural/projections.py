@@ -12,6 +12,7 @@ from vlstar.common import options
 from vlstar.common.data import as_frame, as_table, read_beside, trim
 from vlstar.common.timeindex import label
 from vlstar.common.types import ArrayLike, Data, FloatArray, Key, Lags, Namespace
+from vlstar.dynamics.kernel import all_terms
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import regime_shares
 from vlstar.specification.build import build_sample
@@ -102,6 +103,9 @@ class SmoothLocalProjections:
         Whether these controls have a coefficient in each regime, or those that do.
     regime_names : pair of str, optional
         The names of the regimes of low and of high values.
+    allow_lookahead : bool, default False
+        Admit a transition variable or a control that is computed from the present or
+        the future of the series, as in `VLSTAR`.
 
     Notes
     -----
@@ -146,6 +150,7 @@ class SmoothLocalProjections:
         switching_exog: Switching = True,
         switching_trend: Switching = True,
         regime_names: Sequence[str] | None = None,
+        allow_lookahead: bool = False,
     ) -> None:
         if options.is_int(lags):
             options.check_int(lags, "lags", 0, MOST_LAGS)
@@ -153,6 +158,7 @@ class SmoothLocalProjections:
         options.check_int(max(lags, default=0), "lags", 0, MOST_LAGS)
         trend = options.check_choice(trend, "trend", ("n", "c", "ct"))
         given = {"transition": transition, "switching_exog": switching_exog}
+        given["allow_lookahead"] = allow_lookahead
         sample = build_sample(endog, exog, **_READER | given)
         if sample.s.shape[1] != 1:
             raise ValueError("Local projections take one transition variable.")
@@ -186,6 +192,12 @@ class SmoothLocalProjections:
             f"{self._design.regimes[1]} has the weight G of "
             f"{sample.structure.variables[0].name}, with gamma {gamma:g} and c {c:g}."
         )
+        model = sample.structure
+        if ahead := [t.name for t in all_terms(model) if model.looks_ahead(t)]:
+            self._note += (
+                " These terms look ahead, which biases the estimates: "
+                f"{', '.join(dict.fromkeys(ahead))}."
+            )
 
     def __repr__(self) -> str:
         return f"<SmoothLocalProjections of {', '.join(self._names)} on {self._shock}>"
