@@ -49,11 +49,11 @@ class _Reader:
             self.columns[name] = Column(x, rule)
         switches = {model.external[t.column] for t in model.variables if t.is_stored}
         plain = [name for name in names if name not in codes]
-        # There may be many regressors, and only a few transition variables.
-        for group, most in (
-            ([name for name in plain if name in switches], 120),
-            ([name for name in plain if name not in switches], 63),
-        ):
+        others = [name for name in plain if name not in switches]
+        # Transition variables are few, and can afford more lags. Batches save memory.
+        groups = [([name for name in plain if name in switches], 120)]
+        groups += [(others[j : j + 16], 63) for j in range(0, len(others), 16)]
+        for group, most in groups:
             table = np.array([self.columns[name].values for name in group]).T
             for j, near in suspects(table, self.y, most).items() if group else ():
                 rule = find_filter(table[:, j], self.y, exact=False, near=near)
