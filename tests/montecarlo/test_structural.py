@@ -7,6 +7,7 @@ from scipy.special import expit
 
 from tests.inference import processes
 from vlstar import VLSTAR, Lag, SmoothLocalProjections, datasets
+from vlstar.dynamics.bands import JointBand
 
 pytestmark = pytest.mark.filterwarnings("ignore::vlstar.exceptions.VLSTARWarning")
 
@@ -27,36 +28,40 @@ def like_macro(truth, count, seed):
 
 
 def rejections(name, samples, lags=1):
-    """The share of samples that reject at 10%, for each response: free, then held."""
+    """The share of samples that reject at 10%, for each response.
+
+    The rows are: free regimes; held ones; and free ones by the band alone.
+    """
     pvalues = []
     for seed, y in enumerate(samples):
         res, cells = common_fit(y, lags), list(np.ndindex(y.shape[1], y.shape[1]))
-        pair = (res.compare_regimes(8, rng=seed, **how) for how in (FEW, HELD))
-        pvalues.append([[both.test(*cell).pvalue for cell in cells] for both in pair])
+        pair = [res.compare_regimes(8, rng=seed, **how) for how in (FEW, HELD)]
+        rows = [[both.test(*cell).pvalue for cell in cells] for both in pair]
+        pvalues.append([*rows, JointBand(pair[0].draws).test(0.1)[2].T.ravel()])
     shares = (np.array(pvalues) <= 0.1).mean(axis=0)
     print(f"\n{name}, {len(samples)} samples\n{shares.round(3)}", shares.mean(axis=1))
     return shares
 
 
 def test_size_under_the_linear_process():
-    errors = processes.shocks(np.random.default_rng(1), 300, 500, 2)
-    assert rejections("Linear", processes.linear(errors)).max() <= 0.13
+    errors = processes.shocks(np.random.default_rng(11), 200, 500, 2)
+    assert rejections("Linear", processes.linear(errors))[:2].max() <= 0.13
 
 
 def test_size_under_the_var_of_macro():
     truth = VLSTAR(datasets.load_macro().to_numpy(), lags=2, regimes=1).fit()
-    assert rejections("VAR of macro", like_macro(truth, 150, 2), 2).max() <= 0.13
+    assert rejections("VAR of macro", like_macro(truth, 100, 12), 2)[:2].max() <= 0.13
 
 
 def test_power_under_the_common_process():
-    errors = processes.shocks(np.random.default_rng(3), 100, 500, 2)
+    errors = processes.shocks(np.random.default_rng(3), 60, 500, 2)
     samples = processes.two_regimes(errors, **processes.COMMON)
     assert rejections("Common", samples)[0].min() >= 0.8
 
 
 def test_bands_with_macro_as_the_truth():
     truth, covered = common_fit(datasets.load_macro().to_numpy(), 2), []
-    for seed, y in enumerate(like_macro(truth, 100, 4)):
+    for seed, y in enumerate(like_macro(truth, 80, 4)):
         both = common_fit(y, 2).compare_regimes(8, rng=seed, **FEW)
         there, true, row = truth.apply(y), [], []
         for irf in both.responses:

@@ -19,6 +19,7 @@ from vlstar.dynamics.normal_draws import normal_draws
 from vlstar.estimation.draws import ParameterDraws
 from vlstar.exceptions import DivergenceWarning, IdentificationWarning
 from vlstar.specification.errors import ErrorModel
+from vlstar.structural.linear_truth import linear_pvalue
 
 FEW = {"histories": 5, "repetitions": 10}
 
@@ -168,6 +169,26 @@ def test_the_difference_and_its_test(both):
     assert "regime 1 less regime 0" in str(both.summary())
     right = both.plot("a", "b").axes[1]
     assert_array_equal(right.lines[1].get_ydata(), both.difference[:, 1, 0])
+
+
+def test_no_difference_is_found_unless_the_linear_var_is_rejected():
+    model = VLSTAR(DATA.x, transition=DATA.w)
+    both = model.fit().compare_regimes(2, repetitions=19)
+    floor = model.test_linearity().pvalue
+    assert both.test(0, 0).pvalue >= floor == both._linear
+    draws = 5 + np.random.default_rng(0).standard_normal((199, 3))
+    assert JointBand(draws, 0.2).test(0.1)[2] == 0.2
+    assert not JointBand(draws, 0.2).ends(0.1)[0].any()
+    assert (JointBand(draws, 0.2).ends(0.2)[0] > 2).all()
+    assert linear_pvalue(model.fit_constrained({"gamma1.x": 1, "c1.x": 0})._fit) == 0
+    alone = {
+        "switching_ar": False,
+        "switching_trend": False,
+        "switching_variance": True,
+    }
+    for y, differs in ((DATA.x, False), (DATA.x * (1 + 2 * (DATA.w > 0)), True)):
+        fit = VLSTAR(y, transition=DATA.w, **alone).fit()._fit
+        assert (linear_pvalue(fit) < 0.01) == differs
 
 
 def test_the_joint_band_of_independent_normals_is_sidaks():

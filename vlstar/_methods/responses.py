@@ -19,6 +19,7 @@ from vlstar.dynamics.exogenous import ExogenousShocks
 from vlstar.dynamics.impacts import SHOCKS, Shocks, shock_kind
 from vlstar.dynamics.response_results import DrawKind, ImpulseResponses
 from vlstar.specification.options import Histories, Orth
+from vlstar.structural.linear_truth import linear_pvalue
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -204,9 +205,8 @@ class ResponseMethods(ResultsBase):
         (9, 3, 3)
         """
         shocks, draws = Shocks(shock_kind(orth)), (repetitions, kind, search)
-        return RegimeComparison(
-            self._fit, shocks, periods, regimes, draws, paths, n_jobs, **irf_kwargs
-        )
+        asked = periods, regimes, draws, paths, n_jobs, linear_pvalue
+        return RegimeComparison(self._fit, shocks, *asked, **irf_kwargs)
 
     def plot_irf_by_regime(
         self,

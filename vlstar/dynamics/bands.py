@@ -119,9 +119,13 @@ class JointBand:
     A distance from the median is measured by that to the 16th or 84th percentile on
     the same side, since the draws are often skewed and have heavy tails. A draw that
     is lost at some horizon counts as lying outside; one that never was is left out.
+
+    ``floor`` is the p-value of a hypothesis that implies zero. At any level at which
+    that stands, the band is stretched to hold zero.
     """
 
-    def __init__(self, draws: FloatArray) -> None:
+    def __init__(self, draws: FloatArray, floor: float = 0.0) -> None:
+        self.floor = floor
         low, self.centre, high = surviving("quantile", draws, [0.16, 0.5, 0.84], axis=0)
         self.below, self.above = self.centre - low, high - self.centre
         drawn = ~np.isnan(draws).reshape(len(draws), -1).all(axis=1)
@@ -138,12 +142,16 @@ class JointBand:
     def test(self, alpha: float) -> tuple[Any, Any, Any]:
         """Return the distance of zero, the critical value and the p-value."""
         statistic = self.distance(0 * self.centre[None])[0]
-        return statistic, *judge(statistic, self.distances, alpha)
+        critical, pvalue = judge(statistic, self.distances, alpha)
+        return statistic, critical, np.maximum(pvalue, self.floor)
 
     def ends(self, alpha: float) -> FloatArray:
         """Return the lower and upper ends, (2, H, ...)."""
         units = np.array([-self.below, self.above])
-        return self.centre + units * np.where(units == 0, 0.0, self.test(alpha)[1])
+        ends = self.centre + units * np.where(units == 0, 0.0, self.test(alpha)[1])
+        if self.floor > alpha:
+            return np.array([np.minimum(ends[0], 0.0), np.maximum(ends[1], 0.0)])
+        return ends
 
 
 def delta_stderr(

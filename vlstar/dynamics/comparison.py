@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -85,6 +86,7 @@ class RegimeComparison:
         draws: tuple[Any, Any, Any],
         paths: int,
         n_jobs: int | None,
+        linear_pvalue: Callable[[Fit], float],
         rng: Seed = 0,
         progress: bool | None = None,
         **setup: Any,
@@ -105,7 +107,7 @@ class RegimeComparison:
         self._names = first.shock_names, first.names
         self._label = " less ".join(map(model.regime_label, self.regimes[::-1]))
         # A later conf_int on one of the pair must not unpair the draws.
-        self._pair = []
+        self._pair, self._linear = [], linear_pvalue(fit) if how else 0.0
         if how:
             traced = [(irf._plan, irf._values(self._kind)) for irf in (first, second)]
             self._pair = band_draws(fit, shocks, traced, how, n_jobs, progress)
@@ -135,7 +137,7 @@ class RegimeComparison:
     def _ends(self, alpha: float, joint: Any, cumulative: Any) -> FloatArray:
         draws = self._draws(cumulative)
         if options.check_bool(joint, "joint"):
-            return JointBand(draws).ends(alpha)
+            return JointBand(draws, self._linear).ends(alpha)
         return percentiles(draws, alpha / 2)
 
     @property
@@ -159,7 +161,8 @@ class RegimeComparison:
             The nominal confidence is 1 - alpha.
         joint : bool, default False
             Give the sup-t band, which holds each response's whole path at once. By
-            default each horizon has its own interval.
+            default each horizon has its own interval. If the transition was estimated,
+            it is stretched to hold zero unless the linear VAR is rejected at alpha.
         cumulative : bool, default False
             Give the band for the running sums.
 
@@ -188,10 +191,16 @@ class RegimeComparison:
             f"The p-value is the lowest level at which the joint band from "
             f"{self._pair[0]} leaves out zero at some horizon."
         ]
+        if self._linear:
+            notes.append(
+                "The transition was estimated, and a search finds regimes in noise "
+                "too. So no p-value is below that of the linear VAR, which is "
+                f"{self._linear:.4f}; until that is rejected, joint bands hold zero."
+            )
         if self._pair[0].how and self._pair[0].how.kind != "posterior":
             notes.append(
-                "If the truth is linear, refits take the regimes that the search found "
-                "in noise for real, and reject too often. Prefer kind='posterior'."
+                "Refits understate what is unknown of gamma and c. Unless those are "
+                "fixed, prefer kind='posterior'."
             )
         return notes
 
@@ -218,7 +227,8 @@ class RegimeComparison:
         Returns
         -------
         HypothesisTest
-            It rejects exactly when the joint band of `conf_int` leaves out zero.
+            It rejects exactly when the joint band of `conf_int` leaves out zero. If
+            the transition was estimated, that needs the linear VAR to be rejected too.
 
         Examples
         --------
@@ -230,7 +240,7 @@ class RegimeComparison:
         j = options.position(impulse, self._names[0], "impulse")
         i = options.position(response, self._names[1], "response")
         signif = options.check_level(signif, "signif")
-        band = JointBand(self._draws(cumulative)[:, :, i, j])
+        band = JointBand(self._draws(cumulative)[:, :, i, j], self._linear)
         if np.isnan(band.centre).all():
             raise ValueError("Most draws were lost, so there is nothing to test with.")
         statistic, critical, pvalue = map(float, band.test(signif))

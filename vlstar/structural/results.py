@@ -21,6 +21,7 @@ from vlstar.reporting.labels import labelled
 from vlstar.specification.prediction_rows import forecast_rows
 from vlstar.structural.history import HistoricalDecomposition, recover
 from vlstar.structural.instrument import Instrument
+from vlstar.structural.linear_truth import linear_pvalue
 from vlstar.structural.scenarios import Counterfactual, conditional_outlook
 from vlstar.structural.schemes import Heteroskedastic, LongRun, Recursive, Scheme
 from vlstar.structural.signs import Signs
@@ -255,7 +256,9 @@ class StructuralResults:
         (5, 3, 3)
         """
         asked = periods, regimes, (repetitions, kind, search), paths, n_jobs
-        return RegimeComparison(self._fit, self._scheme, *asked, **irf_kwargs)
+        return RegimeComparison(
+            self._fit, self._scheme, *asked, linear_pvalue, **irf_kwargs
+        )
 
     def historical_decomposition(self) -> HistoricalDecomposition:
         """Split the data into what each shock has contributed, and a baseline.

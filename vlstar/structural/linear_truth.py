@@ -1,0 +1,43 @@
+"""Whether the data rule out the linear VAR, under which no two regimes differ."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from vlstar.estimation.fit import Fit, linear_fit
+from vlstar.inference.auxiliary import Columns, span
+from vlstar.inference.misspecification import linearity, taylor_terms
+from vlstar.inference.score_statistics import Form, auxiliary_test
+
+
+def _of_mean(fit: Fit, order: int) -> float:
+    return linearity(fit.sample, order, Form()).pvalue
+
+
+def _of_variance(fit: Fit, order: int) -> float:
+    """Regress the products of the VAR's residuals on powers of s."""
+    resid, ones = linear_fit(fit.sample, fit.settings).std_resid, np.ones((1, fit.nobs))
+    first, second = np.triu_indices(fit.structure.n)
+    columns = [Columns.of(span(ones), taylor_terms(ones, fit.sample.s, order))]
+    asked = resid[:, first] * resid[:, second], columns * len(first), [""] * len(first)
+    return auxiliary_test("", "", *asked, Form("lm"), "").pvalue
+
+
+def linear_pvalue(fit: Fit) -> float:
+    """Return the p-value of the linear VAR, or 0 if no transition was searched for.
+
+    A search finds some regimes in noise too, so that even the posterior shows a
+    difference somewhat too often. These tests do not depend on what it found. Those of
+    the mean and of the variance are joined by Bonferroni's rule.
+    """
+    model, pvalues = fit.structure, []
+    if fit.estimates.fixed[fit.layout.transition[fit.active]].all():
+        return 0.0
+    for test in [_of_mean] * any(model.switching) + [
+        _of_variance
+    ] * fit.errors.switching:
+        for order in (3, 1):
+            with suppress(ValueError):  # too few rows for this order
+                pvalues.append(test(fit, order))
+                break
+    return min(len(pvalues) * min(pvalues, default=0.0), 1.0)
