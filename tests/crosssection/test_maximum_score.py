@@ -90,7 +90,7 @@ def test_spells_that_seldom_end_are_not_identified():
     with pytest.warns(IdentificationWarning, match="predicted to have the rarer"):
         MaximumScore((2 + a + b > e)[:200], exog[:200]).fit()
     with pytest.raises(ValueError, match="not identified"):
-        MaximumScore(5 + a + b > 4 * e, exog).fit()
+        MaximumScore(7 + a + b > 4 * e, exog).fit()
 
 
 def test_a_dummy_whose_rows_all_continue_is_not_identified():

@@ -98,6 +98,8 @@ def test_coverage_with_grunfelds_firms_as_the_truth():
     assert np.mean(covered) >= 0.85
 
 
+# Few spells are long, so now and then the terms in time rest on very few rows.
+@pytest.mark.filterwarnings("ignore:Some estimates and their standard errors")
 @pytest.mark.parametrize(
     ("count", "heteroskedastic", "duration", "expected", "sd"),
     [
@@ -111,8 +113,10 @@ def test_maximum_score(count, heteroskedastic, duration, expected, sd):
     for i in range(150):
         d = spells(count, rng, heteroskedastic)
         model = MaximumScore(d["y"], d.iloc[:, 2:], d["spell"])
-        res = model.fit(rng=i)
-        raw = model.fit(None, False, i).params["x2"] if i < 50 else np.nan
+        res = model.fit(rng=i, progress=False)
+        raw = (
+            model.fit(None, False, i, progress=False).params["x2"] if i < 50 else np.nan
+        )
         rows.append([res.params["x2"], raw, res.bse["x2"], len(d) / count])
     mean, spread = np.nanmean(rows, axis=0), np.nanstd(rows, axis=0)
     print(

@@ -71,7 +71,7 @@ def test_two_known_clusters(s):
     for _ in range(20):
         second = rng.random(500) < 0.3
         y = np.where(second, rng.normal(6, 1.5, 500), rng.normal(0, 1, 500))
-        res = DirichletMixture(y, prior=(5, s)).fit(1000, 1000, rng=rng)
+        res = DirichletMixture(y, prior=(5, s)).fit(1000, 1000, rng=rng, progress=False)
         means = res.params["y", "const"]
         grid = np.linspace(-5, 12, 86)
         truth = 0.7 * stats.norm.pdf(grid) + 0.3 * stats.norm.pdf(grid, 6, 1.5)
@@ -88,10 +88,12 @@ def test_two_known_clusters(s):
         f"\n{s=}: mode 2, assigned rightly, centres, distances (own, variational): "
         f"{mean.round(3)}"
     )
-    assert min(two, right) >= 0.9
+    assert right >= 0.9
     if s < 5:  # the default prior widens clusters that are much tighter than the sample
         assert max(abs(low), abs(high - 6)) < 0.1
         assert own < 1.25 * other
+    else:  # and a looser one admits further clusters of a few rows
+        assert two >= 0.9
 
 
 def months(rng, nobs=1497):

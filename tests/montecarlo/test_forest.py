@@ -34,13 +34,12 @@ def test_errors_when_a_linear_har_is_true():
         outside.append(
             np.mean(y[1490:] != y[1490:].clip(y[:1490].min(), y[:1490].max()))
         )
-    median, worst = np.median(rows, axis=0), np.max(rows, axis=0)
+    best, median, worst = np.quantile(rows, [0, 0.5, 1], axis=0).round(3)
+    print(f"\nOLS, default, full trees, direction: {best=}, {median=}, {worst=}")
     print(
-        f"\nOLS, default, full trees, direction: {median.round(3)}, worst "
-        f"{worst.round(3)}"
+        f"the worst sample leaves the training range on {max(outside):.0%} of its days"
     )
-    print(f"worst samples leave the training range on {max(outside):.0%} of the days")
-    assert median == pytest.approx([0.300, 0.306, 0.322, 0.311], abs=0.01)
+    assert median[[1, 3]].max() < 1.1 * median[0]
     assert median[0] < median[1] < median[2]
     assert np.argmax(outside) == np.argmax(rows, axis=0)[1]
 

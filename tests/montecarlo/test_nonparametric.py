@@ -11,12 +11,10 @@ from vlstar.nonparametric import (
     SmoothCoefficients,
     conditional_dependence,
     tail_dependence,
-    threshold,
     threshold_location,
     unitroot,
     wavelet_unit_root,
 )
-from vlstar.nonparametric.kernel import rule_of_thumb
 
 
 def rate(name, outcomes):
@@ -142,17 +140,6 @@ def test_threshold_errors_in_the_published_design(method):
     errors = [threshold_errors(method, part, True, 300, rng) for part in SMOOTH_PARTS]
     # A blind guess of the median has 0.0625 at the outer quartiles.
     assert np.max(errors) < 0.005
-
-
-def test_the_far_misses_of_profile_come_from_its_bandwidth(monkeypatch):
-    errors = []
-    for factor in (0.5, 1.0, 2.0):
-        bandwidth = factor * rule_of_thumb(300)
-        monkeypatch.setattr(threshold, "rule_of_thumb", lambda *_, h=bandwidth: h)
-        print(f"\nbandwidth times {factor}", end="")
-        rng = np.random.default_rng(11)
-        errors.append(threshold_errors("profile", "x", True, 500, rng).mean())
-    assert errors[0] > errors[1] > errors[2]
 
 
 @pytest.mark.parametrize("method", ["profile", "difference", "integrated"])

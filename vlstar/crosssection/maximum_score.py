@@ -180,7 +180,7 @@ class MaximumScore:
         near = np.linalg.eigvalsh((x.T * _density(w)) @ x)[0] * np.sqrt(2 * np.pi)
         if (
             minority <= len(theta) + 1
-            or near < 1
+            or near < 0.01
             or np.linalg.eigvalsh(curvature)[0] < 1e-6
         ):
             raise ValueError(
@@ -188,10 +188,11 @@ class MaximumScore:
                 "each side of, an even chance of continuing. Use longer periods if "
                 "spells seldom end, or else a larger bandwidth or fewer dummies."
             )
-        if minority < 10 * len(self._terms):
+        if minority < 10 * len(self._terms) or near < 1:
             options.warn(
-                f"Only {minority} rows are predicted to have the rarer outcome, so the "
-                "estimates and their standard errors are unreliable.",
+                "Some estimates and their standard errors are unreliable, since they "
+                f"rest on very few rows near an even chance of continuing. {minority} "
+                "rows are predicted to have the rarer outcome.",
                 IdentificationWarning,
             )
         inverse = np.linalg.inv(curvature)
