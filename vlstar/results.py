@@ -10,12 +10,15 @@ import pandas as pd
 from statsmodels.base import wrapper
 from statsmodels.base.model import LikelihoodModelResults
 
+from vlstar._methods.as_mle import MLEMethods
+from vlstar._methods.as_var import VARMethods
 from vlstar._methods.bootstrap import BootstrapMethods
 from vlstar._methods.diagnostics import DiagnosticMethods
 from vlstar._methods.display import DisplayMethods
 from vlstar._methods.errors import ErrorMethods
 from vlstar._methods.forecasting import ForecastingMethods
 from vlstar._methods.new_data import NewDataMethods
+from vlstar._methods.pointers import StatsmodelsPointers
 from vlstar._methods.posterior import PosteriorMethods
 from vlstar._methods.pruning import PruningMethods
 from vlstar._methods.responses import ResponseMethods
@@ -23,8 +26,9 @@ from vlstar._methods.shape_checks import ShapeMethods
 from vlstar._methods.structural import StructuralMethods
 from vlstar._methods.wald import WaldMethods
 from vlstar.common import options
+from vlstar.common.copies import HandsOutCopies
 from vlstar.common.storage import load_state, save_state
-from vlstar.common.types import BoolArray, File, FloatArray, Key
+from vlstar.common.types import ArrayLike, BoolArray, File, FloatArray, Key
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import regime_shares
 from vlstar.reporting import labels
@@ -49,6 +53,10 @@ class VLSTARResults(
     ShapeMethods,
     ErrorMethods,
     PosteriorMethods,
+    VARMethods,
+    MLEMethods,
+    StatsmodelsPointers,
+    HandsOutCopies,
     PicklesAsState,
     LikelihoodModelResults,
     kind="VLSTAR results",
@@ -120,6 +128,42 @@ class VLSTARResults(
     def bse(self) -> FloatArray:
         """The standard errors; NaN for a parameter that is fixed or on a bound."""
         return self._estimated.bse.copy()
+
+    def cov_params(
+        self,
+        r_matrix: ArrayLike | None = None,
+        column: ArrayLike | int | None = None,
+        scale: float | None = None,
+        cov_p: ArrayLike | None = None,
+        other: ArrayLike | None = None,
+    ) -> Any:
+        """The covariance of the parameters, with zeros for those held constant.
+
+        Parameters
+        ----------
+        r_matrix, other : array_like, optional
+            Give R V R', or R V other', in place of V.
+        column : int or array_like, optional
+            The positions of the parameters to keep.
+        scale : float, optional
+            A positive factor for V.
+        cov_p : array_like, optional
+            Another V.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            In the order of ``params``, which is equation by equation.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> res.cov_params().shape
+        (30, 30)
+        """
+        cov = super().cov_params(r_matrix, column, None, cov_p, other)
+        return cov if scale is None else cov * options.check_float(scale, "scale", 0)
 
     def conf_int(self, alpha: float = 0.05) -> FloatArray:
         """Confidence intervals for the parameters.
@@ -218,8 +262,8 @@ class VLSTARResults(
 
     @property
     def fpe(self) -> float:
-        """The final prediction error, as in VAR."""
-        return self._estimated.criterion("fpe")
+        """The final prediction error, as in VAR; NaN unless df_resid is positive."""
+        return self._estimated.criterion("fpe") if self.df_resid > 0 else np.nan
 
     @property
     def resid(self) -> Any:
@@ -450,7 +494,7 @@ class VLSTARResultsWrapper(PicklesAsState, wrapper.ResultsWrapper, kind="VLSTAR"
     """
 
     _wrap_attrs: ClassVar = dict.fromkeys(
-        ("params", "bse", "tvalues", "pvalues", "at_bound"), "columns"
+        ("params", "bse", "tvalues", "zvalues", "pvalues", "at_bound"), "columns"
     )
     _wrap_methods: ClassVar = {"conf_int": "columns"}
 

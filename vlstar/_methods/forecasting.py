@@ -1,10 +1,14 @@
 """Forecasts and simulations from the results."""
 
-from typing import Any
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 from vlstar._methods.base import ResultsBase
 from vlstar.common import options
-from vlstar.common.types import Data, Row, Seed
+from vlstar.common.types import AxesLike, Data, Keys, Row, Seed
 from vlstar.dynamics import forecast
 from vlstar.dynamics.prediction import Prediction
 from vlstar.reporting.labels import label_paths
@@ -15,10 +19,35 @@ from vlstar.specification.prediction_rows import (
     prediction_rows,
 )
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+NO_HISTORY = (
+    "The first argument is steps: forecasts start from the end of the sample. To start "
+    "from other data, use apply(data).forecast(steps)."
+)
+
+
+def _without_history(method: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Explain the calls that suit VARResults.forecast(y, steps, exog_future)."""
+
+    @functools.wraps(method)
+    def checked(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+        if "y" in kwargs or (len(args) > 1 and "steps" in kwargs):
+            raise TypeError(NO_HISTORY)
+        if "exog_future" in kwargs:
+            raise TypeError("Pass the future values as exog=, not as exog_future=.")
+        return method(*args, **kwargs)
+
+    return checked
+
 
 class ForecastingMethods(ResultsBase):
     """Forecasts and simulations from the results."""
 
+    @_without_history
     def get_forecast(
         self,
         steps: Row = 1,
@@ -79,6 +108,7 @@ class ForecastingMethods(ResultsBase):
         outlook = forecast.predict(fit, rows, exog, transition, scheme, rng)
         return Prediction(fit, rows, scheme, outlook)
 
+    @_without_history
     def forecast(
         self,
         steps: Row = 1,
@@ -124,6 +154,61 @@ class ForecastingMethods(ResultsBase):
             rng,
             parameter_uncertainty=parameter_uncertainty,
         ).predicted_mean
+
+    def plot_forecast(
+        self,
+        steps: Row,
+        alpha: float = 0.05,
+        plot_stderr: bool = True,
+        *,
+        exog: Data | None = None,
+        transition: Data | None = None,
+        variables: Keys | None = None,
+        fig: Figure | None = None,
+        ax: AxesLike | None = None,
+        figsize: tuple[float, float] | None = None,
+        **kwargs: Any,
+    ) -> Figure:
+        """Plot the forecast after the history, with one band.
+
+        A linear model with normal errors gets the exact band, as in ``VARResults``.
+        ``get_forecast(steps).plot()`` offers more.
+
+        Parameters
+        ----------
+        steps : int, str or date
+            The number of periods, or the last date to forecast.
+        alpha : float, default 0.05
+            The band has probability 1 - alpha.
+        plot_stderr : bool, default True
+            Whether to draw the band.
+        exog, transition : array_like, optional
+            Future values of the external variables, as in `get_forecast`.
+        variables : str, int or list, optional
+            The series to show. All by default.
+        fig, ax, figsize : optional
+            Where to draw: a figure, one axes a series, or the size of a new figure.
+        **kwargs
+            matplotlib keywords for the line of the forecast.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> fig = res.plot_forecast(8, alpha=0.1)
+        """
+        fit, model = self._fit, self._fit.structure
+        level = 1 - options.check_level(alpha, "alpha")
+        levels = [level] * options.check_bool(plot_stderr, "plot_stderr")
+        linear = model.regimes == 1 and not model.derived
+        exact = linear and model.is_gaussian and fit.draws is None
+        return self.get_forecast(
+            steps, exog, transition, "naive" if exact else "montecarlo"
+        ).plot(variables, levels=levels, fig=fig, ax=ax, figsize=figsize, **kwargs)
 
     def get_prediction(
         self,
