@@ -62,7 +62,7 @@ def test_contributions_pass_through_a_state(kind):
 def test_the_baseline_is_the_path_without_shocks_at_the_observed_weights(kind):
     res = fitted(kind)
     baseline = res.identify().historical_decomposition().baseline
-    series = pd.DataFrame(res.model.endog, res.model.data.row_labels, res.names)
+    series = pd.DataFrame(res.model.endog.copy(), res.model.data.row_labels, res.names)
     series.loc[baseline.index] = baseline
     z = res.apply(raw_data(kind, series))._fit.sample.z
     low, step = np.einsum("irk,tk->rti", res._fit.parameters.coefs, z)
