@@ -16,6 +16,7 @@ from vlstar import (
     structural,
     tools,
 )
+from vlstar._methods.posterior_results import VLSTARPosterior
 from vlstar._version import __version__
 from vlstar.dynamics.process import VLSTARProcess
 from vlstar.model import VLSTAR
@@ -28,6 +29,7 @@ __all__ = [
     "Lag",
     "SmoothLocalProjections",
     "TimeIndex",
+    "VLSTARPosterior",
     "VLSTARProcess",
     "VLSTARResults",
     "VLSTARResultsWrapper",

@@ -13,7 +13,9 @@ from statsmodels.base.model import LikelihoodModel
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from vlstar._methods.backtesting import BacktestMethods
+from vlstar._methods.base import ResultsBase
 from vlstar._methods.likelihood import LikelihoodMethods
+from vlstar._methods.posterior import RegularizedMethods
 from vlstar._methods.selection import SelectionMethods
 from vlstar.common import options
 from vlstar.common.types import (
@@ -27,6 +29,7 @@ from vlstar.common.types import (
     Seed,
 )
 from vlstar.estimation.covariance import CovarianceType
+from vlstar.estimation.data_notes import data_warnings
 from vlstar.estimation.estimate import Estimates, estimate
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.likelihood import best_errors
@@ -34,7 +37,6 @@ from vlstar.estimation.search.newton import Settings
 from vlstar.reporting.grid import GridSearch
 from vlstar.reporting.grid_surface import grid_surface
 from vlstar.reporting.labels import labelled
-from vlstar.reporting.notes import vanishing_variances
 from vlstar.reporting.summary import model_name
 from vlstar.results import VLSTARResults, VLSTARResultsWrapper
 from vlstar.saving.pickles import PicklesAsState, State
@@ -65,6 +67,7 @@ def _keywords(function: Any) -> list[str]:
 class VLSTAR(
     LikelihoodMethods,
     SelectionMethods,
+    RegularizedMethods,
     BacktestMethods,
     PicklesAsState,
     LikelihoodModel,
@@ -499,8 +502,8 @@ class VLSTAR(
                     'may have no maximum: use method="nls".'
                 )
             options.warn(message, ConvergenceWarning)
-        for message in vanishing_variances(fit):
-            options.warn(message, ConvergenceWarning)
+        for message, category in data_warnings(fit):
+            options.warn(message, category)
         return self._wrap(fit)
 
     def fix(
@@ -591,4 +594,4 @@ class VLSTAR(
         return GridSearch(labelled(sample, params, self.param_names), surface)
 
 
-VLSTARResults._model_class = VLSTAR
+ResultsBase._model_class = VLSTAR

@@ -120,3 +120,25 @@ def test_failed_refits_are_counted_and_kept():
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         MODEL.backtest(**options)
+
+
+@pytest.mark.parametrize("method", ["ml", "regularized"])
+def test_the_crps_and_the_diebold_mariano_test(method):
+    model = VLSTAR(Y["a"], transition=Lag(0))
+    test = model.backtest(-12, method=method, refit_every=12, repetitions=20_000)
+    rows, past = test.forecasts, VLSTAR(Y["a"][:-12], transition=Lag(0))
+    first = past.fit() if method == "ml" else past.fit_regularized()
+    assert_allclose(rows["forecast"].iloc[0], first.forecast().iloc[0, 0], atol=0.01)
+    for name in ("", "var_"):  # each law is all but normal
+        sd = (rows[f"{name}upper"] - rows[f"{name}lower"]).to_numpy() / (2 * 1.959964)
+        x = np.linspace(-30, 30, 60_001)[:, None]
+        gaps = stats.norm.cdf(x, rows[f"{name}forecast"], sd) - (
+            x >= rows["actual"].to_numpy()
+        )
+        score = (gaps**2).sum(axis=0) / 1000
+        assert_allclose(rows[f"{name}crps"], score, atol=1e-3 if name else 0.03)
+        assert_allclose(test.table[f"{name}crps"], rows[f"{name}crps"].mean())
+    own, var = ((rows["actual"] - rows[x]) ** 2 for x in ("forecast", "var_forecast"))
+    paired = stats.ttest_rel(var, own)
+    assert_allclose(test.table[["diebold_mariano", "dm_pvalue"]].iloc[0], paired[:2])
+    assert "P>|DM|" in str(test.summary())

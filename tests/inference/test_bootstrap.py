@@ -4,8 +4,9 @@ from numpy.random import default_rng
 from numpy.testing import assert_allclose
 
 from tests.dynamics.cases import PAST, PROCESS
-from vlstar import VLSTAR, Lag
+from vlstar import VLSTAR, Lag, datasets
 from vlstar.dynamics.refits import replicate
+from vlstar.estimation import estimate
 from vlstar.estimation.fit import Fit
 from vlstar.exceptions import RefitWarning
 
@@ -77,15 +78,16 @@ def test_the_result(res):
 
 
 def test_failures_are_counted_and_kept(res, monkeypatch):
-    refit, calls = Fit.refit, []
+    regressions, samples = estimate.regressions, []
 
-    def flaky(self, sample, search):
-        calls.append(sample)
-        if len(calls) % 3 == 0:
+    def flaky(problem, theta):
+        if problem.sample not in samples:
+            samples.append(problem.sample)
+        if samples.index(problem.sample) % 3 == 2:
             raise np.linalg.LinAlgError("Singular matrix")
-        return refit(self, sample, search=search)
+        return regressions(problem, theta)
 
-    monkeypatch.setattr(Fit, "refit", flaky)
+    monkeypatch.setattr(estimate, "regressions", flaky)
     with pytest.warns(
         RefitWarning, match=r"2 of 7 refits failed: Singular matrix \(2\)"
     ):
@@ -103,3 +105,16 @@ def test_bad_options(res):
         res.bootstrap(10**8)
     with pytest.raises(ValueError, match="needs estimated parameters"):
         res.model.fix(res.params).bootstrap()
+
+
+@pytest.mark.parametrize("search", [False, True])
+@pytest.mark.parametrize("common", [False, True])
+def test_refits_in_a_batch_equal_those_made_alone(search, common):
+    model = VLSTAR(datasets.load_macro(), transition=Lag(0), common_transition=common)
+    held = {} if common else {"G1.const.realinv": 0, "gamma1.realgdp": 4.0}
+    fit = model.fit_constrained(held, method="ml" if common else "nls")._fit
+    for new, reason in replicate(fit, "residual", 6, np.random.default_rng(0), search):
+        alone = fit.refit(new.sample, search=search)
+        assert reason == ""
+        assert_allclose(new.resid, alone.resid, atol=1e-4)
+        assert (new.estimates.at_bound == alone.estimates.at_bound).all()

@@ -1,8 +1,9 @@
 """The backtest of a model."""
 
 from collections.abc import Mapping
+from typing import Literal
 
-from vlstar._methods.posterior import RegularizedMethods
+from vlstar._methods.base import ModelBase
 from vlstar.common.types import Row, Seed
 from vlstar.dynamics.backtest import backtest
 from vlstar.dynamics.backtest_results import Backtest
@@ -11,7 +12,7 @@ from vlstar.estimation.search.newton import Settings
 from vlstar.specification.options import ForecastMethod, Method
 
 
-class BacktestMethods(RegularizedMethods):
+class BacktestMethods(ModelBase):
     """The backtest of a model."""
 
     def backtest(
@@ -22,7 +23,7 @@ class BacktestMethods(RegularizedMethods):
         refit_every: int = 1,
         n_jobs: int | None = 1,
         *,
-        method: Method = "ml",
+        method: Method | Literal["regularized"] = "ml",
         constraints: Mapping[str, float] | None = None,
         maxiter: int = 500,
         n_starts: int | None = None,
@@ -50,7 +51,9 @@ class BacktestMethods(RegularizedMethods):
             The number of origins that one refit serves.
         n_jobs : int, default 1
             The number of joblib workers; -1 for all. It does not change the result.
-        method, maxiter, n_starts
+        method : {"ml", "nls", "regularized"}
+            As in `fit`; or forecast from `fit_regularized`.
+        maxiter, n_starts
             As in `fit`.
         constraints : dict, optional
             As in `fit_constrained`. The VAR is left free.
@@ -79,6 +82,8 @@ class BacktestMethods(RegularizedMethods):
         ----------
         Clark, T. E. and West, K. D. (2007). Approximately normal tests for equal
         predictive accuracy in nested models.
+
+        Diebold, F. X. and Mariano, R. S. (1995). Comparing predictive accuracy.
 
         Examples
         --------

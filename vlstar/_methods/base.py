@@ -14,11 +14,6 @@ class ModelBase:
     _from_sample: Any  # Sample -> a model of the same class
     _wrap: Any  # Fit -> wrapped results, with a model of their own
 
-    def __init_subclass__(cls, **kwargs: Any) -> None:
-        super().__init_subclass__(**kwargs)
-        if cls.__module__ == "vlstar.model":
-            ResultsBase._model_class = cls
-
     @property
     def _sample(self) -> Sample:
         """The sample, which still has its data."""

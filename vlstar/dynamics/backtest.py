@@ -15,9 +15,11 @@ from vlstar.dynamics.backtest_results import Backtest, Record
 from vlstar.dynamics.divergence import report
 from vlstar.dynamics.forecast import Scheme, check_size, interval_ends, look_ahead
 from vlstar.dynamics.kernel import known_terms
+from vlstar.dynamics.scores import crps
 from vlstar.estimation.estimate import check_method, estimate
 from vlstar.estimation.fit import Fit, linear_fit, without_regimes
 from vlstar.estimation.search.newton import Settings
+from vlstar.posterior.sampling import check_regularized, regularized
 from vlstar.specification.constraints import read_constraints, read_named
 from vlstar.specification.dependence.messages import check_known_ahead
 from vlstar.specification.formula.reevaluate import ChangedHistoryError, as_known_at
@@ -27,6 +29,7 @@ from vlstar.specification.validity import check_sample
 
 # Refits that follow one another in a job. It is fixed, so that n_jobs changes nothing.
 _CHAIN = 4
+_DRAWS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,13 +77,19 @@ def _held(past: Sample, plan: _Plan) -> FloatArray:
     check_sample(past)
     names = past.layout.names
     held = read_constraints(past, {k: v for k, v in plan.held.items() if k in names})
-    check_method(past, plan.method, held)
+    if plan.method == "regularized":
+        check_regularized(past, held)
+    else:
+        check_method(past, plan.method, held)
     return held
 
 
 def _fit_both(past: Sample, plan: _Plan, previous: Fit | None) -> tuple[Fit, Fit]:
     """Estimate the model and the linear VAR on the same rows."""
     held = _held(past, plan)
+    if plan.method == "regularized":
+        fit = regularized(past, held, _DRAWS, plan.seed).fit
+        return fit, linear_fit(past, plan.settings)
     estimates = estimate(past, plan.method, held, plan.settings)
     fit = Fit(past, estimates, settings=plan.settings)
     if previous is not None and previous.layout.names == past.layout.names:
@@ -91,7 +100,7 @@ def _fit_both(past: Sample, plan: _Plan, previous: Fit | None) -> tuple[Fit, Fit
 def _forecast(
     fit: Fit, sample: Sample, first: int, scheme: Scheme, plan: _Plan
 ) -> tuple[FloatArray, int, int]:
-    """Return the mean and the interval, (3, H, n), and the counts of paths."""
+    """Return the mean, interval and CRPS, (4, H, n), and the counts of paths."""
     stop = min(first + plan.steps, len(sample.index))
     rows = np.arange(first, stop)[:, None]
     known = known_terms(sample.structure, sample.external, rows)
@@ -99,8 +108,9 @@ def _forecast(
     seen = replace(fit, sample=past, from_this_sample=False, given_errors=fit.errors)
     rng = np.random.default_rng([plan.seed, first])
     outlook = look_ahead(seen, len(past.index), known, scheme, rng)
+    score = crps(outlook, fit.errors, sample.endog[first:stop])
     ends = interval_ends(outlook, plan.alpha, seen)
-    values = np.concatenate([outlook.mean[None], ends])
+    values = np.concatenate([outlook.mean[None], ends, score[None]])
     return values, outlook.diverged, outlook.total
 
 
@@ -126,7 +136,7 @@ def _run_chain(plan: _Plan, blocks: list[_Block]) -> list[tuple[list[Record], st
             own, diverged, total = _forecast(fit, sample, first, plan.scheme, plan)
             var, lost, _ = _forecast(linear, plain, first, naive, plan)
             actual = sample.endog[None, first : first + plan.steps]
-            values = np.concatenate([actual, own, var])
+            values = np.concatenate([actual, own[:3], var[:3], own[3:], var[3:]])
             counts = diverged + lost, total + 1
             records.append(Record(first, values, not reason, *counts))
         outcomes.append((records, reason))
@@ -180,7 +190,7 @@ def backtest(
     plan = _Plan(
         steps,
         window,
-        options.check_choice(method, "method", ("ml", "nls")),
+        options.check_choice(method, "method", ("ml", "nls", "regularized")),
         constraints,
         settings,
         scheme,
@@ -214,7 +224,7 @@ def backtest(
         ("Steps", steps),
         ("Window", window or "expanding"),
         ("Refit every", every),
-        ("Estimation", plan.method.upper()),
+        ("Estimation", plan.method.upper() if len(plan.method) < 4 else plan.method),
         ("Forecasts", scheme.method),
     ]
     return Backtest(sample, records, reasons, steps, plan.alpha, about)

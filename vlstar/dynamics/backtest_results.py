@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
-from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 from vlstar.common import options, plotting
+from vlstar.common.forecast_tests import diebold_mariano
 from vlstar.common.summary import Summary, Table, fixed
 from vlstar.common.timeindex import label
 from vlstar.common.types import AxesLike, FloatArray, Keys
 from vlstar.dynamics.divergence import divergence_note
 from vlstar.dynamics.refits import failure_note
+from vlstar.dynamics.scores import clark_west
 from vlstar.specification.rows import counted
 from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Term
@@ -28,6 +28,8 @@ __all__ = ["Backtest"]
 
 _MADE = ("forecast", "lower", "upper")
 _VALUES = ("actual", *_MADE, *(f"var_{name}" for name in _MADE))
+_LOSSES = ("crps", "var_crps")
+_TESTS = ("clark_west", "pvalue", *_LOSSES, "diebold_mariano", "dm_pvalue")
 _SCORES = ("rmse", "var_rmse", "mae", "var_mae", "coverage", "var_coverage")
 
 
@@ -40,8 +42,8 @@ class Record:
     first : int
         The first row that is forecast.
     values : ndarray or None
-        (7, H, n): the outcome, then the mean and the interval of the model and of the
-        VAR. None if the refit gave no estimates.
+        (9, H, n): the outcome; the mean and the interval of the model and of the VAR;
+        and the CRPS of each. None if the refit gave no estimates.
     """
 
     first: int
@@ -51,33 +53,13 @@ class Record:
     total: int = 0
 
 
-def clark_west(
-    actual: FloatArray, large: FloatArray, small: FloatArray, horizon: int
-) -> tuple[float, float]:
-    """Test whether a model forecasts better than one nested in it: t and its p-value.
-
-    It is the t ratio of f = e_small^2 - e_large^2 + (small - large)^2, which equals
-    2 e_small (large - small). Errors overlap for horizon - 1 periods; Bartlett weights
-    play those down, so they run twice as far. Taking out the mean of overlapping terms
-    shrinks their variance, which Harvey, Leybourne and Newbold's factor makes good.
-    """
-    count, error, gap = len(actual), actual - small, large - small
-    if count < 2 * horizon or np.abs(gap).max() <= 1e-9 * np.abs(error).max():
-        return np.nan, np.nan
-    f = 2 * error * gap
-    total = S_hac_simple((f - f.mean())[:, None], 2 * (horizon - 1))[0, 0]
-    shrinkage = (count - horizon) * (count - horizon + 1) / count**2
-    statistic = float(f.sum() / np.sqrt(total / shrinkage))
-    return statistic, float(stats.t.sf(statistic, count - 1))
-
-
 def _scores(values: FloatArray, horizon: int) -> list[float]:
-    """Score both forecasts, (7, origins), on the origins that have both."""
+    """Score both forecasts, (9, origins), on the origins that have both."""
     values = values[:, np.isfinite(values).all(axis=0)]
     if values.shape[1] == 0:
-        return [0, *[np.nan] * (len(_SCORES) + 2)]
+        return [0, *[np.nan] * len(_SCORES + _TESTS)]
     actual = values[0]
-    mean, lower, upper = values[1:].reshape(2, 3, -1).swapaxes(0, 1)
+    mean, lower, upper = values[1:7].reshape(2, 3, -1).swapaxes(0, 1)
     errors = actual - mean
     return [
         len(actual),
@@ -85,6 +67,8 @@ def _scores(values: FloatArray, horizon: int) -> list[float]:
         *np.abs(errors).mean(axis=1),
         *((lower <= actual) & (actual <= upper)).mean(axis=1),
         *clark_west(actual, mean[0], mean[1], horizon),
+        *values[7:].mean(axis=1),
+        *diebold_mariano(errors[1] ** 2, errors[0] ** 2, horizon),
     ]
 
 
@@ -97,10 +81,13 @@ class Backtest:
         Indexed by ``origin``, the last row that was known, ``horizon`` and
         ``variable``. The columns are the ``date`` forecast, the ``actual`` value, the
         model's ``forecast``, ``lower`` and ``upper``, the same for the VAR with
-        ``var_`` in front, and whether the refit ``converged``.
+        ``var_`` in front, whether the refit ``converged``, and ``crps`` and
+        ``var_crps``.
     table : DataFrame
         Indexed by ``variable`` and ``horizon``: ``nobs``, then ``rmse``, ``mae`` and
-        ``coverage``, each beside the VAR's, and ``clark_west`` with its ``pvalue``.
+        ``coverage``, each beside the VAR's, and ``clark_west`` with its ``pvalue``;
+        ``crps`` and ``var_crps``; and ``diebold_mariano``, on the squared errors and
+        positive if the model's are smaller, with its two-sided ``dm_pvalue``.
     failures : int
         How many refits gave no estimates or did not converge.
 
@@ -124,7 +111,7 @@ class Backtest:
         model, first = sample.structure, records[0].first
         self._names, self._alpha, self._about = list(model.names), alpha, about
         self._dates, self._origins = sample.index[first:], sample.index[first - 1 : -1]
-        values = np.full((len(_VALUES), len(records), steps, model.n), np.nan)
+        values = np.full((len(_VALUES + _LOSSES), len(records), steps, model.n), np.nan)
         for j, record in enumerate(records):
             if record.values is None:
                 actual = sample.endog[record.first :][:steps]
@@ -138,11 +125,12 @@ class Backtest:
         self.table = pd.DataFrame(
             [_scores(values[:, :, h, i], h + 1) for i, h in codes.T],
             pd.MultiIndex(levels, codes, names=["variable", "horizon"]),
-            ["nobs", *_SCORES, "clark_west", "pvalue"],
+            ["nobs", *_SCORES, *_TESTS],
         )
         self._notes = []
-        if model.external:
-            names = dict.fromkeys(Term(x, "external").group for x in model.external)
+        terms = model.regressors + model.variables + model.inputs
+        used = [model.external[t.column] for t in terms if t.source == "external"]
+        if names := dict.fromkeys(Term(x, "external").group for x in used):
             self._notes.append(
                 f"The forecasts use the realised values of {', '.join(names)} after "
                 "each origin, which a forecaster may not have known."
@@ -158,10 +146,11 @@ class Backtest:
         codes = codes[:, kept]
         levels = [self._origins.to_flat_index(), range(1, steps + 1), self._names]
         index = pd.MultiIndex(levels, codes, names=["origin", "horizon", "variable"])
-        cells = self._values.reshape(len(_VALUES), -1)[:, kept]
-        frame = pd.DataFrame(cells.T, index, list(_VALUES))
+        cells = self._values.reshape(len(self._values), -1)[:, kept]
+        frame = pd.DataFrame(cells.T, index, list(_VALUES + _LOSSES))
         frame.insert(0, "date", self._dates.to_flat_index()[codes[0] + codes[1]])
-        return frame.assign(converged=converged[codes[0]])
+        frame.insert(1 + len(_VALUES), "converged", converged[codes[0]])
+        return frame
 
     def __repr__(self) -> str:
         _, origins, steps, _ = self._values.shape
@@ -191,27 +180,39 @@ class Backtest:
         True
         """
         rows: list[list[Any]] = []
+        further: list[list[Any]] = []
+        table = self.table.reindex(columns=["nobs", *_SCORES, *_TESTS])
         for i in options.positions(variables, self._names):
             rows.append([self._names[i]])
-            scores = self.table.loc[self._names[i]]
-            for *cells, own, var, t, p in scores.itertuples():
-                rows.append([*cells, *(fixed(x, 2) for x in (own, var, t)), fixed(p)])
+            further.append([self._names[i]])
+            for row in table.loc[self._names[i]].itertuples():
+                rows.append([*row[:6], *(fixed(x, 2) for x in row[6:9]), fixed(row[9])])
+                further.append([row[0], *row[10:12], fixed(row[12], 2), fixed(row[13])])
         pairs = [x for name in ("RMSE", "MAE", "cover") for x in (name, "(VAR)")]
         header = ["h", "N", *pairs, "CW", "P>CW"]
         span = [("First origin", self._origins[0]), ("Last origin", self._origins[-1])]
         notes = [
             "Each measure is followed by that of the linear VAR with the same "
             "regressors. cover is the share of outcomes inside the "
-            f"{100 * (1 - self._alpha):g}% intervals, which take the parameters as "
-            "known.",
+            f"{100 * (1 - self._alpha):g}% intervals. They take the parameters as "
+            "known, unless the model is regularized.",
             "CW is the Clark-West statistic. A small p-value says that the transition "
             "has predictive content; its estimation noise may still give a larger "
             "RMSE.",
+            "CRPS scores the whole forecast distribution, and lower is better. DM is "
+            "the Diebold-Mariano statistic of the squared errors, positive where the "
+            "model's are smaller: it asks which forecasts are better, estimation noise "
+            "included.",
             *filter(None, self._notes),
         ]
         title = "Backtest against the linear VAR"
         return Summary(
-            [Table.from_pairs(span + self._about, title), Table(rows, header)], notes
+            [
+                Table.from_pairs(span + self._about, title),
+                Table(rows, header),
+                Table(further, ["h", "CRPS", "(VAR)", "DM", "P>|DM|"]),
+            ],
+            notes,
         )
 
     def plot(

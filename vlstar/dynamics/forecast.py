@@ -14,12 +14,13 @@ from vlstar.dynamics.divergence import Limits, report, surviving
 from vlstar.dynamics.kernel import Kernel, all_terms, given_columns, known_terms
 from vlstar.dynamics.normal_draws import normal_draws
 from vlstar.estimation.fit import Fit
-from vlstar.estimation.mean import jacobian, skip_inactive
+from vlstar.estimation.mean import conditional_mean, jacobian, skip_inactive
 from vlstar.specification.dependence.rules import Recipe
 from vlstar.specification.future import future_external
 from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Term
 
+MOST_STEPS = 1_000_000
 METHODS = ("naive", "montecarlo", "bootstrap")
 
 
@@ -39,6 +40,10 @@ class Scheme:
             options.check_int(repetitions, "repetitions", 1),
             options.check_bool(uncertainty, "parameter_uncertainty"),
         )
+
+    def draws_parameters(self, fit: Fit) -> bool:
+        """Whether each path has parameters of its own: always, in a posterior."""
+        return self.parameter_uncertainty or fit.draws is not None
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +121,7 @@ def check_size(
     options.check_storage(
         float(count) * each + steps * model.k, "Use fewer repetitions or fewer steps."
     )
+    options.check_int(steps, "The number of steps", 0, MOST_STEPS)
 
 
 def known_ahead(
@@ -145,7 +151,7 @@ def _warn_if_unused(fit: Fit, stop: int, exog: Any, transition: Any) -> None:
 
 def _check_scheme(fit: Fit, scheme: Scheme) -> None:
     """Refuse to take residuals or bounds from the few rows that `apply` accepts."""
-    if scheme.parameter_uncertainty:
+    if scheme.parameter_uncertainty and fit.draws is None:
         fit.require_estimated("parameter_uncertainty")
     elif scheme.method != "bootstrap":
         return
@@ -194,7 +200,7 @@ def look_ahead(
     model, steps, count = fit.structure, len(known), scheme.repetitions
     kernel, limits = Kernel.of(fit), Limits.of(fit, known)
     history = kernel.history(fit.sample.endog, np.array([first]))
-    drawn, naive = scheme.parameter_uncertainty, scheme.method == "naive"
+    drawn, naive = scheme.draws_parameters(fit), scheme.method == "naive"
     exact = naive or not (drawn or is_self_exciting(fit, known))
     variance: FloatArray
     if exact:
@@ -210,29 +216,36 @@ def look_ahead(
             return Outlook(mean, variance, weights, None, lost)
 
     shocks: FloatArray
+    if fit.draws is not None:
+        kernel = Kernel.of(fit, fit.draws[np.arange(count) % len(fit.draws)])
+    errors = kernel.errors or fit.errors
     if naive:
         shocks = np.zeros((steps, model.n, count))
     elif scheme.method == "montecarlo":
-        shocks = fit.errors.draw(steps, count, rng)
+        shocks = errors.draw(steps, count, rng)
     else:
         resid = residual_shocks.standardized_residuals(fit)
         shocks = residual_shocks.resampled(resid, steps, count, rng)
-    if drawn:
+    if drawn and fit.draws is None:
         kernel = Kernel.of(fit, normal_draws(fit, count, rng))
     # Averaging conditional means leaves out the noise of each step's own shock.
     means: FloatArray = shocks
-    paths = kernel.run(history, known, shocks, not exact, means=means)
+    paths = kernel.run(history, known, shocks, drawn or not exact, means=means)
     if diverged := limits.censor(paths.values):
         means[np.isnan(paths.values)] = np.nan
     spread = np.array([surviving("var", step) for step in means])
-    if naive:
-        variance += spread
-        return Outlook(mean, variance, weights, None, diverged + lost, count + 1)
-    if not exact:
+    if not exact or fit.draws is not None:
         if diverged:
             np.add(paths.weights, 0 * means[:, None], out=paths.weights)
         mean = surviving("mean", means)
         weights = surviving("mean", paths.weights).transpose(0, 2, 1)
+    if fit.draws is not None:  # the first step averages all draws, and needs no shock
+        still = np.zeros((1, model.n, len(fit.draws)))
+        next_row = Kernel.of(fit, fit.draws).run(history, known[:1], still).values[0]
+        mean[0], spread[0] = next_row.mean(axis=1), next_row.var(axis=1)
+    if naive:
+        variance += spread
+        return Outlook(mean, variance, weights, None, diverged + lost, count + 1)
     if not exact or scheme.method == "bootstrap":
         own = (skeleton if exact else paths).weights[:, :, 0]
         variance = spread + _error_variances(fit, own, scheme)
@@ -245,7 +258,11 @@ def one_step(fit: Fit, first: int, stop: int, scheme: Scheme) -> Outlook:
     rows = slice(max(first - sample.start, 0), max(stop - sample.start, 0))
     mean: FloatArray = (sample.y - fit.resid)[rows]
     variance: FloatArray = _error_variances(fit, fit.weights[rows, 0, :, None], scheme)
-    if scheme.parameter_uncertainty:
+    if fit.draws is not None:
+        variance += fit.averaged(
+            lambda *at: (conditional_mean(*at)[:, rows] - mean) ** 2
+        )
+    elif scheme.parameter_uncertainty:
         for i, places in enumerate(fit.layout.by_equation):
             slope = jacobian(sample, fit.parameters, i, rows)
             variance[:, i] += ((slope @ fit.cov[np.ix_(places, places)]) * slope).sum(1)
@@ -272,9 +289,9 @@ def predict(
     _warn_if_unused(fit, stop, exog, transition)
     if dynamic >= stop:
         return one_step(fit, first, stop, scheme)
-    simulated = scheme.method != "naive" or scheme.parameter_uncertainty
-    count = scheme.repetitions if simulated else 1
-    check_size(fit.sample, stop - dynamic, count, scheme.parameter_uncertainty)
+    drawn = scheme.draws_parameters(fit)
+    count = scheme.repetitions if drawn or scheme.method != "naive" else 1
+    check_size(fit.sample, stop - dynamic, count, drawn)
     known = known_ahead(fit, dynamic, stop, exog, transition)
     ahead = look_ahead(fit, dynamic, known, scheme, generator)
     report(ahead.diverged, ahead.total)
@@ -295,12 +312,16 @@ def simulate(
     """Draw paths from row ``first`` on, given the rows before: (H, n, P)."""
     generator, origin = options.check_rng(rng), min(first, len(fit.sample.index))
     stop = first + steps
-    check_size(fit.sample, stop - origin, count)
+    check_size(fit.sample, stop - origin, count, fit.draws is not None)
     _warn_if_unused(fit, stop, exog, transition)
     known = known_ahead(fit, origin, stop, exog, transition)
     kernel = Kernel.of(fit)
+    if fit.draws is not None:
+        kernel = Kernel.of(
+            fit, fit.draws[generator.integers(len(fit.draws), size=count)]
+        )
     history = kernel.history(fit.sample.endog, np.array([origin]))
-    shocks = fit.errors.draw(len(known), count, generator)
+    shocks = (kernel.errors or fit.errors).draw(len(known), count, generator)
     values = kernel.run(history, known, shocks).values
     report(Limits.of(fit, known).censor(values), count)
     return values[first - origin :]

@@ -72,7 +72,7 @@ class Prediction:
         self._first, self._dynamic, self._stop = rows
         self._names = list(fit.structure.names)
         self.method, self.diverged = scheme.method, outlook.diverged
-        self.parameter_uncertainty = scheme.parameter_uncertainty
+        self.parameter_uncertainty = scheme.draws_parameters(fit)
         self.row_labels = row_labels(fit.sample, self._first, self._stop)
 
     def __repr__(self) -> str:
@@ -281,6 +281,8 @@ class Prediction:
             else "Uncertainty included: future shocks only. The parameters are taken "
             "as known; parameter_uncertainty=True draws them too."
         ]
+        if self._fit.draws is not None:
+            notes = ["Uncertainty included: future shocks, and all parameters."]
         if self._first < self._dynamic:
             count = min(self._dynamic, self._stop) - self._first
             notes.append(f"One step ahead in the sample: {counted(count, 'row')}.")

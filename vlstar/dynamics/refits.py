@@ -16,6 +16,7 @@ from vlstar.dynamics.divergence import Limits, surviving
 from vlstar.dynamics.forecast import used_terms
 from vlstar.dynamics.kernel import Kernel, known_terms
 from vlstar.estimation.draws import ParameterDraws
+from vlstar.estimation.estimate import estimate_many
 from vlstar.estimation.fit import Fit
 from vlstar.exceptions import RefitWarning
 from vlstar.specification.errors import ErrorModel
@@ -70,17 +71,18 @@ def refit_to_shocks(fit: Fit, shocks: FloatArray, search: bool = False) -> list[
     history = kernel.history(sample.endog, np.array([sample.start]))
     paths = kernel.run(history, known, shocks).values
     Limits.of(fit, known).censor(paths)
-    refits: list[Refit] = []
-    for y in paths.transpose(2, 0, 1):
-        if np.isnan(y[-1, 0]):
-            refits.append((None, "the simulated sample diverged"))
-            continue
-        try:
-            new = fit.refit(sample.with_responses(y), search=search)
-        except ValueError as error:  # which includes LinAlgError
-            refits.append((None, str(error).rstrip(".")))
+    whole = np.flatnonzero(~np.isnan(paths[-1, 0])).tolist()
+    samples = [sample.with_responses(paths[..., j]) for j in whole]
+    found = estimate_many(samples, fit.estimates, fit.settings, search)
+    refits: list[Refit] = [(None, "the simulated sample diverged")] * paths.shape[2]
+    for j, own, new in zip(whole, samples, found, strict=True):
+        if isinstance(new, ValueError):
+            refits[j] = None, str(new).rstrip(".")
         else:
-            refits.append((new, "" if new.estimates.converged else NOT_CONVERGED))
+            refits[j] = (
+                fit.with_estimates(own, new),
+                "" if new.converged else NOT_CONVERGED,
+            )
     return refits
 
 

@@ -15,6 +15,9 @@ from vlstar.estimation.search.sur_objective import gls_matrix
 _IDENTIFIED, _IDENTIFIED_DUMMY = 1e-7, 1e-3
 
 
+AT_LOCATION = 1e-9  # a weight this close to a half has s = c, but for rounding
+
+
 class Regression:
     """The equations that have the same regressors at theta, and their decomposition."""
 
@@ -41,8 +44,36 @@ class Regression:
             for w, b in zip(self.weights, self.equation.switches, strict=True)
         ]
 
+    def constant_within(self) -> list[int]:
+        """Return the positions of increments whose regressor is constant in a regime.
+
+        Only the far tail of a smooth G would tell them, as for a rate at its floor.
+        One that is not zero there may stand in for a constant that does not switch.
+        """
+        sample, equation, lost = self.problem.sample, self.equation, []
+        for r, basis, weight in zip(
+            equation.numbers, equation.switches, self.weights, strict=True
+        ):
+            constant = sample.structure.k_trend and basis.mask[0]
+            columns = basis.columns[int(constant) :]
+            later = weight > 0.5 + AT_LOCATION
+            for rows in map(np.flatnonzero, (later, ~later)):
+                if len(rows) <= sample.structure.k:
+                    continue
+                # Two dates rule out most regressors.
+                tied = columns[
+                    sample.z[rows[0], columns] == sample.z[rows[-1], columns]
+                ]
+                for j in tied.tolist():
+                    z = sample.z[rows, j]
+                    if (z == z[0]).all() and (constant or z[0] == 0):
+                        lost += sample.layout.coefs[self.members, r + 1, j].tolist()
+        return lost
+
     def unidentified(self) -> list[int]:
         """Return the positions, among all parameters, of increments not identified."""
+        if constant := self.constant_within():
+            return constant
         left = np.abs(np.diag(self.factor))
         if not (left < _IDENTIFIED_DUMMY).any():
             return []

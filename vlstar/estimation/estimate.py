@@ -1,15 +1,17 @@
 """Estimation from end to end: find the transitions, and read off the estimates."""
 
+import contextlib
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from vlstar.common.types import BoolArray, FloatArray
 from vlstar.estimation.coefficients import coefficients, regressions, unidentified
 from vlstar.estimation.mean import conditional_mean
+from vlstar.estimation.search.batch import find_many
 from vlstar.estimation.search.joint_search import JointSearch
 from vlstar.estimation.search.newton import Optima, Settings
-from vlstar.estimation.search.ols_search import OLSSearch
 from vlstar.estimation.search.problem import Problem
 from vlstar.estimation.search.strategy import find_transitions, gaussian_start
 from vlstar.specification.errors import ErrorModel
@@ -75,7 +77,7 @@ def _joint_optimum(
     settings: Settings,
     start: FloatArray | None,
     errors: ErrorModel | None,
-) -> tuple[Optima, FloatArray, ErrorModel]:
+) -> tuple[Optima, tuple[FloatArray, ErrorModel]]:
     """Run both stages, or only descend from ``start``. Returns all parameters."""
     if start is None:
         search = JointSearch(problem, settings, gaussian_start(problem, settings))
@@ -86,7 +88,39 @@ def _joint_optimum(
     optimum, coefs, errors = search.finish(rough=start is not None)
     params = problem.from_theta(optimum.theta[0])
     params[search.stack.places] = coefs
-    return optimum, params, errors
+    return optimum, (params, errors)
+
+
+def _read_off(
+    problem: Problem,
+    method: str,
+    constraints: FloatArray,
+    optimum: Optima,
+    joint: tuple[FloatArray, ErrorModel] | None = None,
+) -> Estimates | FloatArray:
+    """Return the estimates at an optimum; or, if some are not identified, what to hold.
+
+    ``joint`` holds the parameters where the second stage has found them.
+    """
+    model, theta = problem.sample.structure, optimum.theta[0]
+    problem.require_room(theta)
+    parts = regressions(problem, theta)
+    if (lost := unidentified(problem, parts)).any():
+        return np.where(lost, 0.0, problem.asked)
+    if joint is None:
+        (params, settled), errors = (
+            coefficients(problem, theta, parts, method == "ml"),
+            None,
+        )
+    else:
+        (params, errors), settled = joint, True
+    fixed, at_bound = ~np.isnan(problem.held), np.zeros(len(params), dtype=bool)
+    low, high = model.gamma_bounds
+    fixed[problem.places[:, model.shape.gamma]] |= low == high
+    at_bound[problem.places] = problem.space.on_bound(theta)
+    converged = bool(optimum.converged[0]) and settled
+    state = fixed, at_bound & ~fixed, converged, int(optimum.iterations[0])
+    return Estimates(params, method, constraints, *state, errors)
 
 
 def estimate(
@@ -101,51 +135,43 @@ def estimate(
 
     A threshold has no local search, so its splits are all tried in either case.
     """
-    model, ml, held = sample.structure, method == "ml", constraints
-    model.require_transition()
+    sample.structure.require_transition()
     check_method(sample, method, constraints)
-    while True:
-        problem, settled = Problem(sample, held), True
-        if model.is_gaussian:
-            optimum = find_transitions(problem, ml, settings, start)
+    outcome: Estimates | FloatArray = constraints
+    while not isinstance(outcome, Estimates):
+        problem, joint = Problem(sample, outcome), None
+        if sample.structure.is_gaussian:
+            optimum = find_transitions(problem, method == "ml", settings, start)
         else:
-            optimum, params, errors = _joint_optimum(problem, settings, start, errors)
-        theta = optimum.theta[0]
-        problem.require_room(theta)
-        parts = regressions(problem, theta)
-        lost = unidentified(problem, parts)
-        if not lost.any():
-            break
-        held = np.where(lost, 0.0, held)
-    if model.is_gaussian:
-        (params, settled), errors = coefficients(problem, theta, parts, ml), None
-    fixed, at_bound = ~np.isnan(problem.held), np.zeros(len(params), dtype=bool)
-    fixed[problem.places[:, model.shape.gamma]] |= np.ptp(model.gamma_bounds) == 0
-    at_bound[problem.places] = problem.space.on_bound(theta)
-    converged = bool(optimum.converged[0]) and settled
-    state = fixed, at_bound & ~fixed, converged, int(optimum.iterations[0])
-    return Estimates(params, method, constraints, *state, errors)
+            optimum, joint = _joint_optimum(problem, settings, start, errors)
+        outcome = _read_off(problem, method, constraints, optimum, joint)
+    return outcome
 
 
-def _refit_thetas(
-    problems: list[Problem], estimates: Estimates, settings: Settings
-) -> FloatArray:
-    """Return the local optima of Gaussian problems that differ in their responses."""
-    problem, ml = problems[0], estimates.method == "ml"
-    model, start = problem.sample.structure, estimates.params
-    if not model.shape.smooth or (model.n > 1 and (ml or model.common)):
-        found = [find_transitions(each, ml, settings, start) for each in problems]
-        return np.array([optimum.theta[0] for optimum in found])
-    thetas = np.repeat(problem.to_theta(start)[None], len(problems), axis=0)
-    ys = np.array([each.y for each in problems])
-    for design, members in problem.groups().items():
-        own = np.array([problem.equations[i].transitions for i in members])
-        targets = ys[:, members].reshape(-1, 1, ys.shape[2])
-        starts = thetas[:, own].reshape(len(targets), -1, model.shape.size)
-        search = OLSSearch(design, targets, False, settings)
-        optima = search.polish(starts, np.arange(len(starts)), race=False)
-        thetas[:, own] = optima.theta.reshape(len(ys), *own.shape, -1)
-    return thetas
+def estimate_many(
+    samples: list[Sample], like: Estimates, settings: Settings, search: bool
+) -> list[Estimates | ValueError]:
+    """Estimate as ``like`` was, on each sample of its model; or say why that fails.
+
+    The searches are local, from its estimates, unless ``search`` makes them global.
+    """
+    start, errors = (None, None) if search else (like.params, like.errors)
+    method, held = like.method, like.constraints
+    found: list[Any] = [None] * len(samples)
+    if samples and samples[0].structure.is_gaussian:
+        # What fails together, or is not identified, is done again on its own.
+        with contextlib.suppress(ValueError):
+            problems = [Problem(sample, held) for sample in samples]
+            optima = find_many(problems, method == "ml", settings, start)
+            for j, (problem, optimum) in enumerate(zip(problems, optima, strict=True)):
+                found[j] = _read_off(problem, method, held, optimum)
+    for j, sample in enumerate(samples):
+        if not isinstance(found[j], Estimates):
+            try:
+                found[j] = estimate(sample, method, held, settings, start, errors)
+            except ValueError as error:  # which includes LinAlgError
+                found[j] = error
+    return found
 
 
 def refit_responses(
@@ -158,13 +184,15 @@ def refit_responses(
         estimates.method == "ml",
     )
     if sample.structure.is_gaussian:
-        thetas = _refit_thetas(problems, estimates, settings)
+        thetas = [
+            x.theta[0] for x in find_many(problems, ml, settings, estimates.params)
+        ]
         found = [
             coefficients(each, theta, regressions(each, theta), ml)[0]
             for each, theta in zip(problems, thetas, strict=True)
         ]
     else:
         start = replace(settings, tol=1e-4), estimates.params, estimates.errors
-        found = [_joint_optimum(each, *start)[1] for each in problems]
+        found = [_joint_optimum(each, *start)[1][0] for each in problems]
     means = [conditional_mean(sample, sample.layout.unpack(x)) for x in found]
     return responses - np.array(means)

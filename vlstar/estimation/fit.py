@@ -9,7 +9,9 @@ import numpy as np
 
 from vlstar.common.timeindex import label
 from vlstar.common.types import BoolArray, FloatArray
+from vlstar.estimation.coefficients import AT_LOCATION
 from vlstar.estimation.covariance import Covariance, CovarianceType, standard_errors
+from vlstar.estimation.data_notes import data_notes
 from vlstar.estimation.draws import ParameterDraws
 from vlstar.estimation.estimate import Estimates, estimate, refit_responses
 from vlstar.estimation.joint_covariance import (
@@ -25,8 +27,6 @@ from vlstar.specification.errors import ErrorModel
 from vlstar.specification.layout import Layout, Parameters
 from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Structure
-
-_AT_LOCATION = 1e-9  # a weight this close to a half has s = c, but for rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +118,7 @@ class Fit:
             self.layout, np.where(self.estimates.fixed, self.estimates.params, np.nan)
         )
 
-    def _averaged(self, of: Callable[[Sample, Parameters], FloatArray]) -> FloatArray:
+    def averaged(self, of: Callable[[Sample, Parameters], FloatArray]) -> FloatArray:
         """Evaluate a function at the estimates, or average it over the draws."""
         if self.draws is None:
             return of(self.sample, self.parameters)
@@ -131,14 +131,14 @@ class Fit:
     def weights(self) -> FloatArray:
         """G, (T, n, m - 1). A transition that is not active repeats the next one."""
         self.sample.require_data()
-        weights = self._averaged(transition_weights)
+        weights = self.averaged(transition_weights)
         return skip_inactive(weights, self.active)
 
     @cached_property
     def resid(self) -> FloatArray:
         """The residuals, (T, n)."""
         self.sample.require_data()
-        return self.sample.y - self._averaged(conditional_mean)
+        return self.sample.y - self.averaged(conditional_mean)
 
     @property
     def variance_weights(self) -> FloatArray:
@@ -148,8 +148,11 @@ class Fit:
     @cached_property
     def errors(self) -> ErrorModel:
         """The law of the errors. One normal covariance is E'E / df_resid."""
-        known = self.given_errors or self.estimates.errors
-        return known or ErrorModel(self.statistics.squares[None] / self.df_resid)
+        if known := self.given_errors or self.estimates.errors:
+            return known
+        own = self.given_statistics
+        squares = own.squares if own else self.resid.T @ self.resid
+        return ErrorModel(squares[None] / self.df_resid)
 
     @cached_property
     def error_sd(self) -> FloatArray:
@@ -189,7 +192,7 @@ class Fit:
             return self.given_statistics
         sample, model = self.sample, self.structure
         centred = sample.y - sample.y.mean(axis=0) * sample.has_constant
-        regime = (self.weights > 0.5 + _AT_LOCATION).sum(axis=2)
+        regime = (self.weights > 0.5 + AT_LOCATION).sum(axis=2)
         shares = (regime[:, :, None] == np.arange(model.regimes)).mean(axis=0)
         span = label(sample.index[sample.start]), label(sample.index[-1])
         squares, totals = self.resid.T @ self.resid, (centred**2).sum(axis=0)
@@ -315,23 +318,8 @@ class Fit:
 
     @property
     def all_notes(self) -> tuple[str, ...]:
-        """The given notes, and one on each c that has no observation beyond it."""
-        shape = self.structure.shape
-        if self.given_statistics or not (self.active.any() and shape.monotone):
-            return self.notes
-        ends = np.stack([self.weights.min(axis=0), self.weights.max(axis=0)])
-        stuck = (np.abs(ends - 0.5) <= _AT_LOCATION).any(axis=0) & self.active
-        stuck &= self.estimates.at_bound[self.layout.c[..., 0]]
-        if not stuck.any():
-            return self.notes
-        names = [self.layout.names[j] for j in np.unique(self.layout.c[stuck])]
-        note = (
-            "At the lowest or highest value of s, where many observations are tied: "
-            f"{', '.join(names)}. G is a half there, so the regime beyond is an "
-            "extrapolation. A 0/1 transition variable gives those dates a regime of "
-            "their own."
-        )
-        return (note, *self.notes)
+        """The notes that need the data, unless those are gone, and the given ones."""
+        return self.notes if self.given_statistics else (*data_notes(self), *self.notes)
 
     def require_estimated(self, what: str) -> None:
         """Refuse a job that needs estimates, for parameters that were only given."""
@@ -361,6 +349,10 @@ class Fit:
         held = old.constraints if constraints is None else constraints
         start = (None, None) if search else (old.params, old.errors)
         new = estimate(sample, old.method, held, self.settings, *start)
+        return self.with_estimates(sample, new)
+
+    def with_estimates(self, sample: Sample, new: Estimates) -> "Fit":
+        """Return a fit with these options, and estimates from a sample of its own."""
         return Fit(
             sample, new, self.cov_type, self.use_t, self.settings, notes=self.notes
         )

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.vector_ar.var_model import VAR, VARResults
 
 from vlstar.common.options import listing
@@ -106,6 +105,8 @@ def fit_linear(sample: Sample) -> Any:
         if others:
             exog = pd.DataFrame(exog, index, [term.name for term in others])
     if model.n == 1:
+        from statsmodels.tsa.ar_model import AutoReg  # which is slow to import
+
         return AutoReg(endog.squeeze(), order, model.trend, exog=exog).fit()
     return VAR(endog, exog).fit(order, trend=model.trend)
 

@@ -111,7 +111,7 @@ def _taylor_test(
 
 
 def _wild_pvalue(sample: Sample, order: int) -> float:
-    return linearity(sample, order, Form("wild")).pvalue
+    return linearity(sample, order, Form.read("wild", 0.05, 999, 0)).pvalue
 
 
 def linearity(sample: Sample, order: int, form: Form) -> HypothesisTest:

@@ -5,45 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from vlstar.common.types import BoolArray
+from vlstar.estimation.data_notes import extreme_ratios
 from vlstar.estimation.fit import Fit
 from vlstar.reporting.labels import equation_stats
 from vlstar.specification.dependence.messages import dependence_notes
 from vlstar.specification.errors import MOST_RATIO, NU_BOUNDS
 
 _LEVELS = 0.99  # an R-squared that stationary series seldom reach
-_EXACT = 5e-4  # a residual, in standard deviations of all, that is next to none
-
-
-def _extreme_ratios(fit: Fit) -> Iterator[tuple[int, int, int]]:
-    """Yield the series, the calm and the volatile regime of each ratio on a bound."""
-    if not (errors := fit.estimates.errors):
-        return
-    ratios, vectors = errors.ratios
-    for r, j in np.argwhere(
-        np.abs(np.log(ratios)) > np.log(MOST_RATIO) - 1e-4
-    ).tolist():
-        loadings = np.linalg.solve(errors.root.T, vectors[r, :, j])
-        series = int(np.abs(loadings * np.sqrt(np.diag(fit.sigma_u))).argmax())
-        yield (series, 0, r + 1) if ratios[r, j] > 1 else (series, r + 1, 0)
-
-
-def vanishing_variances(fit: Fit) -> Iterator[str]:
-    """Name each series and regime whose variance only the bound keeps from zero."""
-    model = fit.structure
-    for i, calm, _ in _extreme_ratios(fit) if len(fit.sample.endog) else ():
-        own = fit.errors.mixture(fit.variance_weights)[calm] > 0.5
-        y, resid = fit.sample.y[own, i], fit.resid[:, i]
-        if own.any() and (
-            np.mean(y == np.median(y)) > 0.5
-            or np.median(np.abs(resid[own])) < _EXACT * resid.std()
-        ):
-            yield (
-                f"The likelihood has no maximum: {model.names[i]!r} hardly moves in "
-                f"{model.regime_label(calm)}, as a rate does at its floor, so its "
-                "error variance there tends to zero. Only the bound on the variance "
-                "ratio holds it. Leave that series or those dates out, or use one "
-                "covariance."
-            )
 
 
 def _error_notes(fit: Fit) -> Iterator[str]:
@@ -57,13 +25,12 @@ def _error_notes(fit: Fit) -> Iterator[str]:
                 else "weighted by G."
             )
         )
-    for i, calm, volatile in dict.fromkeys(_extreme_ratios(fit)):
+    for i, calm, volatile in dict.fromkeys(extreme_ratios(fit)):
         yield (
             f"On a bound: an error variance, mostly that of {model.names[i]}, is "
             f"{MOST_RATIO:,.0f} times as large in {model.regime_label(volatile)} as in "
             f"{model.regime_label(calm)}. The standard errors treat the ratio as known."
         )
-    yield from vanishing_variances(fit)
     if fit.estimates.errors and nu and nu <= NU_BOUNDS[0] + 1e-6:
         yield (
             f"On the lower bound, nu = {NU_BOUNDS[0]}: the errors hardly have a "
@@ -145,8 +112,9 @@ def notes(fit: Fit) -> Iterator[str]:
     unasked = estimates.fixed & np.isnan(estimates.constraints)
     if (mask := unasked & is_coef).any():
         yield (
-            f"Not identified, and held at zero: {names(mask)}. The regressor hardly "
-            "varies within a regime, or the transition does not on its dates."
+            f"Not identified, and held at zero: {names(mask)}. The regressor is "
+            "constant within a regime, or all but, or the transition is on its dates. "
+            "So it does not switch."
         )
     if np.ptp(model.gamma_bounds) == 0 and (mask := unasked & is_gamma).any():
         yield f"Held fixed by gamma_bounds: {names(mask)}."
@@ -158,6 +126,17 @@ def notes(fit: Fit) -> Iterator[str]:
         )
     if (mask := estimates.free & np.isnan(fit.bse) & (is_coef | shape.smooth)).any():
         yield f"The fit is flat in {names(mask)}. {held}"
+    # Half of gamma, or a quarter of sd(s): a 95% interval then spans all of that.
+    wide = np.zeros(layout.size)
+    wide[layout.gamma] = estimates.params[layout.gamma] / 2
+    wide[layout.c] = fit.statistics.spreads[..., None] / 4
+    loose = (is_gamma | is_c) & ~estimates.fixed & ~(fit.bse <= wide) & shape.smooth
+    if loose.any():
+        yield (
+            f"Poorly determined: {names(loose)}. The intervals above are then too "
+            "narrow, for the coefficients too. Take them from posterior(), which "
+            "averages over gamma and c."
+        )
     if (mask := ~np.isnan(estimates.constraints)).any():
         yield f"Fixed by constraints, and not counted as parameters: {names(mask)}."
     levels = np.array(model.names)[equation_stats(fit)["rsquared"] > _LEVELS]

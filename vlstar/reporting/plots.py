@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import stats
-from statsmodels.tsa.stattools import acf, pacf
 
 from vlstar.common.plotting import (
     COLORS,
@@ -191,6 +190,8 @@ def plot_diagnostics(
     axes[1].plot(fit.errors.quantiles(levels), ordered, ".", color=line["color"])
     title = f"{law.replace('normal', 'Normal')} Q-Q"
     axes[1].set(title=title, xlabel=f"{law} quantile", ylabel="sample quantile")
+
+    from statsmodels.tsa.stattools import acf, pacf  # slow to import
 
     band = stats.norm.isf(0.025) / np.sqrt(len(resid))
     correlations = {

@@ -55,11 +55,13 @@ class Products:
             yield (rows := slice(first, first + step)), self._form(rows)
 
     def __call__(self, weights: FloatArray) -> FloatArray:
-        """Return (N, a, b) for weights (N, T)."""
+        """Return (..., a, b) for weights (..., T)."""
+        *batch, length = weights.shape
+        weights = weights.reshape(-1, length)
         blocks = (weights[:, rows] @ block.T for rows, block in self._blocks())
         total = next(blocks)
         for part in blocks:
             total += part
         if self._half:
-            return total.take(self._unfold, axis=1)
-        return total.reshape(len(weights), *self._shape)
+            total = total.take(self._unfold, axis=1)
+        return total.reshape(*batch, *self._shape)

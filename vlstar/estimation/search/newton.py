@@ -117,11 +117,12 @@ def _step(
     gradient: FloatArray,
     hessian: FloatArray,
     radius: FloatArray,
+    bounds: FloatArray | None,
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Return the next points, the gain that each promises, and the steps' lengths."""
     point = theta.reshape(gradient.shape)
     slopes = gradient.reshape(theta.shape)
-    box = space.box(theta, slopes)
+    box = space.box(theta, slopes) if bounds is None else bounds.swapaxes(0, 1)
     tilt = space.follow_limits(theta, slopes, *box) if space.bands else None
     lower, upper = (edge.reshape(point.shape) for edge in box)
     unit = np.ones_like(theta)
@@ -147,8 +148,8 @@ def _step(
         step <= down, lower, np.where(step >= up, upper, point + step * unit)
     )
     if tilt is not None:
-        moved = (target - point)[..., None]
-        target += ((tilt - np.eye(point.shape[1])) @ moved)[..., 0]
+        taken = (target - point)[..., None]
+        target = target + ((tilt - np.eye(point.shape[1])) @ taken)[..., 0]
     return space.project(target.reshape(theta.shape)), gain, np.abs(step).max(axis=1)
 
 
@@ -159,11 +160,13 @@ def minimize(
     settings: Settings,
     rivals: IntArray | None = None,
     to_beat: float = np.inf,
+    bounds: FloatArray | None = None,
 ) -> Optima:
     """Descend from each start, (B, S, p), to a local minimum within the space.
 
     Starts with the same number in ``rivals`` compete, with each other and with the
     value ``to_beat``. One that has all but stopped, well behind, is given up.
+    ``bounds``, (B, 2, S, p), give each start a box of its own.
     """
     count = len(starts)
     theta, live = starts.copy(), np.arange(count)
@@ -173,8 +176,9 @@ def minimize(
     radius, iterations = np.ones(count), np.zeros(count, dtype=np.intp)
     converged = np.full(count, not space.shape.smooth)  # a step has nowhere to descend
     for turn in range((settings.maxiter + 1) * space.shape.smooth):
+        box = None if bounds is None else bounds[live]
         trial, gain, length = _step(
-            space, theta[live], gradient[live], hessian[live], radius[live]
+            space, theta[live], gradient[live], hessian[live], radius[live], box
         )
         done = np.abs(gain) < settings.tol
         converged[live[done]] = True

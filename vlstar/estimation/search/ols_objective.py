@@ -20,10 +20,9 @@ _TINY = 1e-14  # keeps the logarithm of a perfect fit finite
 
 
 def along(series: FloatArray, rows: FloatArray) -> FloatArray:
-    """Multiply (..., T) by (k, T)' as one matrix product."""
-    return (series.reshape(-1, series.shape[-1]) @ rows.T).reshape(
-        *series.shape[:-1], len(rows)
-    )
+    """Multiply (B, ..., T) by (k, T)' as one matrix product, or by (B, k, T)'."""
+    flat = series.reshape(*rows.shape[:-2], -1, series.shape[-1])
+    return (flat @ rows.swapaxes(-1, -2)).reshape(*series.shape[:-1], rows.shape[-2])
 
 
 def subtract_curvature(hessian: FloatArray, second: FloatArray, shape: Shape) -> None:
@@ -39,7 +38,7 @@ class OLSObjective:
     Parameters
     ----------
     design : Design
-        The regressors, which all problems share.
+        The regressors, which all problems share, or one set for each.
     targets : ndarray
         (U, q, T): U problems of q equations, orthogonal to the base regressors.
     problems : ndarray
@@ -134,8 +133,12 @@ class OLSObjective:
         self, theta: FloatArray, problems: IntArray, blocks: list[slice]
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Return X'X net of the base, X'Q and X'Y, for the switching regressors X."""
-        design, count, size = self.design, len(theta), self.parts[-1].stop
-        weights = design.space.weights(theta)
+        design, count, size = (
+            self.design.take(problems),
+            len(theta),
+            self.parts[-1].stop,
+        )
+        weights = design.space.weights(theta, design.s)
         gram = np.empty((count, size, size))
         on_base = np.empty((count, size, len(design.base)))
         moments = np.zeros((count, size, self.targets.shape[1]))
@@ -144,8 +147,9 @@ class OLSObjective:
         ):
             weight, own = weights[:, r], design.products(basis, basis)
             if basis is design.base:
-                both = own(np.concatenate([weight**2, weight]))
-                gram[:, part, part], on_base[:, part] = both[:count], both[count:]
+                gram[:, part, part], on_base[:, part] = own(
+                    np.array([weight**2, weight])
+                )
             else:
                 gram[:, part, part] = own(weight**2)
                 on_base[:, part] = design.products(basis, design.base)(weight)
@@ -157,7 +161,9 @@ class OLSObjective:
                 gram[:, earlier, part] = block.swapaxes(1, 2)
             for rows in blocks:
                 weighted = self.targets[problems, :, rows] * weight[:, None, rows]
-                moments[:, part] += along(weighted, basis.rows[:, rows]).swapaxes(1, 2)
+                moments[:, part] += along(weighted, basis.rows[..., rows]).swapaxes(
+                    1, 2
+                )
         gram -= on_base @ on_base.transpose(0, 2, 1)
         return gram + RIDGE * np.eye(size), on_base, moments
 
@@ -175,18 +181,18 @@ class OLSObjective:
         They are E'E, D'E, D'D, the errors times the second derivatives, D'Q, and the
         derivative of X'E in theta with its sign reversed.
         """
-        design, count = self.design, len(theta)
+        design, count = self.design.take(problems), len(theta)
         space, p = design.space, theta.shape[2]
-        weights, first, second = space.derivatives(theta, space.values[:, rows])
-        base = design.base.rows[:, rows]
-        switches = [b.rows[:, rows] for b in design.switches]
+        weights, first, second = space.derivatives(theta, design.s[..., rows])
+        base = design.base.rows[..., rows]
+        switches = [b.rows[..., rows] for b in design.switches]
         coefs = coefs.transpose(0, 2, 1)
         errors = self.targets[problems, :, rows]
-        if len(base):
-            errors += along(coefs @ on_base, base.T)
+        if len(design.base):
+            errors += along(coefs @ on_base, base.swapaxes(-1, -2))
         increments = np.stack(
             [
-                along(coefs[..., part], w.T)
+                along(coefs[..., part], w.swapaxes(-1, -2))
                 for part, w in zip(self.parts, switches, strict=True)
             ],
             axis=1,

@@ -129,18 +129,20 @@ class OLSSearch:
         rivals = problems if race else None
         return minimize(objective, starts, self.space, self.settings, rivals)
 
-    def run(self, keep: int = 1) -> list[Optima]:
-        """Return the best ``keep`` optima of each problem."""
-        everyone = np.arange(len(self.targets))
+    def starts(self, keep: int = 1) -> tuple[IntArray, FloatArray]:
+        """Return the points from which to descend, and the problem of each."""
         # The grid of a shape with a third parameter meets each peak several times.
         count = max(self.settings.n_starts or STARTS, keep)
         count *= 1 if self.space.shape.size < 3 else 4
+        if len(self.space) > 1:
+            return self._build_up(3 * count)
+        everyone = np.arange(len(self.targets))
         thorough = keep > 1 or self.settings.n_starts is not None
-        if len(self.space) == 1:
-            nowhere = self.space.nowhere
-            problems, starts, _ = self.candidates(nowhere, 0, everyone, count, thorough)
-        else:
-            problems, starts = self._build_up(3 * count)
+        return self.candidates(self.space.nowhere, 0, everyone, count, thorough)[:2]
+
+    def run(self, keep: int = 1) -> list[Optima]:
+        """Return the best ``keep`` optima of each problem."""
+        everyone, (problems, starts) = np.arange(len(self.targets)), self.starts(keep)
         if len(starts) == 0:  # no grid point is allowed; the caller says so
             return [Optima.at(self.space.lower)] * len(everyone)
         optima = self.polish(starts, problems, race=keep == 1)

@@ -4,6 +4,7 @@ Series are stored as rows, (k, T), so that time runs along memory.
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,13 +14,16 @@ import numpy as np
 
 from vlstar.common.data import triangular_factor
 from vlstar.common.linalg import invert_upper
-from vlstar.common.types import BoolArray, FloatArray
+from vlstar.common.types import BoolArray, FloatArray, IntArray
 from vlstar.estimation.search.bounds import Space
 from vlstar.estimation.search.cross_products import Products
 from vlstar.specification.constraints import present
 from vlstar.specification.sample import Sample
 from vlstar.specification.shapes.axis import Axis
 from vlstar.specification.validity import regime_size
+
+# From weights, (..., T), to weighted cross-products, (..., a, b).
+Weigher = Callable[[FloatArray], FloatArray]
 
 
 class Basis:
@@ -67,9 +71,14 @@ class Design:
 
     def __init__(self, base: Basis, switches: tuple[Basis, ...], space: Space) -> None:
         self.base, self.switches, self.space = base, switches, space
+        self.s = space.values
         self._products: dict[tuple[Basis, Basis], Products] = {}
 
-    def products(self, left: Basis, right: Basis) -> Products:
+    def take(self, problems: IntArray) -> "Design":
+        """Return the design of some problems: this one, which they all share."""
+        return self
+
+    def products(self, left: Basis, right: Basis) -> Weigher:
         """Return the products of two bases, which are kept for reuse."""
         if (left, right) not in self._products:
             self._products[left, right] = Products(left.rows, right.rows)
@@ -81,10 +90,10 @@ class Problem:
 
     Attributes
     ----------
-    held : ndarray
-        (K,): the given constraints, and those that follow from the model. A transition
-        without increments has gamma = c = 0, and one whose variable only labels the
-        regimes is an abrupt switch between its values.
+    asked, held : ndarray
+        (K,): the given constraints; and with them, those that follow from the model. A
+        transition without increments has gamma = c = 0, and one whose variable only
+        labels the regimes is an abrupt switch between its values.
     y : ndarray
         (n, T): the responses, less the terms whose coefficients are held.
     places : ndarray
@@ -92,7 +101,7 @@ class Problem:
     """
 
     def __init__(self, sample: Sample, held: FloatArray) -> None:
-        self.sample, self.held = sample, held.copy()
+        self.sample, self.asked, self.held = sample, held, held.copy()
         model, layout = sample.structure, sample.layout
         coefs = layout.unpack(held).coefs
         known = np.where(np.isnan(coefs[:, 0]), 0.0, coefs[:, 0])

@@ -1,0 +1,125 @@
+"""What the data cannot support in a fit: notes for its summary, and warnings."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from vlstar.common.timeindex import label
+from vlstar.estimation.coefficients import AT_LOCATION
+from vlstar.estimation.mean import regime_shares
+from vlstar.exceptions import OutlierWarning
+from vlstar.specification.errors import MOST_RATIO
+
+Fit: TypeAlias = Any  # which imports this module
+_EXACT = 5e-4  # a residual, in standard deviations of all, that is next to none
+_PURE = 0.9  # a weight at which a regime has been seen all but alone
+_SWAMPS = 0.999  # of a variable's sum of squares, on one date
+
+
+def extreme_ratios(fit: Fit) -> Iterator[tuple[int, int, int]]:
+    """Yield the series, the calm and the volatile regime of each ratio on a bound."""
+    if not (errors := fit.estimates.errors):
+        return
+    ratios, vectors = errors.ratios
+    for r, j in np.argwhere(
+        np.abs(np.log(ratios)) > np.log(MOST_RATIO) - 1e-4
+    ).tolist():
+        loadings = np.linalg.solve(errors.root.T, vectors[r, :, j])
+        series = int(np.abs(loadings * np.sqrt(np.diag(fit.sigma_u))).argmax())
+        yield (series, 0, r + 1) if ratios[r, j] > 1 else (series, r + 1, 0)
+
+
+def _vanishing_variances(fit: Fit) -> Iterator[str]:
+    """Name each series and regime whose variance only the bound keeps from zero."""
+    model = fit.structure
+    for i, calm, _ in extreme_ratios(fit):
+        own = fit.errors.mixture(fit.variance_weights)[calm] > 0.5
+        y, resid = fit.sample.y[own, i], fit.resid[:, i]
+        if own.any() and (
+            np.mean(y == np.median(y)) > 0.5
+            or np.median(np.abs(resid[own])) < _EXACT * resid.std()
+        ):
+            yield (
+                f"The likelihood has no maximum: {model.names[i]!r} hardly moves in "
+                f"{model.regime_label(calm)}, as a rate does at its floor, so its "
+                "error variance there tends to zero. Only the bound on the variance "
+                "ratio holds it. Leave that series or those dates out, or use one "
+                "covariance."
+            )
+
+
+def _outliers(fit: Fit) -> Iterator[str]:
+    """Name each value so extreme that the other dates say next to nothing."""
+    sample, estimates = fit.sample, fit.estimates
+    unasked = estimates.fixed & np.isnan(estimates.constraints)
+    lost = unasked[fit.layout.coefs[:, fit.layout.exists]].any()
+    values = np.hstack([sample.endog, sample.external])
+    squares = (values - values.mean(axis=0)) ** 2
+    alone = squares.max(axis=0) > (
+        0.5 if lost else _SWAMPS * (1 - 1 / len(values))
+    ) * squares.sum(axis=0)
+    for j in np.flatnonzero(alone).tolist():
+        if len(np.unique(values[:, j])) > 2:  # a dummy is meant to mark one date
+            name, row = (
+                (fit.structure.names + fit.structure.external)[j],
+                squares[:, j].argmax(),
+            )
+            yield (
+                f"{name!r} is {values[row, j]:.6g} in row {label(sample.index[row])}, "
+                "so far from its other values that the coefficients on it, and a "
+                "transition in it, are not identified. If that is an error or a code "
+                "for a missing value, correct it."
+            )
+
+
+def data_warnings(fit: Fit) -> list[tuple[str, type[Warning]]]:
+    """List what a new fit must be warned about, with the class of each warning."""
+    return [
+        *((message, ConvergenceWarning) for message in _vanishing_variances(fit)),
+        *((message, OutlierWarning) for message in _outliers(fit)),
+    ]
+
+
+def _tied_ends(fit: Fit) -> Iterator[str]:
+    """Name each c that has no observation beyond it."""
+    ends = np.stack([fit.weights.min(axis=0), fit.weights.max(axis=0)])
+    stuck = (np.abs(ends - 0.5) <= AT_LOCATION).any(axis=0) & fit.active
+    stuck &= fit.estimates.at_bound[fit.layout.c[..., 0]]
+    if stuck.any() and fit.structure.shape.monotone:
+        names = [fit.layout.names[j] for j in np.unique(fit.layout.c[stuck])]
+        yield (
+            "At the lowest or highest value of s, where many observations are tied: "
+            f"{', '.join(names)}. G is a half there, so the regime beyond is an "
+            "extrapolation. A 0/1 transition variable gives those dates a regime of "
+            "their own."
+        )
+
+
+def _unseen_regimes(fit: Fit) -> Iterator[str]:
+    """Name each regime whose weight never comes near one."""
+    model, highest = fit.structure, regime_shares(fit.weights).max(axis=0)
+    unseen = (highest <= _PURE) & np.insert(fit.active, 0, True, axis=1)
+    found = [
+        model.regime_label(r)
+        + f" of {model.names[i]}" * (model.n > 1 and not model.common)
+        for i, r in np.argwhere(unseen).tolist()
+    ]
+    if found and any(model.switching):
+        yield (
+            f"The weight never exceeds {_PURE} in {', '.join(dict.fromkeys(found))}, "
+            "so the coefficients there are extrapolations. local_params(s) gives those "
+            "at a value of s that does occur."
+        )
+
+
+def data_notes(fit: Fit) -> Iterator[str]:
+    """Yield the notes that cannot be worked out once the data are removed."""
+    if fit.from_this_sample:
+        yield from (message for message, _ in data_warnings(fit))
+    if fit.active.any():
+        yield from _tied_ends(fit)
+        yield from _unseen_regimes(fit)
