@@ -24,7 +24,7 @@ def test_a_rate_on_its_floor_does_not_switch(floor, options):
     data = pd.DataFrame({"y": y, "r": rate + floor})
     res = VLSTAR(data, transition=Lag("r"), **options).fit()
     assert res.params["G1.L1.r.y"] == 0
-    assert abs(res.tvalues["G0.L1.r.y"]) < 2  # the rate has no effect
+    assert abs(res.tvalues["L1.r.y"]) < 2  # the rate has no effect
     assert "G1.L1.r.y" in str(res.summary()).partition("Not identified")[2]
     assert res.forecast(4).y.abs().max() < np.abs(y).max()
 

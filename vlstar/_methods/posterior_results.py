@@ -62,6 +62,7 @@ class VLSTARPosterior(
     """
 
     irf, fevd = ResponseMethods.irf, ResponseMethods.fevd
+    compare_regimes = ResponseMethods.compare_regimes
     plot_irf_by_regime = ResponseMethods.plot_irf_by_regime
 
     def __init__(self, posterior: sampling.Posterior) -> None:
