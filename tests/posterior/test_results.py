@@ -12,8 +12,7 @@ from statsmodels.tools.numdiff import approx_fprime
 
 from tests import models, test_every_model
 from tests.cases import case_model
-from vlstar import VLSTAR, Lag, VLSTARProcess
-from vlstar import VLSTARPosterior
+from vlstar import VLSTAR, Lag, VLSTARPosterior, VLSTARProcess
 from vlstar.estimation.local import local_coefs
 
 pytestmark = pytest.mark.filterwarnings("ignore::vlstar.exceptions.DivergenceWarning")

@@ -1,3 +1,3 @@
-"""Private: the search, the estimates and their covariance, on arrays."""
+"""Private: the search, the estimates and their covariance."""
 
 __all__: list[str] = []

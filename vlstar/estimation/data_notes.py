@@ -29,7 +29,7 @@ def extreme_ratios(fit: Fit) -> Iterator[tuple[int, int, int]]:
         np.abs(np.log(ratios)) > np.log(MOST_RATIO) - 1e-4
     ).tolist():
         loadings = np.linalg.solve(errors.root.T, vectors[r, :, j])
-        series = int(np.abs(loadings * np.sqrt(np.diag(fit.sigma_u))).argmax())
+        series = int(np.abs(loadings * np.linalg.norm(errors.root, axis=1)).argmax())
         yield (series, 0, r + 1) if ratios[r, j] > 1 else (series, r + 1, 0)
 
 
