@@ -21,7 +21,7 @@ Y = DATA[["y1", "y2"]]
 
 def their_names():
     model = VARMAX(Y.to_numpy()[:30], order=(1, 0))
-    both = VAR(Y.to_numpy()).fit(1), model.smooth(model.start_params)
+    both = VAR(Y.to_numpy()).fit(1), model.smooth([0.0] * 6 + [1.0, 0.0, 1.0])
     return sorted({name for it in both for name in dir(it) if name[0] != "_"})
 
 

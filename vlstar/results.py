@@ -122,12 +122,12 @@ class VLSTARResults(
     @property
     def cov_params_default(self) -> FloatArray:
         """The matrix behind ``cov_params``, computed when first asked for."""
-        return self._estimated.cov.copy()
+        return self._estimated.cov
 
     @property
     def bse(self) -> FloatArray:
         """The standard errors; NaN for a parameter that is fixed or on a bound."""
-        return self._estimated.bse.copy()
+        return self._estimated.bse
 
     def cov_params(
         self,
@@ -190,7 +190,7 @@ class VLSTARResults(
     @property
     def at_bound(self) -> BoolArray:
         """Whether each parameter ended on a bound."""
-        return self._estimated.estimates.at_bound.copy()
+        return self._estimated.estimates.at_bound
 
     @property
     def converged(self) -> bool:
