@@ -98,7 +98,15 @@ def instantaneous(
         )
     statistic = values @ inverse(_covariance(fit)[np.ix_(places, places)]) @ values
     sources, targets = (", ".join(model.names[k] for k in x) for x in (causing, others))
-    note = "All regimes have one error covariance, so the test is the same in each."
+    notes = []
+    if regime is not None and model.regimes > len(sigmas):
+        notes += ["The regimes share one error covariance, and so one test."]
+    elif where and model.shape.smooth:
+        notes += [
+            "Where gamma is poorly known, another regime's correlation can pass for "
+            "this one's, and the test rejects too often: in one simulation, about "
+            "twice as often as its level."
+        ]
     return HypothesisTest.from_law(
         "Instantaneous causality test (Wald)",
         f"the errors of {sources} are uncorrelated with those of {targets}{where}",
@@ -106,5 +114,5 @@ def instantaneous(
         stats.chi2,
         len(values),
         signif,
-        notes=(note,) * bool(regime is not None and model.regimes > len(sigmas)),
+        notes=tuple(notes),
     )

@@ -55,6 +55,7 @@ def frame_summary(
     plain, out = summarize(fit, alpha, False, []), FrameSummary()
     out.add_df(pd.DataFrame(plain.tables[0].data), index=False, header=False)
     table = summary2.summary_params(results, alpha=alpha, use_t=fit.use_t)
+    table.iloc[fit.layout.gamma.ravel(), 2:4] = np.nan  # as its note explains
     out.add_df(table, float_format=float_format)
     out.add_title(plain.tables[0].title if title is None else title)
     out.extra_txt = list(notes(fit))
