@@ -15,6 +15,7 @@ from tests import test_every_model as every
 from tests.models import DATA, fitted
 from vlstar import VLSTAR, Lag, VLSTARProcess, VLSTARResults
 from vlstar.exceptions import DivergenceWarning
+from vlstar.specification.constraints import read_start
 
 Y = DATA[["y1", "y2"]]
 
@@ -185,6 +186,7 @@ def test_instantaneous_causality_by_regime():
         test = res.test_inst_causality(0, regime=name)
         assert_allclose(np.sqrt(test.test_statistic), abs(z), rtol=0.05)
         assert test.h0.endswith(f"in {name}")
+        assert "rejects too often" in test.notes[0]
     assert res.test_inst_causality(0).df == 2
 
 
@@ -256,6 +258,11 @@ def test_robust_is_the_sandwich():
     assert robust.bse.equals(sandwich.bse)
 
 
+def test_summary2_has_no_test_of_gamma():
+    table = every.fitted("variance").summary2().tables[1]
+    assert list(table.columns[table.loc["gamma1"].isna()]) == ["z", "P>|z|"]
+
+
 def test_summary2_keeps_names_as_text():
     res = VLSTAR(Y.set_axis(["a<b", "c_d"], axis=1), regimes=1).fit()
     summary = res.summary2(title="Mine", float_format="%.2f")
@@ -291,3 +298,56 @@ def test_what_is_handed_out_cannot_change_the_results(data, regimes):
             getattr(it, "iloc", it)[:] = it.dtype.type(0) if it.ndim == 1 else 0.0
     for name, it in handed_out().items():
         np.testing.assert_array_equal(it, before[name], name)
+
+
+def test_summary_col_is_headed_by_the_series():
+    fits = [fitted("common"), fitted("one series")]
+    assert fits[0].model.endog_names == ["y1", "y2"]
+    headings = summary2.summary_col(fits).tables[0].columns
+    assert [heading.removesuffix(" I") for heading in headings] == ["y1, y2", "y1"]
+
+
+def test_a_name_without_its_equation_gets_a_hint():
+    model = VLSTAR(Y, transition=Lag(0))
+    with pytest.raises(ValueError, match="'gamma1.y2', or .* common_transition=True"):
+        model.fit_constrained({"gamma1": 1.5})
+    with pytest.raises(ValueError, match=r"one of 'G1.const.y1', 'G1.const.y2'\.$"):
+        model.fit_constrained({"G1.const": 0})
+
+
+def started(start, **options):
+    """Return the values by name that the search would start from."""
+    layout = VLSTAR(Y, transition=Lag(0), **options)._sample.layout
+    return pd.Series(read_start(layout, start), layout.names).dropna().to_dict()
+
+
+def test_tables_of_gamma_and_c_are_starting_values():
+    rows = [[2.0, 0.1], [3.0, -0.2]]
+    table = pd.DataFrame(rows, ["y1", "y2"], ["gamma", "c"])
+    named = {"gamma1.y1": 2.0, "c1.y1": 0.1, "gamma1.y2": 3.0, "c1.y2": -0.2}
+    from_r = pd.DataFrame(rows, [1, 2], ["V1", "V2"])
+    for start in rows, np.array(rows), [rows], [table], table.iloc[::-1, ::-1], from_r:
+        assert started(start) == named
+    model = VLSTAR(Y, transition=Lag(0))
+    assert model.fit(table, "nls").params.equals(model.fit(named, "nls").params)
+    assert started([table, table + 1], regimes=3)["gamma2.y2"] == 4.0
+    assert started(table[["c"]], shape="threshold") == {"c1.y1": 0.1, "c1.y2": -0.2}
+    for start in table[:1], [rows[0]] * 2:
+        assert started(start, common_transition=True) == {"gamma1": 2.0, "c1": 0.1}
+
+
+@pytest.mark.parametrize(
+    ("start", "options", "message"),
+    [
+        ([[2.0, 0.1]], {}, "needs 2 rows"),
+        ([[2.0, 0.1]] * 2, {"regimes": 3}, "for each transition"),
+        ([[2.0, 0.1], [3.0, 0.1]], {"common_transition": True}, "one row, or equal"),
+        ([[2.0, 0.1], [-3.0, 0.1]], {}, "gamma1.y2 must be positive"),
+        ([[2.0, np.nan], [3.0, 0.1]], {}, "c1.y1 must be a finite"),
+        (pd.DataFrame(np.ones((2, 2)), columns=["c", "g"]), {}, "'gamma', 'c', or"),
+        (pd.DataFrame(np.ones((2, 2)), ["y2", "z"]), {}, "rows .* 'y1', 'y2', or"),
+    ],
+)
+def test_bad_tables_of_starting_values(start, options, message):
+    with pytest.raises(ValueError, match=message):
+        started(start, **options)

@@ -17,7 +17,7 @@ from vlstar._methods.base import ResultsBase
 from vlstar._methods.likelihood import LikelihoodMethods
 from vlstar._methods.posterior import RegularizedMethods
 from vlstar._methods.selection import SelectionMethods
-from vlstar.common import options
+from vlstar.common import compat, options
 from vlstar.common.types import (
     ArrayLike,
     Data,
@@ -317,7 +317,7 @@ class VLSTAR(
     @property
     def endog_names(self) -> list[str]:
         """The names of the series."""
-        return list(self._given.structure.names)
+        return compat.Names(self._given.structure.names)
 
     @property
     def exog_names(self) -> list[str]:
@@ -371,17 +371,19 @@ class VLSTAR(
 
         Parameters
         ----------
-        start_params : array_like or dict, optional
-            A full vector, or values for some gammas and cs by name. The search is then
-            local, from their gamma and c; the coefficients need no start. A threshold
-            is tried at every split in any case.
+        start_params : array_like, dict or list of tables, optional
+            A full vector; values for some gammas and cs by name; or for each transition
+            a table, with a row an equation and the columns gamma and c. The search is
+            then local, from their gamma and c; the coefficients need no start. A
+            threshold is tried at every split in any case.
         method : {"ml", "nls"}
             Maximum likelihood, or nonlinear least squares, which is faster and ignores
             the correlation between the equations. A switching variance and t errors
             need the first.
-        cov_type : {"nonrobust", "HC0", "HC1", "HAC", "oim", "opg"}
-            The covariance of the estimates. "oim" (the observed information) and "opg"
-            (the outer product of the scores) need the maximum of the likelihood.
+        cov_type : {"nonrobust", "robust", "HC0", "HC1", "HAC", "oim", "opg"}
+            The covariance of the estimates. "robust" is the sandwich, "HC0". "oim" (the
+            observed information) and "opg" (the outer product of the scores) need the
+            maximum of the likelihood.
         cov_kwds : dict, optional
             For "HAC": ``maxlags``, by default 4 (T/100)^(2/9), and ``use_correction``.
         use_t : bool, default False

@@ -14,6 +14,7 @@ from vlstar.dynamics.prediction import Prediction
 from vlstar.reporting.labels import label_paths
 from vlstar.specification.options import ForecastMethod
 from vlstar.specification.prediction_rows import (
+    NO_HISTORY,
     anchor_row,
     forecast_rows,
     prediction_rows,
@@ -24,10 +25,6 @@ if TYPE_CHECKING:
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
-NO_HISTORY = (
-    "The first argument is steps: forecasts start from the end of the sample. To start "
-    "from other data, use apply(data).forecast(steps)."
-)
 
 
 def _without_history(method: Callable[_P, _R]) -> Callable[_P, _R]:

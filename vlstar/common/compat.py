@@ -13,6 +13,13 @@ from vlstar.common.options import listing
 from vlstar.common.types import FloatArray
 
 
+class Names(list[str]):
+    """A list of names that reads as a heading, since ``summary_col`` prints it."""
+
+    def __str__(self) -> str:
+        return ", ".join(self)
+
+
 def restrictions(r_matrix: Any, names: Sequence[str]) -> tuple[FloatArray, FloatArray]:
     """Read R and q of R params = q, from a string, a matrix or a pair.
 

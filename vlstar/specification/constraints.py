@@ -3,13 +3,14 @@
 ``held`` is a vector in the order of the parameters, with NaN where one is free.
 """
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from vlstar.common.options import check_float, real_array
+from vlstar.common.options import check_float, listing, real_array
 from vlstar.common.types import BoolArray, FloatArray
 from vlstar.specification.layout import Layout
 from vlstar.specification.sample import Sample
@@ -72,13 +73,66 @@ def read_constraints(sample: Sample, constraints: Any) -> FloatArray:
     return held
 
 
+def _in_order(labels: pd.Index, names: Sequence[str], what: str) -> Any:
+    """Return where each name is among a table's labels. Numbers are positions."""
+    given = [str(label) for label in labels]
+    if sorted(given) == sorted(names):
+        return [given.index(name) for name in names]
+    if not all(re.fullmatch(r"[VX]?\d+", label) for label in given):  # R writes V1
+        raise ValueError(
+            f"The {what} of a table in start_params must be {listing(names)}, or "
+            f"numbers, not {listing(given)}."
+        )
+    return slice(None)
+
+
+def _from_tables(layout: Layout, tables: Sequence[Any]) -> dict[str, float]:
+    """Name the values in a table a transition, of equations by gamma and c."""
+    model = layout.structure
+    found: dict[str, float] = {}
+    if len(tables) != model.transitions:
+        raise ValueError(
+            "start_params needs a table of gamma and c for each transition, in a list. "
+            f"The model has {model.transitions}, and there are {len(tables)}."
+        )
+    columns = [name.replace("1", "") for name in model.shape.names(1)]
+    for table, places in zip(tables, layout.transition.swapaxes(0, 1), strict=True):
+        one_row = model.common and len(table) == 1
+        if isinstance(table, pd.DataFrame):
+            table = table.iloc[:, _in_order(table.columns, columns, "columns")]
+            if not one_row:
+                table = table.iloc[_in_order(table.index, model.names, "rows")]
+        values = real_array(table, "start_params").repeat(model.n if one_row else 1, 0)
+        if values.shape != places.shape:
+            raise ValueError(
+                f"A table in start_params needs {model.n} rows, one an equation, and "
+                f"the columns {listing(columns)}, but its shape is {np.shape(table)}."
+            )
+        if model.common and (np.ptp(values, axis=0) > 0).any():
+            raise ValueError(
+                "With common_transition=True all equations have one gamma and c: give "
+                "start_params one row, or equal ones."
+            )
+        names = [layout.names[place] for place in places.ravel()]
+        found |= dict(zip(names, values.ravel().tolist(), strict=True))
+    return found
+
+
 def read_start(layout: Layout, start_params: Any) -> FloatArray | None:
-    """Check starting values: a full vector, or some parameters by name."""
+    """Check starting values: a full vector, some parameters by name, or tables."""
     if start_params is None:
         return None
     if isinstance(start_params, str):
         raise TypeError(
             f"The first argument is start_params. Did you mean method={start_params!r}?"
+        )
+    if isinstance(start_params, list | tuple) and start_params:
+        depth = 1 + np.ndim(start_params[0])
+    else:
+        depth = np.ndim(start_params)
+    if depth > 1:
+        start_params = _from_tables(
+            layout, start_params if depth > 2 else [start_params]
         )
     named = isinstance(start_params, Mapping) or (
         isinstance(start_params, pd.Series)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vlstar.common.options import real_array, unknown
+from vlstar.common.options import listing, real_array, unknown
 from vlstar.common.types import FloatArray, IntArray
 from vlstar.specification.structure import Structure
 
@@ -100,9 +100,18 @@ class Layout:
 
     def find(self, name: Any) -> int:
         """Return the position of a named parameter."""
-        if name not in self.names:
+        if name in self.names:
+            return self.names.index(name)
+        if name not in self.term_names:
             raise ValueError(unknown("parameter", name, self.names))
-        return self.names.index(name)
+        places = self.by_equation[:, self.term_names.index(name)]
+        shared = places[0] in self.transition and len(places) > 1
+        raise ValueError(
+            f"Unknown parameter {name!r}: each equation has its own. Name one of "
+            f"{listing(self.names[place] for place in places)}"
+            + ", or give all equations one with common_transition=True" * shared
+            + "."
+        )
 
     def unpack(self, params: Any) -> Parameters:
         """Arrange flat vectors, (..., K), by role."""

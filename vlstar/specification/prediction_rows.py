@@ -10,16 +10,18 @@ from vlstar.common.timeindex import is_dated, label
 from vlstar.specification.rows import locate
 from vlstar.specification.sample import Sample
 
+NO_HISTORY = (
+    "The first argument is steps: forecasts start from the end of the sample. To start "
+    "from other data, use apply(data).forecast(steps)."
+)
+
 
 def forecast_rows(sample: Sample, steps: Any) -> tuple[int, int, int]:
     """Return the first row, the first dynamic row and the stop of a forecast."""
     size = len(sample.index)
     if isinstance(steps, Real) or steps is None or np.ndim(steps):
         if np.ndim(steps):
-            raise TypeError(
-                "The first argument is steps: forecasts start from the end of the "
-                "sample. To start from other data, use apply(data).forecast(steps)."
-            )
+            raise TypeError(NO_HISTORY)
         return size, size, size + options.check_int(steps, "steps", 1)
     stop = locate(sample, steps, "steps", last=True) + 1
     if stop <= size:
