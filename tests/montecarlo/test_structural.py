@@ -103,7 +103,9 @@ def structural_samples(rng, count, nobs, mixing=MIXING, ratios=RATIOS):
 )
 def test_each_scheme_finds_the_true_impact(scheme):
     mixing = np.triu(MIXING) if scheme == "recursive" else MIXING
-    (y,), (z,) = structural_samples(np.random.default_rng(5), 1, 20_000, mixing)
+    # Signs assume one rotation for both regimes, which unequal ratios do not give.
+    ratios = np.array([3.0, 3.0]) if scheme == "sign" else RATIOS
+    (y,), (z,) = structural_samples(np.random.default_rng(5), 1, 20_000, mixing, ratios)
     asked = {
         "recursive": {"order": [1, 0]},
         "sign": {"signs": {"s": {0: 1, 1: -1}, "t": {0: 1, 1: 1}}, "horizons": [0]},
@@ -113,13 +115,24 @@ def test_each_scheme_finds_the_true_impact(scheme):
     svar = res.identify(scheme, **asked.get(scheme, {}))
     for regime in (0, 1):
         found = svar.impact(regime).to_numpy()
-        true = (mixing * RATIOS ** (regime / 2))[:, : found.shape[1]]
+        true = (mixing * ratios ** (regime / 2))[:, : found.shape[1]]
         if scheme == "sign":
             lower, upper = (end.to_numpy() for end in svar.impact_band(regime, 0.01))
             assert ((lower < true) & (true < upper)).all()
         else:
-            print(f"\n{scheme}, regime {regime}: off by {abs(found - true).max():.3f}")
-            assert_allclose(found, true, atol=0.08)
+            irf = svar.irf(0, regime=regime, hold_regime=True)
+            irf.conf_int(repetitions=19, progress=False)
+            gaps, stderr = abs(found - true), irf.stderr()[0]
+            print(f"\n{scheme} {regime}: {gaps.max():.3f} off, s.e. {stderr.max():.3f}")
+            assert (gaps <= 4 * stderr).all()
+    if scheme in ("recursive", "long_run", "heteroskedasticity"):
+        low, high = np.eye(2) - mixing @ np.linalg.inv(LONG_RUN)
+        coefs = np.insert(np.hstack([low, high - low]), [0, 2], 0.0, axis=1)
+        sigmas = [mixing * ratios**r @ mixing.T for r in (0, 1)]
+        exact = res.model.fix([*coefs.ravel(), 3.0, 0.0], sigmas)
+        assert_allclose(
+            exact.identify(scheme, **asked.get(scheme, {})).impact(1), true, atol=1e-10
+        )
 
 
 def test_the_test_of_equal_variance_ratios():

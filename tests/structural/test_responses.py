@@ -11,10 +11,10 @@ from statsmodels.tsa.api import VAR
 
 from tests.dynamics.cases import PAST, one_series
 from tests.structural.cases import DATA, KINDS, fitted, moving_average, regime_slopes
-from vlstar import VLSTAR, datasets
-from vlstar.dynamics import responses
+from vlstar import VLSTAR, Lag, datasets
+from vlstar.dynamics import responses, sources
 from vlstar.dynamics.bands import JointBand
-from vlstar.dynamics.impacts import Models, Shocks
+from vlstar.dynamics.impacts import Models, Shocks, at_estimates
 from vlstar.dynamics.normal_draws import normal_draws
 from vlstar.estimation.draws import ParameterDraws
 from vlstar.exceptions import DivergenceWarning, IdentificationWarning
@@ -115,6 +115,23 @@ def test_an_explosive_response_does_not_die_out():
     with pytest.warns(DivergenceWarning, match="explode"):
         held = res.irf(60, regime=1, hold_regime=True)
     assert_allclose(held.irfs.ravel(), 1.3 ** np.arange(61))
+
+
+def test_a_band_counts_the_pairs_that_its_draws_lose(monkeypatch):
+    res = VLSTAR(PAST["a"], transition=Lag(0)).fit()
+
+    def band(explosive):
+        draws = at_estimates(res._fit)[np.zeros(200, dtype=int)]
+        draws.params[:explosive, [1, 3]] = 9.0, 0.0
+        monkeypatch.setattr(sources, "parameter_draws", lambda *asked: draws)
+        irf = res.irf(9, **FEW)
+        return irf, irf.conf_int(repetitions=200)
+
+    irf, ends = band(1)
+    assert_allclose(ends, [irf.irfs] * 2, atol=1e-12)
+    assert "Under the draws, 50 of 10,000 pairs" in str(irf.summary())
+    with pytest.warns(DivergenceWarning, match="6,000 of 10,000"):
+        assert np.isnan(band(120)[1][1][-1]).all()
 
 
 @pytest.mark.parametrize("orth", [False, True])

@@ -14,13 +14,21 @@ from vlstar.common.types import FloatArray, Seed
 from vlstar.dynamics import refits
 from vlstar.dynamics.divergence import surviving
 from vlstar.dynamics.impacts import MOST_AVERAGED, Models, Sampling, Shocks
-from vlstar.dynamics.responses import Experiment, group_size, report_lost, trace
+from vlstar.dynamics.responses import (
+    Experiment,
+    group_size,
+    lost_note,
+    report_lost,
+    trace,
+)
 from vlstar.estimation.draws import ParameterDraws
 from vlstar.estimation.fit import Fit
 from vlstar.specification.errors import ErrorModel
 
 # Pairs of paths for each draw. Few will do, since all draws share their shocks.
 _BAND_PATHS = 500
+# Among hundreds of draws a few explode. They lie in the tails, and move no percentile.
+_HARMLESS = 0.01
 _STEP = 1e-4  # of the central differences, in standard errors
 
 
@@ -62,11 +70,18 @@ class ResponseDraws:
     values: FloatArray
     source: str
     how: Sampling | None = None
+    diverged: int = 0
+    total: int = 0
 
     def ends(self, alpha: float, cumulative: bool = False) -> FloatArray:
         """Return the ends of the pointwise band, (2, H, n, shocks)."""
         values = self.values.cumsum(1) if cumulative else self.values
         return refits.percentiles(values, alpha / 2)
+
+    def notes(self) -> list[str]:
+        """Count the pairs of paths that diverged, if any did."""
+        note = f"Under the draws, {lost_note(self.diverged, self.total)}"
+        return [note] * bool(self.diverged)
 
     def __str__(self) -> str:
         return f"{len(self.values)} {self.source}"
@@ -94,7 +109,7 @@ def band_draws(
         shocks.sample(fit, how, rng, n_jobs, progress),
         shocks.estimate(fit),
     )
-    out, diverged, total = [], 0, 0
+    out = []
     for whole, estimate in traced:
         plan = whole.with_paths(_BAND_PATHS)
         job = partial(trace, sent, plan, shocks, rng=seed, common=True)
@@ -106,10 +121,11 @@ def band_draws(
         values = np.concatenate([each.values for each in done])
         if not plan.is_exact(fit):
             values += estimate - job(centre).centre(shocks)
-        diverged += sum(each.diverged for each in done)
-        total += sum(each.total for each in done)
-        out.append(ResponseDraws(values, models.draws.source, how))
-    report_lost(diverged, total)
+        lost = sum(each.diverged for each in done), sum(each.total for each in done)
+        out.append(ResponseDraws(values, models.draws.source, how, *lost))
+    worst = max(out, key=lambda each: each.diverged / max(each.total, 1))
+    if worst.diverged >= _HARMLESS * worst.total:
+        report_lost(worst.diverged, worst.total)
     return out
 
 

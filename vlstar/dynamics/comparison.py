@@ -379,7 +379,7 @@ class RegimeComparison:
                 tabulate_tests(pd.DataFrame(rows, list(tests), columns), title)
             )
             notes[0] += f" Its {100 * (1 - level):g}% bands are pointwise."
-            notes += self._test_notes()
+            notes += self._test_notes() + self._pair[0].notes() + self._pair[1].notes()
         for cause, part in frame.groupby("impulse", sort=False):
             title = f"{first._title(self._kind, cumulative, cause)}: {cause}"
             tables.append(Table.from_frame(part.droplevel("impulse"), title))

@@ -547,6 +547,7 @@ class ImpulseResponses(ResponseBase, Pointers):
                 f"The {100 * (1 - self._alpha):g}% bands are pointwise percentiles of "
                 f"{self._draws[shock]}."
             )
+            notes += self._draws[shock].notes()
         return Summary(tables, notes)
 
     def _linear_curve(self, kind: str, cumulative: bool) -> ResponseCurve:
