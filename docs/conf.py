@@ -1,3 +1,6 @@
+import shutil
+from pathlib import Path
+
 import vlstar
 
 project = "vlstar"
@@ -5,7 +8,13 @@ author = "The vlstar developers"
 copyright = author
 release = vlstar.__version__
 
-extensions = ["sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc"]
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "matplotlib.sphinxext.plot_directive",
+    "myst_nb",
+    "numpydoc",
+]
 templates_path = ["_templates"]
 exclude_patterns = ["_build", "_templates"]
 default_role = "py:obj"
@@ -14,9 +23,19 @@ autodoc_typehints = "none"
 numpydoc_show_class_members = False
 toc_object_entries_show_parents = "hide"
 
+plot_include_source = True
+plot_formats = [("png", 90)]
+plot_html_show_formats = False
+plot_html_show_source_link = False
+
+nb_execution_mode = "off"  # the tests check that the saved outputs are current
+myst_enable_extensions = ["dollarmath", "amsmath"]
+
 html_theme = "pydata_sphinx_theme"
 html_title = f"vlstar {release}"
-html_sidebars = {"performance": [], "architecture": []}
+html_sidebars = {
+    page: [] for page in ("performance", "references", "architecture", "derivatives")
+}
 html_static_path = ["_static"]
 html_css_files = ["wide.css"]
 html_show_sourcelink = False
@@ -34,5 +53,14 @@ def _skip_foreign(app, what, name, member, skip, options):
     return skip or not module.startswith("vlstar")
 
 
+def _copy_notebooks(app, config):
+    """Bring the course into the source folder, since Sphinx reads nothing outside."""
+    copy = Path(app.srcdir, "notebooks")
+    shutil.rmtree(copy, ignore_errors=True)
+    course = Path(__file__).parents[1] / "notebooks"
+    shutil.copytree(course, copy, ignore=shutil.ignore_patterns(".*"))
+
+
 def setup(app):
+    app.connect("config-inited", _copy_notebooks)
     app.connect("autodoc-skip-member", _skip_foreign)
