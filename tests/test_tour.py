@@ -11,10 +11,14 @@ def run(*arguments):
 
 def test_the_tour_tests_fits_compares_and_forecasts():
     tour = run()
-    places = [
-        tour.stdout.index(text)
-        for text in ("Linearity test", "-772.139", "-800.531", "2010-07-01")
-    ]
+    steps = (
+        "H0: no transition in Lag(unemp, 1, 2). Conclusion: reject",
+        "-162.817",
+        "in regime 0 and regime 1. Conclusion: reject",
+        "2010Q3",
+    )
+    printed = " ".join(tour.stdout.split())
+    places = [printed.index(text) for text in steps]
     assert places == sorted(places)
     assert tour.stderr == ""
 
