@@ -57,4 +57,17 @@ def run():
         "its normals",
         25,
     )
+    common = VLSTAR(
+        data, transition=Lag("realgdp"), lags=2, common_transition=True
+    ).fit()
+    array = data.to_numpy()
+    for search, target in (False, 600), (True, 1500):
+        yield compare(
+            f"499 bootstrap refits, macro, common ML, {search=}",
+            lambda search=search: common.bootstrap(499, search=search, progress=False),
+            lambda: VAR(array).fit(2).bse,
+            "VARs",
+            target,
+            lambda boot: f"{boot.failures} failed",
+        )
     yield from _bootstrap(data, res)

@@ -13,10 +13,10 @@ from tests.cases import SPECIFICATIONS, case_data, simulate
 from vlstar import VLSTAR, Lag
 
 REAL = [
-    ("NLS", "realized10", 25, "nls", {}),
+    ("NLS", "realized10", 7, "nls", {}),
     ("ML, common transition", "realized10", 20, "ml", {"common_transition": True}),
-    ("ML", "macro", 300, "ml", {}),
-    ("ML", "realized10", 2500, "ml", {}),
+    ("ML", "macro", 100, "ml", {}),
+    ("ML", "realized10", 700, "ml", {}),
     ("NLS, three regimes", "macro", 400, "nls", {"regimes": 3}),
     ("NLS", "macro", None, "nls", {}),
     ("NLS", "realized3", None, "nls", {}),
@@ -87,7 +87,7 @@ def process_megabytes():
 
 def run():
     yield from real_cases()
-    yield (short := simulated(20_000, 10, 30))
+    yield (short := simulated(20_000, 10, 9))
     long = simulated(200_000, 10)
     yield replace(
         long, ratio=long.seconds / short.seconds, unit="T = 20,000", target=12
