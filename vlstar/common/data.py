@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -378,9 +379,25 @@ def check_varies(
         )
 
 
+def _from_gram(values: FloatArray) -> FloatArray | None:
+    """Return R by Cholesky, which is quicker, unless that would lose over 6 digits."""
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        gram = values.T @ values
+        lengths = np.sqrt(np.diag(gram))
+        lower = np.linalg.cholesky(gram / lengths / lengths[:, None])
+        if (
+            lengths.min(initial=1) > 1e-100
+            and np.linalg.norm(np.linalg.inv(lower)) < 1e3
+        ):
+            return np.asarray(lower.T * lengths)
+    return None
+
+
 def triangular_factor(values: FloatArray) -> FloatArray:
     """Return R of a QR decomposition, taking blocks of rows that fit the cache."""
     rows = max(1024, 8 * values.shape[1])
+    if len(values) >= rows and (factor := _from_gram(values)) is not None:
+        return factor
     if len(values) > 2 * rows:
         blocks = (values[i : i + rows] for i in range(0, len(values), rows))
         return triangular_factor(np.vstack([np.linalg.qr(b, mode="r") for b in blocks]))

@@ -105,15 +105,13 @@ class Covariance:
         self.linear = int(layout.exists.sum())
         self.used = estimates.free[layout.by_equation]
         self.blocks = [slice(i, i + _ROWS) for i in range(0, sample.nobs, _ROWS)]
-        self.factors = [
-            triangular_factor(
-                np.vstack(
-                    [triangular_factor(self.jacobian(i, rows)) for rows in self.blocks]
-                )
-            )
-            for i in range(len(self.used))
-        ]
+        self.factors = [self._factor(i) for i in range(len(self.used))]
         self._hold_unidentified()
+
+    def _factor(self, i: int) -> FloatArray:
+        """Return R of the QR decomposition of an equation's Jacobian."""
+        parts = [triangular_factor(self.jacobian(i, rows)) for rows in self.blocks]
+        return parts[0] if len(parts) == 1 else triangular_factor(np.vstack(parts))
 
     def jacobian(self, i: int, rows: slice) -> FloatArray:
         """Return some rows of an equation's Jacobian, in its free parameters."""

@@ -92,8 +92,7 @@ def _descend(
     objective = OLSObjective(designs, targets, rivals, ml)
     race = rivals if start is None else None
     optima = minimize(objective, starts, designs.space, settings, race, bounds=bounds)
-    order = np.lexsort((optima.value, rivals))
-    return optima[order[rivals[order].searchsorted(np.arange(len(owner)))]]
+    return optima.best_of_each(rivals)
 
 
 def find_many(

@@ -89,6 +89,11 @@ class Optima:
         fields = zip(vars(self).values(), vars(other).values(), strict=True)
         return Optima(*map(np.concatenate, fields))
 
+    def best_of_each(self, groups: IntArray) -> "Optima":
+        """Keep the best optimum of each group, in the order of the groups' numbers."""
+        order = np.lexsort((self.value, groups))
+        return self[order[np.unique(groups[order], return_index=True)[1]]]
+
     def best(self, count: int = 1) -> "Optima":
         """Keep the best few distinct optima, best first."""
         order = np.argsort(self.value, kind="stable")
@@ -149,7 +154,7 @@ def _step(
     )
     if tilt is not None:
         taken = (target - point)[..., None]
-        target = target + ((tilt - np.eye(point.shape[1])) @ taken)[..., 0]
+        target = target + ((tilt - np.eye(tilt.shape[-1])) @ taken)[..., 0]
     return space.project(target.reshape(theta.shape)), gain, np.abs(step).max(axis=1)
 
 
@@ -159,13 +164,13 @@ def minimize(
     space: Space,
     settings: Settings,
     rivals: IntArray | None = None,
-    to_beat: float = np.inf,
+    to_beat: float | FloatArray = np.inf,
     bounds: FloatArray | None = None,
 ) -> Optima:
     """Descend from each start, (B, S, p), to a local minimum within the space.
 
-    Starts with the same number in ``rivals`` compete, with each other and with the
-    value ``to_beat``. One that has all but stopped, well behind, is given up.
+    Starts with the same number in ``rivals`` compete, with each other and with
+    their value ``to_beat``. One that has all but stopped, well behind, is given up.
     ``bounds``, (B, 2, S, p), give each start a box of its own.
     """
     count = len(starts)
@@ -187,8 +192,8 @@ def minimize(
         last = done & (length < 1e-3) & allowed
         theta[live[last]] = trial[last]
         if rivals is not None and turn > 0:
-            leader = np.full(rivals.max() + 1, to_beat)
-            np.minimum.at(leader, rivals, value)
+            leader = np.full(rivals.max() + 1, np.inf)
+            np.minimum.at(leader, rivals, np.minimum(value, to_beat))
             behind = value[live] - leader[rivals[live]]
             done |= (
                 (length < radius[live] / 2) & (gain > 0) & (behind > 10 * gain + 0.01)

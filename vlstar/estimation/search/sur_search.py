@@ -1,6 +1,7 @@
 """The global search over a system, whose likelihood has many peaks."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from vlstar.estimation.search.sur_objective import (
 _GAIN = 1e-3  # the least log-likelihood that counts as a better peak
 _ROUNDS = 40
 _TRIES = 4  # moves that are polished although they promise no gain
-_RESTARTS = 6  # random starts in a round
+_RESTARTS = 6  # random starts for each further climb
 
 
 class SURSearch:
@@ -37,22 +38,11 @@ class SURSearch:
         blocks = sorted(system.blocks, key=lambda block: kurtosis[block.equation])
         self._transitions = list(dict.fromkeys(block.transition for block in blocks))
 
-    def polish(
-        self, starts: FloatArray, final: bool = False, to_beat: float | None = None
-    ) -> Optima:
-        """Descend from each start."""
+    def polish(self, starts: FloatArray, final: bool = False, **race: Any) -> Optima:
+        """Descend from each start; ``race`` is as in `minimize`."""
         objective = SURObjective(self.system, len(starts))
         settings = self.settings if final else self.rough
-        if to_beat is None:
-            return minimize(objective, starts, self.space, settings)
-        return minimize(
-            objective,
-            starts,
-            self.space,
-            settings,
-            np.zeros(len(starts), dtype=np.intp),
-            to_beat,
-        )
+        return minimize(objective, starts, self.space, settings, **race)
 
     def _scanner(self, block: Increments) -> Scanner:
         problem = self.system.problem
@@ -120,34 +110,42 @@ class SURSearch:
     def _is_new(self, value: float) -> bool:
         return all(abs(value - seen) >= _GAIN for seen in self._visited)
 
-    def climb(self, peak: Optima) -> Optima:
-        """Go on to better peaks for as long as moving a transition finds one."""
+    def _starts_from(self, theta: FloatArray) -> FloatArray:
+        """Return the starts that moving each transition in turn suggests."""
+        state, found, moved = self._state(theta), [], False
+        for transition in self._transitions:
+            points, gains = self.moves(theta, transition, state, 3)
+            found.append((points, gains))
+            if len(gains) and gains[0] > _GAIN:  # a sure gain: take it at once
+                theta, moved = points[0], True
+                state = self._state(theta)
+        points, gains = map(np.concatenate, zip(*found, strict=True))
+        tries = points[np.argsort(-gains, kind="stable")[:_TRIES]]
+        return np.concatenate(
+            [theta[None] if moved else tries, self.space.slides(theta)]
+        )
+
+    def climb(self, peaks: Optima) -> Optima:
+        """Go on from each peak for as long as moving a transition finds a better one.
+
+        The climbs advance together, so that they share their Newton steps. Returns
+        every peak on the way.
+        """
+        met = peaks
         for _ in range(_ROUNDS):
-            if not self._is_new(peak.value[0]):
+            tries = []
+            for j, value in enumerate(peaks.value):
+                if self._is_new(value):
+                    self._visited.append(value)
+                    tries += [(j, start) for start in self._starts_from(peaks.theta[j])]
+            if not tries:
                 break
-            self._visited.append(peak.value[0])
-            theta = peak.theta[0]
-            state, found, moved = self._state(theta), [], False
-            for transition in self._transitions:
-                points, gains = self.moves(theta, transition, state, 3)
-                found.append((points, gains))
-                if len(gains) and gains[0] > _GAIN:  # a sure gain: take it at once
-                    theta, moved = points[0], True
-                    state = self._state(theta)
-            points, gains = map(np.concatenate, zip(*found, strict=True))
-            starts = (
-                theta[None]
-                if moved
-                else points[np.argsort(-gains, kind="stable")[:_TRIES]]
-            )
-            starts = np.concatenate([starts, self.space.slides(theta)])
-            if len(starts) == 0:
-                break
-            best = self.polish(starts, to_beat=peak.value[0]).best()
-            if best.value[0] > peak.value[0] - _GAIN:
-                break
-            peak = best
-        return peak
+            origins, starts = map(np.array, zip(*tries, strict=True))
+            ends = self.polish(starts, rivals=origins, to_beat=peaks.value[origins])
+            ends = ends.best_of_each(origins)
+            peaks = ends[ends.value <= peaks.value[np.unique(origins)] - _GAIN]
+            met += peaks
+        return met
 
     def _restart(self, pool: FloatArray) -> FloatArray:
         """Return a start that moves about half the transitions of the best peak.
@@ -179,17 +177,17 @@ class SURSearch:
         leaders = peaks.best(max(3 * effort // 8, 1))
         self._report(f"{len(starts)} starts", peaks, peaks)
         first = peaks
-        for j in range(len(leaders.value)):
-            peaks += self.climb(leaders[[j]])
+        peaks += self.climb(leaders)
         self._report("Re-gridding one transition at a time", peaks, first)
         one_peak = np.ptp(peaks.value) < _GAIN
-        for _ in range(effort // 16 if one_peak else (effort + 1) // 4):
-            pool = peaks.best(_RESTARTS).theta
-            restarts = np.array([self._restart(pool) for _ in range(_RESTARTS)])
-            found = self.polish(self.space.repair(restarts)).best(_RESTARTS)
+        climbs = effort // 16 if one_peak else (effort + 1) // 4
+        together = 1 + (climbs >= 4)
+        for _ in range(-(-climbs // together)):
+            pool, count = peaks.best(_RESTARTS).theta, together * _RESTARTS
+            restarts = np.array([self._restart(pool) for _ in range(count)])
+            found = self.polish(self.space.repair(restarts)).best(count)
             fresh = [j for j, value in enumerate(found.value) if self._is_new(value)]
-            if fresh:
-                peaks += self.climb(found[fresh[:1]])
+            peaks += self.climb(found[fresh[:together]])
         self._report("Random starts", peaks, first)
         best = peaks.best()
         final = self.polish(best.theta, final=True)
