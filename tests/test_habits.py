@@ -232,9 +232,12 @@ def test_extend_row_by_row_is_append(formula):
         ahead = [x.forecast(2, method="naive", **future) for x in (it, whole)]
         assert_allclose(*ahead)
     assert np.isnan(short.fpe)
-    assert_allclose(short.pvalues, 2 * stats.norm.sf(abs(res.tvalues)))
-    bounds = [re.findall(r"On the \w+ bound", str(x.summary())) for x in (short, res)]
-    assert bounds[0] == bounds[1]
+    for it in short, copy.deepcopy(short), res.apply(rows[-20:]):
+        assert_allclose(it.pvalues, res.pvalues)
+        assert_allclose(it.conf_int(), res.conf_int())
+        assert_allclose(it.t_test(np.eye(len(res.params))[0]).df_denom, res.df_resid)
+        bounds = [re.findall(r"On the \w+ bound", str(x.summary())) for x in (it, res)]
+        assert bounds[0] == bounds[1]
 
 
 def test_vars_way_to_forecast_gets_a_hint():

@@ -127,7 +127,7 @@ class AsynchronousPricesWarning(VLSTARWarning):
 
 
 class IdentificationWarning(VLSTARWarning):
-    """A shock or a multiplier is weakly identified.
+    """A shock, a multiplier or a coefficient is weakly identified by the data.
 
     Examples
     --------

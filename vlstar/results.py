@@ -230,11 +230,16 @@ class VLSTARResults(
     @property
     def df_model(self) -> float:
         """The number of estimated parameters an equation, K/n."""
-        return self.nobs - self.df_resid
+        return self._estimated.df_model
 
     @property
     def df_resid(self) -> float:
         """T - K/n. Parameters on a bound count in K, and fixed ones do not."""
+        return self.nobs - self.df_model
+
+    @property
+    def df_resid_inference(self) -> float:
+        """The degrees of freedom of t and F tests: of the sample behind the estimates."""
         return self._estimated.df_resid
 
     @property
@@ -262,8 +267,8 @@ class VLSTARResults(
 
     @property
     def fpe(self) -> float:
-        """The final prediction error, as in VAR; NaN unless df_resid is positive."""
-        return self._estimated.criterion("fpe") if self.df_resid > 0 else np.nan
+        """The final prediction error, as in VAR; NaN unless nobs exceeds df_model."""
+        return self._estimated.criterion("fpe")
 
     @property
     def resid(self) -> Any:

@@ -1,6 +1,5 @@
 """The members of statsmodels' MLEResults that no other topic holds."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -68,7 +67,6 @@ class MLEMethods(ResultsBase):
         -------
         VLSTARResults
             Its ``resid`` are one-step forecast errors, and ``llf`` their log score.
-            Its tests use the normal law, whatever ``use_t`` was.
 
         Examples
         --------
@@ -81,9 +79,7 @@ class MLEMethods(ResultsBase):
         old = self._fit
         whole = appended(old.sample, endog, exog, transition)
         new = carried_over(old, whole.rows(old.sample.nobs, len(whole.index)), False)
-        # A few rows give gamma's bounds no scale, and Student's t no freedom.
-        known = replace(new.statistics, spreads=old.statistics.spreads)
-        return self._wrap(replace(new, given_statistics=known, use_t=False))
+        return self._wrap(new)
 
     def summary2(
         self,

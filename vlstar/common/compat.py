@@ -78,7 +78,10 @@ def wald_table(results: Any, hypotheses: Sequence[tuple[str, Any]]) -> WaldTestR
         test = results.wald_test(hypothesis)
         count = test.df_num if results.use_t else test.df_denom
         row = [float(test.statistic), float(test.pvalue), int(count)]
-        rows.append(row + [results.df_resid] * results.use_t)
+        rows.append(
+            row
+            + [getattr(results, "df_resid_inference", results.df_resid)] * results.use_t
+        )
     columns = ["statistic", "pvalue", "df_constraint"] + ["df_denom"] * results.use_t
     table = pd.DataFrame(rows, [name for name, _ in hypotheses], columns)
     return WaldTestResults(None, "F" if results.use_t else "chi2", None, table=table)

@@ -28,6 +28,8 @@ def carried_over(fit: Fit, sample: Sample, refit: bool) -> Fit:
             given_uncertainty=fit.uncertainty,
             given_cov=fit.cov,
             given_statistics=None,
+            given_df=fit.df_resid,
+            given_spreads=fit.statistics.spreads,
             notes=notes,
         )
     check_sample(sample)

@@ -206,18 +206,6 @@ class Kernel:
             return self.errors.scale(shocks, weights)
         return self.errors.scale(shocks.T[..., None], weights.T[..., None])[..., 0].T
 
-    def first_weights(self, history: FloatArray, known: FloatArray) -> FloatArray:
-        """Return the G that sets the first error's covariance, (m - 1, B).
-
-        ``history`` is (R, n, B), and ``known`` (H, K, B).
-        """
-        model = self.structure
-        own, past = self.under(known), history.reshape(-1, known.shape[2])
-        x = own.feedback @ past + known[0]
-        own.derived.evaluate(past, x)
-        s = x[model.k + model.variable_of[0]]
-        return model.shape.weight(s, self.parameters.transition[0, :, None])
-
     def _shared(self, known: FloatArray, batch: list[int]) -> Step:
         """Make the step for one set of parameters: a single matrix product."""
         n, m, k = self.parameters.coefs.shape

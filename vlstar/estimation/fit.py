@@ -25,6 +25,7 @@ from vlstar.estimation.search.newton import Settings
 from vlstar.specification.constraints import present
 from vlstar.specification.errors import ErrorModel
 from vlstar.specification.layout import Layout, Parameters
+from vlstar.specification.rows import on_dates
 from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Structure
 
@@ -73,6 +74,9 @@ class Fit:
     given_errors, given_cov, given_uncertainty, given_statistics
         Used in place of what the sample would give: when parameters come from
         elsewhere, or when the data have been removed.
+    given_df, given_spreads
+        ``df_resid``, and the statistics' spreads, in the sample that gave the
+        estimates. Their t tests and their bounds depend on those.
     notes : tuple of str
         Further notes for the summary.
     draws : ParameterDraws or None
@@ -92,6 +96,8 @@ class Fit:
     given_statistics: SampleStatistics | None = None
     notes: tuple[str, ...] = ()
     draws: ParameterDraws | None = None
+    given_df: float | None = None
+    given_spreads: FloatArray | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}
@@ -194,9 +200,11 @@ class Fit:
         centred = sample.y - sample.y.mean(axis=0) * sample.has_constant
         regime = (self.weights > 0.5 + AT_LOCATION).sum(axis=2)
         shares = (regime[:, :, None] == np.arange(model.regimes)).mean(axis=0)
-        span = label(sample.index[sample.start]), label(sample.index[-1])
+        dates = on_dates(sample).index
+        span = label(dates[sample.start]), label(dates[-1])
         squares, totals = self.resid.T @ self.resid, (centred**2).sum(axis=0)
         spreads = sample.s.std(axis=0)[model.variable_of]
+        spreads = spreads if self.given_spreads is None else self.given_spreads
         llf = mixture = None
         if errors := self.given_errors or self.estimates.errors:
             measures = errors.measure(self.resid.T, self.variance_weights)
@@ -224,10 +232,15 @@ class Fit:
         return self.k_estimated + extra * (self.estimates.method != "fixed")
 
     @property
-    def df_resid(self) -> float:
-        """T - K/n."""
+    def df_model(self) -> float:
+        """K/n."""
         whole, part = divmod(self.k_estimated, self.structure.n)
-        return self.nobs - (whole + part / self.structure.n if part else whole)
+        return whole + part / self.structure.n if part else whole
+
+    @property
+    def df_resid(self) -> float:
+        """T - K/n, in the sample that gave the estimates."""
+        return self.given_df or self.nobs - self.df_model
 
     @property
     def sigma_u(self) -> FloatArray:
@@ -257,7 +270,9 @@ class Fit:
     def criterion(self, name: str) -> float:
         """Return "aic", "bic", "hqic" or "fpe", on the scale of statsmodels' VAR."""
         if name == "fpe":
-            ratio = (2 * self.nobs - self.df_resid) / self.df_resid
+            if self.nobs <= self.df_model:
+                return np.nan
+            ratio = (self.nobs + self.df_model) / (self.nobs - self.df_model)
             with np.errstate(over="ignore"):
                 return float(ratio**self.structure.n * np.exp(self.log_det))
         return self.log_det + self.penalty(name) * self.k_total / self.nobs

@@ -14,7 +14,7 @@ from vlstar.common.types import Data, FloatArray
 from vlstar.gets.sample import ARXEquation, ARXSample
 from vlstar.specification.formula.reader import Formula
 from vlstar.specification.formula.reevaluate import raw_endog
-from vlstar.specification.future import _FormulaFuture as FormulaFuture
+from vlstar.specification.future import FormulaFuture
 from vlstar.specification.rows import as_rows, counted, following, later_rows, on_dates
 
 # The values that were found, by column, and the rows that are needed of what is absent.

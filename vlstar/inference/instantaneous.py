@@ -66,7 +66,7 @@ def _freedom(fit: Fit) -> FloatArray:
         return np.ones(1)
     shares = fit.statistics.mixture if fit.errors.switching else None
     dates = fit.nobs * (np.ones(1) if shares is None else shares)
-    return 1 - np.minimum((fit.nobs - fit.df_resid) / len(dates), dates) / dates
+    return 1 - np.minimum(fit.df_model / len(dates), dates) / dates
 
 
 def instantaneous(

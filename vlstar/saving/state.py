@@ -190,6 +190,8 @@ def to_state(fit: Fit) -> State:
         "given_errors": _law_state(fit.given_errors),
         "errors_bse": _law_state(fit.given_uncertainty),
         "cov": fit.given_cov,
+        "df_resid": fit.given_df,
+        "spreads": fit.given_spreads,
         "digest": own
         and [
             *(own.nobs, own.squares, own.totals, own.shares, own.spreads, own.span),
@@ -222,6 +224,8 @@ def from_state(state: State, namespace: Mapping[str, Any]) -> Fit:
         from_this_sample=state["from_this_sample"],
         given_errors=state["given_errors"] and ErrorModel(*state["given_errors"]),
         given_cov=state["cov"],
+        given_df=state["df_resid"],
+        given_spreads=state["spreads"],
         given_uncertainty=state["errors_bse"]
         and ErrorUncertainty(*state["errors_bse"]),
         given_statistics=state["digest"] and SampleStatistics(*state["digest"]),
@@ -238,7 +242,9 @@ def _from_format_1(state: State, namespace: Mapping[str, Any]) -> Fit:
         "switching_ar": True,
         "regime_names": [],
     }
-    added = dict.fromkeys(["errors", "given_errors", "errors_bse"])
+    added = dict.fromkeys(
+        ["errors", "given_errors", "errors_bse", "df_resid", "spreads"]
+    )
     later = (
         state | added | {"format": 2, "structure": structure, "from_this_sample": True}
     )

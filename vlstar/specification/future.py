@@ -146,7 +146,7 @@ def _leading(known: Any) -> int:
     return int(np.logical_and.accumulate(np.asarray(known, dtype=bool)).sum())
 
 
-class _FormulaFuture:
+class FormulaFuture:
     """A formula's external columns, evaluated with the history in front."""
 
     def __init__(self, sample: Sample, formula: Formula, steps: int, exog: Any) -> None:
@@ -259,7 +259,7 @@ def future_external(
     if formula is None or not model.external:
         others = exog_columns(model, exog, rows)
     elif needed.keys() - given.keys() or exog is not None:
-        future = _FormulaFuture(sample, formula, steps, exog)
+        future = FormulaFuture(sample, formula, steps, exog)
         others = by_name(model, future.frame)
     else:
         others = {}
