@@ -14,7 +14,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 from tests.models import DATA, KINDS, fitted
-from vlstar import VLSTAR, VLSTARResults, gets
+from vlstar import VLSTAR, VLSTARPosterior, VLSTARResults, gets
 
 SAVED = Path(__file__).parent / "saved"
 
@@ -57,6 +57,24 @@ def test_format_1_keeps_opening():
         {"x": [0.5], "season": ["b"]}, pd.PeriodIndex(["2020Q1"], freq="Q")
     )
     assert_allclose(res.forecast(1, exog=future), expected["forecast"], rtol=1e-8)
+
+
+def test_format_2_keeps_opening():
+    """Nor must these files be written again."""
+    res = VLSTARResults.load(SAVED / "format2.vlstar")
+    post = VLSTARPosterior.load(SAVED / "posterior_format2.vlstar")
+    found = {
+        "params": res.params,
+        "bse": res.bse,
+        "llf": res.llf,
+        "nu": res.nu,
+        "sigma": res.regime_sigma("high"),
+        "posterior": post.params,
+        "prob_linear": post.prob_linear,
+        "forecast": post.forecast(1),
+    }
+    for name, expected in json.loads((SAVED / "format2.json").read_text()).items():
+        assert_allclose(found[name], expected, rtol=1e-6, err_msg=name)
 
 
 def test_a_new_process_opens_a_formula_with_the_users_function(tmp_path):

@@ -239,7 +239,7 @@ class VLSTARResults(
 
     @property
     def df_resid_inference(self) -> float:
-        """The degrees of freedom of t and F tests: of the sample behind the estimates."""
+        """``df_resid`` in the sample that gave the estimates, for t and F tests."""
         return self._estimated.df_resid
 
     @property

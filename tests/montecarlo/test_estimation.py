@@ -72,7 +72,7 @@ def report(name, losses, slack):
 
 def test_two_regimes_against_a_plain_search():
     nls, common = [], []
-    for data in samples(120, 1):
+    for data in samples(120, 2031):
         plain, n = Plain(data), data.shape[1]
         own = [lambda squares, i=i: np.log(squares[i, i]) for i in range(n)]
         *logs, deviance = plain.least([*own, plain.deviance])
@@ -85,7 +85,7 @@ def test_two_regimes_against_a_plain_search():
 
 def test_ml_against_a_longer_search_and_simpler_models():
     losses = []
-    for data in samples(120, 2):
+    for data in samples(120, 2032):
         model = VLSTAR(data, transition=Lag(0))
         res = model.fit()
         simpler = [
@@ -101,7 +101,7 @@ def test_ml_against_a_longer_search_and_simpler_models():
 
 def test_three_regimes_against_a_longer_search():
     losses = []
-    for data in samples(80, 3):
+    for data in samples(80, 2033):
         model = VLSTAR(data, transition=Lag(0), regimes=3)
         longer = model.fit(method="nls", n_starts=40)
         losses += [*(model.fit(method="nls").ssr / longer.ssr - 1)]

@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from tests.structural.cases import DATA, KINDS, fitted
 from vlstar import Lag, SmoothLocalProjections
-from vlstar.exceptions import IdentificationWarning
+from vlstar.exceptions import IdentificationWarning, LookAheadWarning
 
 SERIES = DATA[["a", "b"]]
 SHOCK = DATA.z["1951":"2020"]  # the rows before it give lags, and those after leads
@@ -116,3 +116,9 @@ def test_a_denominator_that_crosses_zero():
 def test_misuse(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_formula_shows_a_nonlinear_term_that_looks_ahead():
+    formula = "a + b ~ 1 | Lag(I(a.rolling(7, center=True).median()), 1)"
+    with pytest.warns(LookAheadWarning):
+        SmoothLocalProjections.from_formula(formula, DATA, "a", gamma=3, c=0.1)

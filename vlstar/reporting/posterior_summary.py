@@ -110,7 +110,11 @@ def _notes(posterior: Posterior) -> Iterator[str]:
             "sum G_r(s) b_r, which the data determine better than a regime's own. They "
             "are averaged over gamma and c."
         )
-        yield "The interval of c is that of highest weight; others are equal-tailed."
+        yield (
+            "The interval of c is that of highest weight; others are equal-tailed. In "
+            "a short sample luck favours some locations, and the interval of c is too "
+            "narrow."
+        )
     if posterior.shrinkage is not None:
         weights = zip(TAUS, posterior.shrinkage, strict=True)
         yield (

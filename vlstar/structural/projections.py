@@ -159,6 +159,7 @@ class SmoothLocalProjections:
         trend = options.check_choice(trend, "trend", ("n", "c", "ct"))
         given = {"transition": transition, "switching_exog": switching_exog}
         given["allow_lookahead"] = allow_lookahead
+        given["formula"] = self.__dict__.pop("_formula", None)
         sample = build_sample(endog, exog, **_READER | given)
         if sample.s.shape[1] != 1:
             raise ValueError("Local projections take one transition variable.")
@@ -238,7 +239,7 @@ class SmoothLocalProjections:
         <SmoothLocalProjections of realgdp, realinv on realcons>
         """
         namespace = caller_namespace(eval_env)
-        arguments, _ = read_formula(formula, data, subset, namespace, kwargs)
+        arguments, source = read_formula(formula, data, subset, namespace, kwargs)
         if isinstance(shock, str) and shock not in arguments["endog"]:
             table = as_table(data, "data")
             options.position(shock, list(table.columns), "shock")
@@ -247,7 +248,10 @@ class SmoothLocalProjections:
         if "regimes" in kwargs or arguments.pop("regimes", 2) > 2:
             raise ValueError("Local projections have two regimes, and one transition.")
         arguments.setdefault("transition", None)
-        return cls(shock=shock, **arguments)
+        model = cls.__new__(cls)
+        model.__dict__["_formula"] = source  # it shows which terms look ahead
+        cls.__init__(model, shock=shock, **arguments)
+        return model
 
     def fit(
         self, periods: int = 10, maxlags: int | None = None
