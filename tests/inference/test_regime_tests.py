@@ -103,6 +103,17 @@ def test_a_symmetric_transition_is_chosen(own, best):
     assert chosen.best == chosen.model._sample.structure.shape_name == best
 
 
+@pytest.mark.parametrize(
+    ("shape", "gamma", "misleading"),
+    [("logistic", 4, "quadratic"), ("exponential", 1, "linear")],
+)
+def test_a_constant_that_switches_does_not_hide_the_shape(shape, gamma, misleading):
+    process = VLSTARProcess([0.3, 0.3], gamma, 0, 1, Lag(0), [1.5, -1.5], shape=shape)
+    chosen = VLSTAR(process.simulate(10_000, rng=0), transition=Lag(0)).select_shape()
+    assert chosen.table["pvalue"].idxmin() == misleading
+    assert chosen.best == shape
+
+
 @pytest.mark.parametrize(("share", "c"), [(0.2, None), (0.1, 0.5)])
 def test_a_calibrated_gamma_gives_its_share(share, c):
     model = case_model("macro", common_transition=True)

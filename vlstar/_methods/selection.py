@@ -141,11 +141,12 @@ class SelectionMethods(ModelBase):
         repetitions: int = 999,
         rng: Seed = 0,
     ) -> ShapeSelection:
-        """Choose between a monotone and a symmetric transition, without a fit.
+        """Choose between a monotone and a symmetric transition.
 
         In the linearity test's regression of order 3, it tests the cubic terms, the
         quadratic ones without those, and the linear ones alone. A symmetric transition
-        shows most in the quadratic terms.
+        shows most in the quadratic terms. A switch in the constant turns that rule
+        around if s is a regressor. Both shapes are then fitted, and the better wins.
 
         Parameters
         ----------

@@ -106,7 +106,9 @@ def select_transition(
         f"The best candidate is {ranked[0]}. Against it, linearity {verdict} rejected "
         f"at the {100 * form.signif:g}% level.",
         "The p-values do not allow for the search: as a test of linearity, multiply "
-        f"the smallest by {len(tests)}.",
+        f"the smallest by {len(tests)}."
+        + ' A changing variance can make it small too: confirm with kind="wild".'
+        * (test.conclusion == "reject" and form.kind != "wild"),
     )
     return TransitionSelection(
         table,

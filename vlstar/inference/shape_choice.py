@@ -1,10 +1,13 @@
-"""Choices about the transition function that need no fit: its shape, and its gamma."""
+"""Choices about the transition function before a fit: its shape, and its gamma."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from vlstar.inference.misspecification import highest_terms, linearity
+from vlstar.estimation.estimate import estimate
+from vlstar.estimation.fit import Fit
+from vlstar.estimation.search.newton import Settings
+from vlstar.inference.misspecification import highest_terms, linearity, switching_basis
 from vlstar.inference.score_statistics import KINDS, Form, log_upper_tail
 from vlstar.inference.selection import figures, tabulate
 from vlstar.inference.selection_results import ShapeSelection
@@ -12,6 +15,34 @@ from vlstar.specification.respecify import vary
 from vlstar.specification.sample import Sample
 
 _STEPS = {3: "cubic", 2: "quadratic", 1: "linear"}
+_LUCK = 1.0  # the log-likelihood that a band gains by chance, for each equation
+
+
+def _is_ambiguous(sample: Sample) -> bool:
+    """Whether both the constant and s itself are among the regressors that switch.
+
+    The constant times s^k is then s times s^(k - 1), which the sequence counts one
+    order lower: an odd G looks even, and an even one odd.
+    """
+    z, both = switching_basis(sample), np.vstack([np.ones(sample.nobs), sample.s.T])
+    left = np.linalg.norm(both - both @ z.T @ z, axis=1) / np.linalg.norm(both, axis=1)
+    return bool(left[0] < 1e-8 and left[1:].min() < 1e-8)
+
+
+def _gain_of_a_band(sample: Sample) -> float:
+    """Return how much better NLS fits the exponential shape than the logistic."""
+    logs = []
+    for shape in ("logistic", "exponential"):
+        try:
+            own = vary(
+                sample, shape=shape, regimes=2, switching_variance=False, dist="normal"
+            )
+            free = np.full(own.layout.size, np.nan)
+            fit = Fit(own, estimate(own, "nls", free, Settings()))
+        except ValueError:  # too few rows, or too few values of s for a band
+            return 0.0
+        logs.append(np.log((fit.resid**2).sum(axis=0)).sum())
+    return float(sample.nobs / 2 * (logs[0] - logs[1]))
 
 
 def select_shape(sample: Sample, form: Form, build: Callable) -> ShapeSelection:
@@ -28,19 +59,33 @@ def select_shape(sample: Sample, form: Form, build: Callable) -> ShapeSelection:
         rows[name] = figures(test)
         ranks[name] = test.pvalue, log_upper_tail(test.test_statistic, test.df)
     strongest = min(ranks, key=ranks.__getitem__)
-    best = "exponential" if strongest == "quadratic" else "logistic"
+    symmetric = strongest == "quadratic"
+    reason = f"The {strongest} terms have the smallest p-value"
+    if (
+        strongest != "cubic"
+        and overall.conclusion == "reject"
+        and _is_ambiguous(sample)
+    ):
+        gain = _gain_of_a_band(sample)
+        if gain < 0 if symmetric else gain > _LUCK * sample.structure.n:
+            symmetric = not symmetric
+            reason += (
+                ", but a switch in the constant misleads these tests. The "
+                f"{'exponential' if symmetric else 'logistic'} shape fits better, by "
+                f"{abs(gain):.1f} in log-likelihood"
+            )
+    best = "exponential" if symmetric else "logistic"
     if sample.structure.shape.monotone == (best == "logistic"):
         best = sample.structure.shape_name  # the tests cannot tell these two apart
     kind = (
         'a symmetric shape: "exponential", or "quadratic" for a band with sharp edges'
-        if strongest == "quadratic"
+        if symmetric
         else 'a monotone shape: "logistic", or "threshold" for an abrupt switch'
     )
     notes = [
         f"Each row tests the terms of one power of s, without those above it "
         f"({KINDS[form.kind]}).",
-        f"The {strongest} terms have the smallest p-value, which points to {kind}. The "
-        f"attribute model has shape={best!r}.",
+        f"{reason}, which points to {kind}. The attribute model has shape={best!r}.",
     ]
     if overall.conclusion != "reject":
         notes.append(
