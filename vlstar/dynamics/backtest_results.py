@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common import options, plotting
-from vlstar.common.forecast_tests import diebold_mariano
+from vlstar.common.forecast_tests import clark_west, diebold_mariano
 from vlstar.common.summary import Summary, Table, fixed
 from vlstar.common.timeindex import label
 from vlstar.common.types import AxesLike, FloatArray, Keys
 from vlstar.dynamics.divergence import divergence_note
 from vlstar.dynamics.refits import failure_note
-from vlstar.dynamics.scores import clark_west
 from vlstar.specification.rows import counted
 from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Term

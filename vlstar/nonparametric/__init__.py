@@ -6,9 +6,12 @@ from vlstar.nonparametric.dependence import (
     conditional_dependence,
     tail_dependence,
 )
-from vlstar.nonparametric.forest import ForestBacktest, ForestHAR, ForestHARResults
-from vlstar.nonparametric.mixture import DirichletMixture, DirichletMixtureResults
-from vlstar.nonparametric.smooth import SmoothCoefficients, SmoothCoefficientsResults
+from vlstar.nonparametric.forest import ForestHAR
+from vlstar.nonparametric.forest_results import ForestBacktest, ForestHARResults
+from vlstar.nonparametric.mixture import DirichletMixture
+from vlstar.nonparametric.mixture_results import DirichletMixtureResults
+from vlstar.nonparametric.smooth import SmoothCoefficients
+from vlstar.nonparametric.smooth_results import SmoothCoefficientsResults
 from vlstar.nonparametric.threshold import ThresholdResults, threshold_location
 from vlstar.nonparametric.unitroot import WaveletUnitRootResults, wavelet_unit_root
 

@@ -14,7 +14,8 @@ from vlstar.estimation.fit import Fit
 from vlstar.nonparametric.bootstrap import specification_test
 from vlstar.nonparametric.curves import Curve
 from vlstar.nonparametric.inputs import check_distinct
-from vlstar.nonparametric.smooth import SmoothCoefficients, coefficient_curves
+from vlstar.nonparametric.smooth import SmoothCoefficients
+from vlstar.nonparametric.smooth_results import coefficient_curves
 
 
 def _switching(fit: Fit, equations: list[int]) -> dict[tuple[int, int], BoolArray]:

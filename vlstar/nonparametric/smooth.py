@@ -13,18 +13,14 @@ from vlstar.common import data
 from vlstar.common.options import (
     check_float,
     check_int,
-    check_level,
     check_rng,
     check_storage,
     listing,
     positions,
 )
 from vlstar.common.parallel import run_draws
-from vlstar.common.summary import Summary, Table, number
-from vlstar.common.testresult import HypothesisTest
-from vlstar.common.types import AxesLike, Data, FloatArray, Keys, Seed
-from vlstar.nonparametric.bootstrap import failure_note, specification_test, wild_signs
-from vlstar.nonparametric.curves import MEAN, Curve, plot_curves
+from vlstar.common.types import Data, FloatArray, Keys, Seed
+from vlstar.nonparametric.bootstrap import failure_note, wild_signs
 from vlstar.nonparametric.inputs import (
     check_distinct,
     check_nobs,
@@ -33,22 +29,15 @@ from vlstar.nonparametric.inputs import (
     has_names,
     one_series,
 )
-from vlstar.nonparametric.instruments import MAX_DF, Stages, project_out
+from vlstar.nonparametric.instruments import MAX_DF, Stages
 from vlstar.nonparametric.kernel import QUANTILES, LocalDesign, SingularError
-from vlstar.nonparametric.results import HandsOutCopies
+from vlstar.nonparametric.smooth_results import GRID, SmoothCoefficientsResults
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    pass
 
-# On the scale of LocalDesign.s, where the quantiles are -1 and 1.
-_GRID = np.linspace(-1, 1, 61)
 # Cross-validation can smooth a real curve away, so the bands then use at most this.
 _ROUGH = 0.25
-
-
-def _iv_resid(basis: FloatArray, x: FloatArray, y: FloatArray) -> FloatArray:
-    """Return y - x b, with b such that it is orthogonal to the columns of ``basis``."""
-    return y - x @ np.linalg.solve(basis.T @ x, basis.T @ y)
 
 
 def _names_columns(given: object) -> bool:
@@ -246,7 +235,7 @@ class SmoothCoefficients:
         True
         """
         repetitions, rng = check_repetitions(repetitions), check_rng(rng)
-        curves = len(_GRID) * len(self._terms) * len(self._names)
+        curves = len(GRID) * len(self._terms) * len(self._names)
         stored = repetitions * (2 * len(self._y) + (5 if self._stages else 3) * curves)
         check_storage(stored, "Use fewer repetitions.")
         try:
@@ -264,7 +253,7 @@ class SmoothCoefficients:
     def _chosen(self, y: FloatArray) -> float:
         """Return the bandwidth, on the scale of the design."""
         if self._bandwidth is None:
-            return self._design.cross_validate(y, _GRID)
+            return self._design.cross_validate(y, GRID)
         return self._bandwidth / self._scale
 
     def _rough(self, bandwidth: float) -> float:
@@ -274,7 +263,7 @@ class SmoothCoefficients:
         the noise in that fit.
         """
         rough = min(bandwidth / 2, np.inf if self._bandwidth else _ROUGH)
-        while rough < bandwidth and not self._design.is_regular(_GRID, rough):
+        while rough < bandwidth and not self._design.is_regular(GRID, rough):
             rough = min(2 * rough, bandwidth) if rough < 8 else bandwidth
         return rough
 
@@ -282,16 +271,16 @@ class SmoothCoefficients:
         self, repetitions: int, rng: np.random.Generator
     ) -> SmoothCoefficientsResults:
         design, y = self._design, self._y
-        shape = (repetitions, len(_GRID), len(self._terms), len(self._names))
+        shape = (repetitions, len(GRID), len(self._terms), len(self._names))
         signs, bandwidth = wild_signs(repetitions, len(y), rng), self._chosen(y)
         fitted, leverage = design.smooth(y, bandwidth)
         # Residuals understate the errors, most where the data are thin.
         errors = (y - fitted) / np.sqrt(np.maximum(1 - leverage, 1e-8))[:, None]
         coefs, bse = np.empty((2, *shape[1:]))
-        for g, w in enumerate(design.influence(_GRID, bandwidth)):
+        for g, w in enumerate(design.influence(GRID, bandwidth)):
             coefs[g], bse[g] = w.T @ y, np.sqrt(w.T**2 @ errors**2)
         noise = np.empty(shape)
-        for g, w in enumerate(design.influence(_GRID, self._rough(bandwidth))):
+        for g, w in enumerate(design.influence(GRID, self._rough(bandwidth))):
             for i, series in enumerate(errors.T):
                 noise[:, g, :, i] = signs @ (w * series[:, None])
             noise[:, g] += coefs[g] - w.T @ y
@@ -314,14 +303,14 @@ class SmoothCoefficients:
         bandwidth = self._chosen(y - stages.fixed @ pilot)
         constants = stages.constants(design, y, bandwidth)
         y, rough = y - stages.fixed @ constants, self._rough(bandwidth)
-        coefs, rougher = (design.coefficients(y, _GRID, h) for h in (bandwidth, rough))
+        coefs, rougher = (design.coefficients(y, GRID, h) for h in (bandwidth, rough))
         fitted = design.smooth(y, bandwidth)[0] + stages.fixed @ constants
         if stages.endogenous:  # fitted values use the regressors as they were
             by_row = design.coefficients(
                 y, np.clip(stages.s, -1, 1), bandwidth, stages.s
             )
             fitted += np.einsum("tk,tkn->tn", stages.z - z, by_row)
-        job = partial(stages.redraw, _GRID, (bandwidth, rough))
+        job = partial(stages.redraw, GRID, (bandwidth, rough))
         drawn = run_draws(job, repetitions, 20, rng, 1, progress, "Resampling")
         kept = [draw for draw in drawn if draw is not None]
         if 2 * len(kept) < repetitions:
@@ -341,363 +330,3 @@ class SmoothCoefficients:
         if len(constants):
             results._constants = np.stack([constants, levels.std(axis=0, ddof=1)])
         return results
-
-
-class SmoothCoefficientsResults(HandsOutCopies):
-    """The results of `SmoothCoefficients.fit`.
-
-    Attributes
-    ----------
-    model : SmoothCoefficients
-        The model.
-    nobs : int
-        The number of observations.
-    bandwidth : float
-        In the units of the index. Infinite if no smoothing beats least squares.
-    grid : ndarray
-        61 evenly spaced values of the index, from its 5% to its 95% quantile.
-    params, bse : DataFrame or ndarray
-        The coefficients and their heteroskedasticity-robust standard errors: one row a
-        point of ``grid``, one column a regressor. With several series, the columns are
-        (equation, regressor), and an array is (point, regressor, equation).
-    fittedvalues, resid : Series, DataFrame or ndarray
-        Beyond either end of ``grid``, the local regression at that end is carried on.
-        They use the actual regressors, and the residuals include any control function.
-    fixed_params, fixed_bse : Series, DataFrame, ndarray or None
-        The constant coefficients and their standard errors, one column an equation.
-    first_stage : DataFrame or None
-        For each endogenous variable: ``rsquared``, and the instruments'
-        ``partial_rsquared``, robust ``fvalue``, ``df`` and ``pvalue``.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> z, s, e = np.random.default_rng(0).normal(size=(3, 200))
-    >>> SmoothCoefficients(s * z + e, z, s, bandwidth=0.5).fit()
-    <Smooth coefficients of 'y' in 'index': 200 observations, bandwidth 0.5000>
-    """
-
-    _constants: FloatArray | None = None  # (2, m, n): estimates and standard errors
-    _notes: Sequence[str] = ()
-
-    def __init__(
-        self,
-        model: SmoothCoefficients,
-        bandwidth: float,
-        coefs: FloatArray,
-        bse: FloatArray,
-        noise: FloatArray,
-        fitted: FloatArray,
-    ) -> None:
-        self.model, self.nobs, self.bandwidth = model, len(fitted), float(bandwidth)
-        self._coefs, self._bse, self._noise = coefs, bse, noise
-        self.grid = model._centre + model._scale * _GRID
-        self.params = self._on_grid(coefs)
-        self.bse = self._on_grid(bse)
-        self.fittedvalues = self._on_rows(fitted, model._rows)
-        self.resid = self._on_rows(model._y - fitted, model._rows)
-
-    def __repr__(self) -> str:
-        return (
-            f"<Smooth coefficients of {listing(self.model._names)} in "
-            f"{self.model._index_name!r}: {self.nobs} observations, bandwidth "
-            f"{number(self.bandwidth)}>"
-        )
-
-    @property
-    def first_stage(self) -> pd.DataFrame | None:
-        """The strength of the instruments."""
-        return self.model._first_stage
-
-    @property
-    def fixed_params(self) -> pd.Series | pd.DataFrame | FloatArray | None:
-        """The constant coefficients."""
-        return self._on_fixed(0)
-
-    @property
-    def fixed_bse(self) -> pd.Series | pd.DataFrame | FloatArray | None:
-        """The standard errors of the constant coefficients."""
-        return self._on_fixed(1)
-
-    def _on_fixed(self, part: int) -> Any:
-        if self._constants is None:
-            return None
-        return self._on_rows(self._constants[part], self.model._fixed_terms)
-
-    def _on_grid(self, values: FloatArray) -> Any:
-        model, single = self.model, values.shape[2] == 1
-        if not model._labelled:
-            return np.array(values[:, :, 0] if single else values)
-        columns = pd.MultiIndex.from_product([model._names, model._terms])
-        return pd.DataFrame(
-            np.hstack(list(np.moveaxis(values, 2, 0))),
-            pd.Index(self.grid, name=model._index_name),
-            columns.droplevel(0) if single else columns,
-        )
-
-    def _on_rows(self, values: FloatArray, rows: pd.Index | Sequence[str]) -> Any:
-        frame = pd.DataFrame(values, rows, self.model._names)
-        squeezed = frame.squeeze(axis=1)
-        return squeezed if self.model._labelled else np.array(squeezed)
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame | FloatArray:
-        """Pointwise bootstrap bands, which allow for the bias of smoothing.
-
-        They are wider than ``bse`` implies, since they take the bias from a fit with at
-        most half the bandwidth, and include that fit's noise.
-
-        Parameters
-        ----------
-        alpha : float
-            One minus the coverage.
-
-        Returns
-        -------
-        DataFrame or ndarray
-            ``params`` twice, under the columns "lower" and "upper", or along a last
-            axis.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> z, s, e = np.random.default_rng(0).normal(size=(3, 200))
-        >>> SmoothCoefficients(s * z + e, z, s).fit().conf_int().shape
-        (61, 1, 2)
-        """
-        lower, upper = map(self._on_grid, _band(self._coefs, self._noise, alpha))
-        if self.model._labelled:
-            return pd.concat({"lower": lower, "upper": upper}, axis=1)
-        return np.stack([lower, upper], axis=-1)
-
-    def test_linearity(
-        self,
-        repetitions: int = 399,
-        n_jobs: int = 1,
-        rng: Seed = 0,
-        *,
-        signif: float = 0.05,
-        progress: bool | None = None,
-    ) -> HypothesisTest:
-        """Test constant coefficients against any smooth dependence on the index.
-
-        The test has its own bandwidth, 1.06 sd T^(-1/5). It compares all pairs of
-        dates, and takes at most 50,000 observations divided by the number of series.
-
-        Parameters
-        ----------
-        repetitions : int
-            The wild bootstrap draws, up to 100,000.
-        n_jobs : int
-            The number of workers, which does not change the result.
-        rng : int or Generator
-            The seed.
-        signif : float
-            The level of the conclusion.
-        progress : bool, optional
-            Whether to show a progress bar; by default, after two seconds.
-
-        Returns
-        -------
-        HypothesisTest
-            The joint test, and the test of each equation.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> z, s, e = np.random.default_rng(0).normal(size=(3, 200))
-        >>> SmoothCoefficients(s * z + e, z, s).fit().test_linearity().pvalue
-        0.0025
-        """
-        model = self.model
-        data.check_independent(
-            np.column_stack([model._z, model._y]),
-            model._terms + model._names,
-            "variables",
-        )
-        refit = partial(project_out, np.linalg.qr(model._z)[0])
-        z = model._z
-        if model._stages is not None:
-            x, instruments = model._stages.linear_null()
-            refit = partial(_iv_resid, np.linalg.qr(instruments)[0], x)
-            z = instruments[:, : z.shape[1]]
-        return specification_test(
-            "Kernel test of linearity",
-            f"the coefficients do not vary with {model._index_name}",
-            refit(model._y),
-            model._names,
-            [(model._s, z, list(range(len(model._names))))],
-            refit,
-            repetitions=repetitions,
-            n_jobs=n_jobs,
-            rng=rng,
-            signif=signif,
-            progress=progress,
-        )
-
-    def test_exogeneity(self, signif: float = 0.05) -> HypothesisTest:
-        """Test whether the instruments were needed.
-
-        It is the heteroskedasticity-robust Wald test of splines in the first-stage
-        residuals, added to a regression whose coefficients are splines in the index.
-        Its covariance uses the residuals without them, which keeps the size down.
-
-        Parameters
-        ----------
-        signif : float
-            The level of the conclusion.
-
-        Returns
-        -------
-        HypothesisTest
-            The joint test, and the test of each equation.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> w, u, e = np.random.default_rng(0).normal(size=(3, 300))
-        >>> res = SmoothCoefficients(u + e, None, w + u, instruments=w).fit(19)
-        >>> res.test_exogeneity().conclusion
-        'reject'
-        """
-        model, signif = self.model, check_level(signif, "signif")
-        if model._stages is None or model._first_stage is None:
-            raise ValueError("This test needs a model with instruments.")
-        suspects = list(model._first_stage.index)
-        return model._stages.test_exogeneity(suspects, model._names, signif)
-
-    def summary(self) -> Summary:
-        """Tabulate the coefficients at five values of the index.
-
-        Returns
-        -------
-        Summary
-            Renders as text, HTML and LaTeX.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> z, s, e = np.random.default_rng(0).normal(size=(3, 200))
-        >>> "Bandwidth" in str(SmoothCoefficients(s * z + e, z, s).fit().summary())
-        True
-        """
-        model, shown = self.model, slice(None, None, len(_GRID) // 4)
-        chosen_by = "cross-validation" if model._bandwidth is None else "the user"
-        facts = [
-            ("Index", model._index_name),
-            ("No. Observations", self.nobs),
-            ("Local degree", model._degree),
-            ("Bandwidth", self.bandwidth),
-            ("Chosen by", chosen_by),
-            ("Bootstrap draws", len(self._noise)),
-        ]
-        tables = [Table.from_pairs(facts, "Smooth Coefficient Regression Results")]
-        header = [f"At {model._index_name} =", *map(number, self.grid[shown])]
-        bse = self._bse[shown]
-        for i, name in enumerate(model._names):
-            rows: list[list[Any]] = []
-            for j, term in enumerate(model._terms):
-                rows.append([term, *self._coefs[shown, j, i]])
-                rows.append(["", *(f"({number(se)})" for se in bse[:, j, i])])
-            tables.append(Table(rows, header, f"Equation {name}"))
-            if self._constants is not None:
-                cells = zip(model._fixed_terms, *self._constants[:, :, i], strict=True)
-                tables.append(
-                    Table(cells, ["Constant in the index", "coef", "std err"])
-                )
-        if model._first_stage is not None:
-            tables.append(Table.from_frame(model._first_stage, "First stage"))
-        notes = [
-            "The columns run from the 5% to the 95% quantile of the index. Robust "
-            "standard errors are in parentheses; they leave out the bias of smoothing, "
-            "which conf_int() and plot() allow for.",
-            *self._notes,
-        ]
-        if model._design.confounded.any():
-            names = listing(np.array(model._terms)[model._design.confounded])
-            notes.append(
-                f"The index is among the regressors, so the coefficients of {names} "
-                "are identified only together. plot() shows the fitted mean instead."
-            )
-        return Summary(tables, notes)
-
-    def plot(
-        self,
-        variables: Keys | None = None,
-        regressors: Keys | None = None,
-        *,
-        alpha: float = 0.05,
-        fig: Figure | None = None,
-        ax: AxesLike | None = None,
-        figsize: tuple[float, float] | None = None,
-        **kwargs: Any,
-    ) -> Figure:
-        """Draw each coefficient against the index, with its band.
-
-        If the index is a regressor, its coefficient and the constant's are identified
-        only together. One panel of the fitted mean then takes their place.
-
-        Parameters
-        ----------
-        variables, regressors : label, position or list of them, optional
-            The equations and coefficients to draw; by default, all.
-        alpha : float
-            One minus the coverage of the bands.
-        fig : Figure, optional
-            The figure to draw in.
-        ax : Axes or sequence of Axes, optional
-            One for each panel.
-        figsize : tuple, optional
-            The size of a new figure.
-        **kwargs
-            Passed to matplotlib for the estimated curves.
-
-        Returns
-        -------
-        Figure
-            One panel for each equation and coefficient.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> z, s, e = np.random.default_rng(0).normal(size=(3, 200))
-        >>> fig = SmoothCoefficients(s * z + e, z, s).fit().plot(color="black")
-        """
-        equations = positions(variables, self.model._names)
-        groups = [coefficient_curves(self, i, regressors, alpha) for i in equations]
-        return plot_curves(groups, alpha, fig, ax, figsize, kwargs)
-
-
-def coefficient_curves(
-    results: SmoothCoefficientsResults,
-    equation: int,
-    terms: Keys | None,
-    alpha: float,
-    rival: FloatArray | None = None,
-) -> list[Curve]:
-    """Return the chosen curves; confounded terms give way to the fitted mean.
-
-    ``rival`` holds another model's coefficients on the grid, (G, k).
-    """
-    model, design = results.model, results.model._design
-    chosen = positions(terms, model._terms, "regressor")
-    unit = np.eye(len(model._terms))
-    contrasts = [(model._terms[j], unit[j]) for j in chosen if not design.confounded[j]]
-    if design.confounded[chosen].any():
-        # Each regressor is put on its regression line in s, so s stands at s.
-        intercept, slope = np.polynomial.polynomial.polyfit(design.s, model._z, 1)
-        contrasts.insert(0, (MEAN, intercept + np.outer(_GRID, slope)))
-    curves = []
-    for term, weights in contrasts:
-        estimate = (results._coefs[..., equation] * weights).sum(axis=-1)
-        noise = (results._noise[..., equation] * weights).sum(axis=-1)
-        other = None if rival is None else (rival * weights).sum(axis=-1)
-        names = model._names[equation], term, model._index_name
-        band = _band(estimate, noise, alpha)
-        curves.append(Curve(*names, results.grid, estimate, band, other))
-    return curves
-
-
-def _band(estimate: FloatArray, noise: FloatArray, alpha: float) -> FloatArray:
-    """Return lower and upper limits, (2, ...), from draws (B, ...) of the error."""
-    half = np.quantile(np.abs(noise), 1 - check_level(alpha, "alpha"), axis=0)
-    return np.stack([estimate - half, estimate + half])
