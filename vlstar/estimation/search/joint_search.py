@@ -5,6 +5,7 @@ grid is searched again with the errors' own law in the criterion.
 """
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -25,6 +26,7 @@ _ROUNDS = 10
 _DATES = 1500  # the grid sees about so many dates of a longer sample
 _NODES, _WORK = 1500, 4e9  # the most grid points, and the most of them times K^2 T
 _DRAWS = 200  # random points, where there are several transitions
+_CORNER_GAMMAS, _CORNER_STEPS = (0.35, 0.5, 0.65), 15  # shares of ln gamma's range
 _VANISHED = 1e-11  # a variance, as a share of that of least squares
 
 
@@ -57,9 +59,10 @@ class JointSearch:
         resid = stack.residuals(x, ols) / self.sizes[:, None]
         first = first_errors(resid, model.covariances, model.dist == "t")
         self._floor = _VANISHED * np.linalg.eigvalsh(first.sigmas[0])[0]
+        self._ones = np.ones(resid.shape[1])
         if errors is not None:
             first = ErrorModel(errors.sigmas / np.outer(*[self.sizes] * 2), errors.nu)
-        self.best = self._maximum(theta, first, np.ones(resid.shape[1]), _ROUGH, 50)
+        self.best = self._maximum(theta, first, self._ones, _ROUGH, 50)
 
     def _maximum(
         self,
@@ -89,6 +92,13 @@ class JointSearch:
     @property
     def _row_weights(self) -> FloatArray:
         return self.best.at.errors.row_weights(self.best.at.distance)
+
+    @property
+    def _pooled(self) -> ErrorModel:
+        """The best point's errors, with their mean covariance in every regime."""
+        errors = self.best.at.errors
+        mean = errors.covariance(self.best.at.weights).mean(axis=0)
+        return ErrorModel(mean + 0 * errors.sigmas, errors.nu)
 
     def polish(
         self, starts: FloatArray, errors: ErrorModel | None = None, final: bool = False
@@ -136,10 +146,8 @@ class JointSearch:
         values, allowed = np.full(len(points), np.inf), self.space.allows(points)
         if not allowed.any():
             return values
-        errors, stack, w = self.best.at.errors, self.stack, self._row_weights
-        if fresh:
-            mean = errors.covariance(self.best.at.weights).mean(axis=0)
-            errors = ErrorModel(mean + 0 * errors.sigmas, errors.nu)
+        errors = self._pooled if fresh else self.best.at.errors
+        stack, w = self.stack, self._row_weights
         if (every := len(w) // _DATES) > 1:
             dates = np.argsort(stack.s[0])[::every]
             stack, w = stack.dates(dates), w[dates]
@@ -209,6 +217,41 @@ class JointSearch:
             starts[..., self.space.shape.gamma] += np.reshape([-2, -1, 1, 2], (4, 1, 1))
             self.polish(np.unique(self.space.repair(starts), axis=0))
 
+    def _corners(self) -> None:
+        """Start afresh where an outer regime is as small as it may be.
+
+        Its variance can then all but vanish, but only over many steps, so that the
+        grid's rough values show no such peak.
+        """
+        space, points = self.space, []
+        if not (self.best.at.errors.switching and space.shape.monotone):
+            return
+        ends = (0, space.lower), (-1, space.upper)
+        for (j, bound), share in product(ends, _CORNER_GAMMAS):
+            points.append(point := self.best.at.theta.copy())
+            point[j] = space.lower[j] + share * (space.upper[j] - space.lower[j])
+            point[j, -1] = bound[j, -1]
+        starts = np.unique(space.repair(np.array(points)), axis=0)
+        start = self._pooled, self._ones
+        llf, errors, _ = alternate(self.stack, starts, *start, _CORNER_STEPS)
+        order = np.argsort(-llf, kind="stable")[:2]
+        if len(order := order[llf[order] > self.best.at.llf - self._margin]):
+            self.polish(starts[order], errors[order])
+
+    def _refit_coefficients(self) -> None:
+        """Start the coefficients again, with and without the dates of high leverage.
+
+        With t errors they have several peaks, which give up on different dates.
+        """
+        if self.best.at.errors.nu is None:
+            return
+        leverage = (self.stack.rows**2).sum(axis=0)
+        for w in self._ones, (1 + leverage / leverage.mean()) ** -3.0:
+            again = self._maximum(self.best.at.theta, self._pooled, w, _ROUGH, 50)
+            if again.at.llf > self.best.at.llf + _ROUGH:
+                self.best = again
+                self.polish(again.at.theta[None])
+
     def run(self) -> None:
         """Search the grid of each transition in turn, until none gains."""
         space, count = self.space, self.settings.n_starts or _STARTS
@@ -229,7 +272,9 @@ class JointSearch:
             idle = idle + 1 if self.best.at.llf < before + _GAIN else int(j is not None)
             if idle == len(steps):
                 break
+        self._corners()
         self._vary_gamma()
+        self._refit_coefficients()
         self.settings.say("The grid was searched again, with the errors' own law.")
 
     def finish(self, rough: bool) -> tuple[Optima, FloatArray, ErrorModel]:
