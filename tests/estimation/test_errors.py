@@ -279,3 +279,10 @@ def test_a_series_on_its_floor_is_named():
 def test_what_has_no_meaning_is_refused_with_the_remedy(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("option", ["switching_ar", "switching_trend"])
+@pytest.mark.parametrize("given", [0, 1, [1], [1, 0]])
+def test_a_number_does_not_say_what_switches(option, given):
+    with pytest.raises(TypeError, match="a flag, a lag or a position"):
+        VLSTAR(DATA[["y1", "y2"]], transition=Lag(0), lags=2, **{option: given})

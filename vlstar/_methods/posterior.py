@@ -78,10 +78,10 @@ class PosteriorMethods(ResultsBase):
     ) -> VLSTARPosterior:
         """Average over gamma and c, for intervals that allow for not knowing them.
 
-        The prior is flat in the coefficients, and uniform in ln gamma and in the rank
-        of c, within the bounds of the fit. Constraints are kept. One transition with
-        normal errors and one covariance takes milliseconds; any other model is sampled
-        by Markov chains.
+        The prior is Jeffreys' in the coefficients, and uniform in ln gamma and in the
+        rank of c, within the bounds of the fit. Constraints are kept. One transition
+        with normal errors and one covariance takes milliseconds; any other model is
+        sampled by Markov chains.
 
         Parameters
         ----------

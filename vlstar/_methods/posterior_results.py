@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from vlstar._methods.errors import ErrorMethods
 from vlstar._methods.forecasting import ForecastingMethods
 from vlstar._methods.new_data import NewDataMethods
 from vlstar._methods.responses import ResponseMethods
@@ -61,6 +62,9 @@ class VLSTARPosterior(
     (2000, 26)
     """
 
+    nu, nu_bse, _square = ErrorMethods.nu, ErrorMethods.nu_bse, ErrorMethods._square
+    regime_sigma = ErrorMethods.regime_sigma
+    regime_sigma_bse = ErrorMethods.regime_sigma_bse
     irf, fevd = ResponseMethods.irf, ResponseMethods.fevd
     compare_regimes = ResponseMethods.compare_regimes
     plot_irf_by_regime = ResponseMethods.plot_irf_by_regime
@@ -144,7 +148,7 @@ class VLSTARPosterior(
         if self._posterior.shrinkage is None:
             raise AttributeError(
                 "Only model.fit_regularized() weighs the linear VAR against the "
-                "transition. This posterior has a flat prior, and takes it as given."
+                "transition. This posterior does not shrink, and takes it as given."
             )
         index = pd.Index(TAUS, name="tau")
         return pd.Series(self._posterior.shrinkage, index, name="weight", copy=True)
@@ -185,6 +189,8 @@ class VLSTARPosterior(
 
     def conf_int(self, alpha: float = 0.05) -> Any:
         """Return equal-tailed intervals; for c, the range of highest weight.
+
+        After new rows without a refit, that of c is equal-tailed too.
 
         Parameters
         ----------

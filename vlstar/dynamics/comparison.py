@@ -53,7 +53,9 @@ def read_pair(regimes: Any, count: int, find: Any) -> tuple[int, int]:
 def _less(second: FloatArray, first: FloatArray) -> FloatArray:
     """Subtract, with a zero where the two differ by rounding alone."""
     gap = second - first
-    return np.where(np.abs(gap) <= 1e-11 * np.abs(first), 0.0, gap)
+    horizons = -3 if first.ndim > 2 else -1  # a multiplier has no other axes
+    size = np.fmax.accumulate(np.abs(first), axis=horizons)  # rounding is carried on
+    return np.where(np.abs(gap) <= 1e-11 * size, 0.0, gap)
 
 
 class RegimeComparison:

@@ -87,7 +87,7 @@ class ResponseBase(HandsOutCopies):
                 "own VAR."
             ]
         how = (
-            "without simulation error, since the series do not move the weights"
+            "without simulation error, since the mean is linear in the series"
             if plan.is_exact(fit)
             else f"each with {plan.repetitions} pairs of paths on common random numbers"
         )

@@ -117,14 +117,26 @@ class Experiment:
         where = rows, history, known, Limits.of(fit, known)
         return cls(*where, size, pairs, regime, steered, hold, scale)
 
-    def is_exact(self, fit: Fit) -> bool:
-        """Whether the model is linear in the series, so that other shocks cancel."""
+    def is_exact(self, fit: Fit, output: Output = "series") -> bool:
+        """Whether the output is linear in the series, so that other shocks cancel.
+
+        Under a linear mean they cancel on average, whatever their variance.
+        """
+        if output != "weights" and _has_linear_mean(fit):
+            return True
         return self.hold or not is_self_exciting(fit, self.known)
 
     def with_paths(self, count: float) -> "Experiment":
         """Keep about so many pairs over all histories, and one for each at least."""
         pairs = min(self.repetitions, math.ceil(count / len(self.rows)))
         return replace(self, repetitions=pairs)
+
+
+def _has_linear_mean(fit: Fit) -> bool:
+    """Whether every increment is absent or held at zero, and every term linear."""
+    estimates, places = fit.estimates, fit.layout.coefs[:, 1:][:, fit.layout.exists[1:]]
+    zero = estimates.fixed[places] & (estimates.params[places] == 0)
+    return bool(zero.all()) and not curved_terms(fit)
 
 
 def _held_regime(fit: Fit, regime: int | None, histories: Any, transition: Any) -> int:
@@ -374,7 +386,7 @@ def trace(
     for those of G, (m - 1) n of them. With ``common``, all models get the same random
     numbers. A model that is not usable has NaN.
     """
-    errors, exact = fit.errors, plan.is_exact(fit)
+    errors, exact = fit.errors, plan.is_exact(fit, output)
     size = group_size(fit, plan, shocks)
     if _is_linear(fit, plan):
         fit = frozen(fit)

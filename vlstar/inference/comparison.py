@@ -153,7 +153,8 @@ def _match(sample: Sample, var: Any) -> list[int]:
 
 def _figures(fit: Fit) -> list[float]:
     criteria = [fit.criterion(name) for name in _CRITERIA]
-    spreads = np.sqrt(np.diag(fit.sigma_u))
+    own = fit.statistics.squares / fit.df_resid  # sigma_u of other laws is by ML
+    spreads = np.sqrt(np.diag(fit.sigma_u if fit.structure.is_gaussian else own))
     return [fit.nobs, fit.k_total, fit.llf, *criteria, *spreads]
 
 

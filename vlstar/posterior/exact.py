@@ -227,7 +227,7 @@ def has_one_regression(problem: Problem) -> bool:
 
 
 def flat_pairs(problem: Problem, count: int, rng: np.random.Generator) -> Pairs:
-    """Draw under a flat prior, for one regression with at most one free transition."""
+    """Draw without shrinkage, for one regression with at most one free transition."""
     whole = Regressions(problem, list(range(problem.sample.structure.n)), False)
     nodes, weights = whole.grid(20, 64, 0.125)
     chosen = systematic(special.softmax(weights[:, 0]), count, rng)

@@ -85,7 +85,7 @@ def _centred(
 def flat_posterior(
     fit: Fit, draws: int, rng: Seed, progress: bool | None = None
 ) -> Posterior:
-    """Draw under a flat prior on the coefficients. What the fit held stays held."""
+    """Draw under Jeffreys' prior on the coefficients. What the fit held stays held."""
     fit.require_estimated("A posterior")
     count, seed = _read(fit.sample, draws, rng)
     if not fit.from_this_sample:

@@ -22,7 +22,7 @@ def _header(posterior: Posterior) -> Table:
     model, span = fit.structure, fit.statistics.span
     pairs = [
         ("Model", model_name(model)),
-        ("Prior", "shrinkage" if shrunk else "flat"),
+        ("Prior", "shrinkage" if shrunk else "Jeffreys'"),
         ("gamma and c", "common" if model.common else "by equation"),
         ("Sample start", span[0]),
         ("Sample end", span[1]),
@@ -110,10 +110,14 @@ def _notes(posterior: Posterior) -> Iterator[str]:
             "sum G_r(s) b_r, which the data determine better than a regime's own. They "
             "are averaged over gamma and c."
         )
+        kinds = (
+            "The interval of c is that of highest weight; others are equal-tailed."
+            if posterior.fit.from_this_sample
+            else "The intervals are equal-tailed."
+        )
         yield (
-            "The interval of c is that of highest weight; others are equal-tailed. In "
-            "a short sample luck favours some locations, and the interval of c is too "
-            "narrow."
+            f"{kinds} In a short sample luck favours some locations, and the interval "
+            "of c is too narrow."
         )
     if posterior.shrinkage is not None:
         weights = zip(TAUS, posterior.shrinkage, strict=True)

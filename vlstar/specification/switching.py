@@ -32,6 +32,12 @@ def read_switching(
                 f"{options.listing(t.name for t in terms)}. Give one a term, or names."
             )
         return np.repeat(items, len(terms) // len(items)).tolist()
+    if option != "switching_exog" and any(map(options.is_int, items)):
+        raise TypeError(
+            f"{option} takes True or False, a list of those, or names such as "
+            f"{terms[0].name if terms else 'const'!r}; not {given!r}. A number could "
+            "mean a flag, a lag or a position."
+        )
     aliases = [
         {t.name, t.group, *([series[t.column], f"L{t.delay}"] if series else [])}
         for t in terms

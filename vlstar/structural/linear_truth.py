@@ -11,7 +11,9 @@ from vlstar.inference.score_statistics import Form, auxiliary_test
 
 
 def _of_mean(fit: Fit, order: int) -> float:
-    return linearity(fit.sample, order, Form()).pvalue
+    """Reject only if the form that allows for a changing variance does too."""
+    test = linearity(fit.sample, order, Form())
+    return max(test.pvalue, test.wild_pvalue or 0.0)
 
 
 def _of_variance(fit: Fit, order: int) -> float:
