@@ -72,7 +72,7 @@ def shortfalls(options, count, seed):
 
 @pytest.mark.parametrize("kind", MODELS)
 def test_local_searches_seldom_find_a_higher_peak(kind):
-    short = shortfalls(MODELS[kind], 12, seed=2027)
+    short = shortfalls(MODELS[kind], 12, seed=2040)
     print(
         f"\n{kind}: short in {(short > 0.01).sum()} of {len(short)}, by at most "
         f"{max(short.max(), 0):.2f}; better in {(short < -0.01).sum()}"
