@@ -154,8 +154,8 @@ class VLSTAR(
 
     References
     ----------
-    Teräsvirta, T. and Yang, Y. (2014). Specification, estimation and evaluation of
-    vector smooth transition autoregressive models with applications.
+    [TerasvirtaYang2014]_, Specification, estimation and evaluation of vector smooth
+    transition autoregressive models with applications.
 
     Examples
     --------

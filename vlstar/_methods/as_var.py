@@ -277,8 +277,8 @@ class VARMethods(ResultsBase):
 
         References
         ----------
-        Lütkepohl, H. (2005). New Introduction to Multiple Time Series Analysis.
-        Springer, section 3.6.3.
+        [Lutkepohl2005]_, New Introduction to Multiple Time Series Analysis. Springer,
+        section 3.6.3.
 
         Examples
         --------

@@ -80,10 +80,10 @@ class BacktestMethods(ModelBase):
 
         References
         ----------
-        Clark, T. E. and West, K. D. (2007). Approximately normal tests for equal
-        predictive accuracy in nested models.
+        [ClarkWest2007]_, Approximately normal tests for equal predictive accuracy in
+        nested models.
 
-        Diebold, F. X. and Mariano, R. S. (1995). Comparing predictive accuracy.
+        [DieboldMariano1995]_, Comparing predictive accuracy.
 
         Examples
         --------

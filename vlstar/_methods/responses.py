@@ -87,8 +87,8 @@ class ResponseMethods(ResultsBase):
 
         References
         ----------
-        Koop, G., Pesaran, M. H. and Potter, S. M. (1996). Impulse response analysis in
-        nonlinear multivariate models.
+        [KoopPesaranPotter1996]_, Impulse response analysis in nonlinear multivariate
+        models.
 
         Examples
         --------
@@ -330,8 +330,8 @@ class ResponseMethods(ResultsBase):
 
         References
         ----------
-        Lanne, M. and Nyberg, H. (2016). Generalized forecast error variance
-        decomposition for linear and nonlinear multivariate models.
+        [LanneNyberg2016]_, Generalized forecast error variance decomposition for linear
+        and nonlinear multivariate models.
 
         Examples
         --------

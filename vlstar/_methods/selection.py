@@ -68,11 +68,11 @@ class SelectionMethods(ModelBase):
 
         References
         ----------
-        Teräsvirta, T. and Yang, Y. (2014). Linearity and misspecification tests for
-        vector smooth transition regression models.
+        [TerasvirtaYang2014]_, Linearity and misspecification tests for vector smooth
+        transition regression models.
 
-        Hansen, B. E. (1996). Inference when a nuisance parameter is not identified
-        under the null hypothesis.
+        [Hansen1996]_, Inference when a nuisance parameter is not identified under the
+        null hypothesis.
 
         Examples
         --------
@@ -160,7 +160,7 @@ class SelectionMethods(ModelBase):
 
         References
         ----------
-        Teräsvirta, T. (1994). Specification, estimation, and evaluation of smooth
+        [Terasvirta1994]_, Specification, estimation, and evaluation of smooth
         transition autoregressive models.
 
         Examples
@@ -194,8 +194,7 @@ class SelectionMethods(ModelBase):
 
         References
         ----------
-        Auerbach, A. J. and Gorodnichenko, Y. (2012). Measuring the output responses to
-        fiscal policy.
+        [AuerbachGorodnichenko2012]_, Measuring the output responses to fiscal policy.
 
         Examples
         --------

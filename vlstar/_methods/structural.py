@@ -68,7 +68,7 @@ class StructuralMethods(ResultsBase):
 
         References
         ----------
-        Kilian, L. and Lütkepohl, H. (2017). Structural Vector Autoregressive Analysis.
+        [KilianLutkepohl2017]_, Structural Vector Autoregressive Analysis.
 
         Examples
         --------

@@ -202,8 +202,7 @@ def dea(
 
     References
     ----------
-    Charnes, A., Cooper, W. W. and Rhodes, E. (1978). Measuring the efficiency of
-    decision making units.
+    [CharnesCooperRhodes1978]_, Measuring the efficiency of decision making units.
 
     Examples
     --------
@@ -361,8 +360,7 @@ def malmquist(
 
     References
     ----------
-    Melecký, Staníčková and Hančlová, in Stengos (ed., 2019), Nonparametric Econometric
-    Methods and Application.
+    Melecký, Staníčková and Hančlová, in [Stengos2019]_.
 
     Examples
     --------

@@ -56,11 +56,9 @@ class MaximumScore:
 
     References
     ----------
-    Reza and Rilstone, in Stengos (ed., 2019), Nonparametric Econometric Methods and
-    Application.
+    Reza and Rilstone, in [Stengos2019]_.
 
-    Horowitz, J. L. (1992). A smoothed maximum score estimator for the binary response
-    model.
+    [Horowitz1992]_, A smoothed maximum score estimator for the binary response model.
 
     Examples
     --------

@@ -199,7 +199,7 @@ def order_m(
 
     References
     ----------
-    Tzeremes, in Stengos (ed., 2019), Nonparametric Econometric Methods and Application.
+    Tzeremes, in [Stengos2019]_.
 
     Examples
     --------

@@ -112,8 +112,7 @@ class PanelQuantiles:
 
     References
     ----------
-    Yan and Li, in Stengos (ed., 2019), Nonparametric Econometric Methods and
-    Application.
+    Yan and Li, in [Stengos2019]_.
 
     Examples
     --------

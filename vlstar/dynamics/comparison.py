@@ -174,8 +174,8 @@ class RegimeComparison:
 
         References
         ----------
-        Montiel Olea, J. L. and Plagborg-Møller, M. (2019). Simultaneous confidence
-        bands: theory, implementation, and an application to SVARs.
+        [MontielOleaPlagborgMoller2019]_, Simultaneous confidence bands: theory,
+        implementation, and an application to SVARs.
 
         Examples
         --------

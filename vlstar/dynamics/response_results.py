@@ -445,8 +445,8 @@ class ImpulseResponses(ResponseBase, Pointers):
 
         References
         ----------
-        Ramey, V. A. and Zubairy, S. (2018). Government spending multipliers in good
-        times and in bad: evidence from US historical data.
+        [RameyZubairy2018]_, Government spending multipliers in good times and in bad:
+        evidence from US historical data.
 
         Examples
         --------

@@ -77,7 +77,7 @@ class ARX(PicklesAsState, Model, kind="ARX model"):
 
     References
     ----------
-    Pretis, Reade and Sucarrat (2018), Journal of Statistical Software 86(3).
+    [PretisReadeSucarrat2018]_, Journal of Statistical Software 86(3).
 
     Examples
     --------

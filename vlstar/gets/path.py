@@ -55,7 +55,7 @@ def consistency_correction(se: ArrayLike, signif: float) -> Corrected:
 
     References
     ----------
-    Pretis, Reade and Sucarrat (2018), Journal of Statistical Software 86(3).
+    [PretisReadeSucarrat2018]_, Journal of Statistical Software 86(3).
 
     Examples
     --------
@@ -85,7 +85,7 @@ def efficiency_correction(se: ArrayLike, signif: float) -> Corrected:
 
     References
     ----------
-    Pretis, Reade and Sucarrat (2018), Journal of Statistical Software 86(3).
+    [PretisReadeSucarrat2018]_, Journal of Statistical Software 86(3).
 
     Examples
     --------
@@ -127,7 +127,7 @@ def bias_correction(
 
     References
     ----------
-    Pretis, Reade and Sucarrat (2018), Journal of Statistical Software 86(3).
+    [PretisReadeSucarrat2018]_, Journal of Statistical Software 86(3).
 
     Examples
     --------

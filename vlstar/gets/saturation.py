@@ -120,7 +120,7 @@ def indicator_saturation(
 
     References
     ----------
-    Pretis, Reade and Sucarrat (2018), Journal of Statistical Software 86(3).
+    [PretisReadeSucarrat2018]_, Journal of Statistical Software 86(3).
 
     Examples
     --------

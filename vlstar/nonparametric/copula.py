@@ -356,8 +356,7 @@ def series_copula(
 
     References
     ----------
-    Sun and Wu, in Stengos (ed., 2019), Nonparametric Econometric Methods and
-    Application.
+    Sun and Wu, in [Stengos2019]_.
 
     Examples
     --------

@@ -108,8 +108,7 @@ class ForestHAR:
 
     References
     ----------
-    Luong and Dokuchaev, in Stengos (ed., 2019), Nonparametric Econometric Methods and
-    Application.
+    Luong and Dokuchaev, in [Stengos2019]_.
 
     Examples
     --------

@@ -241,8 +241,8 @@ class ForestBacktest(HandsOutCopies):
 
         References
         ----------
-        Harvey, D., Leybourne, S. and Newbold, P. (1997). Testing the equality of
-        prediction mean squared errors.
+        [HarveyLeybourneNewbold1997]_, Testing the equality of prediction mean squared
+        errors.
 
         Examples
         --------

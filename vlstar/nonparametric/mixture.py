@@ -73,8 +73,7 @@ class DirichletMixture:
 
     References
     ----------
-    Jensen and Maheu, in Stengos (ed., 2019), Nonparametric Econometric Methods and
-    Application.
+    Jensen and Maheu, in [Stengos2019]_.
 
     Examples
     --------

@@ -78,8 +78,7 @@ class SmoothCoefficients:
 
     References
     ----------
-    Kalaitzidakis, Mamuneas and Stengos, and Koroglu, in Stengos (ed., 2019),
-    Nonparametric Econometric Methods and Application.
+    Kalaitzidakis, Mamuneas and Stengos, and Koroglu, in [Stengos2019]_.
 
     Examples
     --------

@@ -121,11 +121,10 @@ class SmoothLocalProjections:
 
     References
     ----------
-    Jordà, Ò. (2005). Estimation and inference of impulse responses by local
-    projections.
+    [Jorda2005]_, Estimation and inference of impulse responses by local projections.
 
-    Ramey, V. A. and Zubairy, S. (2018). Government spending multipliers in good times
-    and in bad: evidence from US historical data.
+    [RameyZubairy2018]_, Government spending multipliers in good times and in bad:
+    evidence from US historical data.
 
     Examples
     --------

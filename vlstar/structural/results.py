@@ -272,7 +272,7 @@ class StructuralResults:
 
         References
         ----------
-        Wong, B. (2018). Historical decompositions for nonlinear vector autoregression
+        [Wong2018]_, Historical decompositions for nonlinear vector autoregression
         models.
 
         Examples

@@ -124,8 +124,7 @@ def realized_covariance(
 
     References
     ----------
-    Barndorff-Nielsen, Hansen, Lunde and Shephard (2011), Multivariate realised kernels,
-    Journal of Econometrics 162(2), for refresh times.
+    [BarndorffNielsenHansenLundeShephard2011]_, for refresh times.
 
     Examples
     --------
