@@ -46,6 +46,7 @@ class StatsmodelsPointers(Pointers):
             "summary() has each regime's tests, which are regime_params(regime) / "
             "regime_bse(regime)."
         ),
+        "multiplier": "Use irf(periods).multiplier(...), or that of compare_regimes().",
         "detomega": "Take the determinant of sigma_u.",
         "endog": "Use model.endog.",
         "exog": "Use model.exog.",

@@ -19,7 +19,7 @@ from vlstar.dynamics.forecast import Outlook, Scheme, interval_ends, used_terms
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import regime_shares
 from vlstar.reporting.labels import by_equation_and, labelled
-from vlstar.specification.rows import counted, following, row_labels
+from vlstar.specification.rows import counted, following, on_dates, row_labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -328,9 +328,11 @@ class Prediction:
             ("Parameters", "uncertain" if self.parameter_uncertainty else "known"),
         ]
         header = ["forecast", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+        dates = row_labels(on_dates(self._sample), self._first, self._stop)
         tables = [
             Table.from_frame(
-                self._frame(i, bounds).set_axis(header, axis=1), self._names[i]
+                self._frame(i, bounds).set_axis(header, axis=1).set_axis(dates),
+                self._names[i],
             )
             for i in options.positions(variables, self._names)
         ]
@@ -379,13 +381,14 @@ class Prediction:
         levels = [options.check_level(x, "Each of levels") for x in np.ravel(levels)]
         bands = {x: self._bounds(1 - x) for x in sorted(levels, reverse=True)}
         history = max(4 * count, 40) if history is None else history
-        size = len(self._sample.index)
+        sample = on_dates(self._sample)
+        size = len(sample.index)
         begin = max(min(self._first, size) - options.check_int(history, "history"), 0)
-        index = row_labels(self._sample, begin, self._stop)
+        index = row_labels(sample, begin, self._stop)
         axis_label = ""
-        if self._stop > size and following(self._sample, 1) is None:
+        if self._stop > size and following(sample, 1) is None:
             index = pd.RangeIndex(begin, self._stop) - (size - 1)
-            axis_label = f"periods after {label(self._sample.index[-1])}"
+            axis_label = f"periods after {label(sample.index[-1])}"
         data = self._sample.endog[begin : self._stop]
         # A forecast fans out from the last observation, which it knows.
         joined = int(begin < self._first == self._dynamic)

@@ -48,6 +48,10 @@ class Form:
         kinds: Sequence[str] = tuple(KINDS),
     ) -> "Form":
         """Check the user's options."""
+        if isinstance(kind, str) and kind == "robust":
+            raise ValueError(
+                'The test that is robust to a changing variance is kind="wild".'
+            )
         kind = options.check_choice(kind, "kind", kinds)
         signif = options.check_level(signif, "signif")
         repetitions = options.check_int(repetitions, "repetitions", 1, 1_000_000)

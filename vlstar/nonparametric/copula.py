@@ -313,7 +313,7 @@ class CopulaResults(HandsOutCopies):
         >>> x, e = np.random.default_rng(0).normal(size=(2, 500))
         >>> fig = series_copula(x + e, x, degree=2).plot()
         """
-        fig, (panel,) = plotting.panels(1, fig, ax, figsize, panel_size=(5.5, 2.8))
+        fig, (panel,) = plotting.panels(1, fig, ax, figsize, panel_size=(5.5, 4.0))
         grid = np.linspace(0, 1, 101)
         # Each colour beyond the neutral one stands for a further factor.
         levels = [0.1, 0.25, 0.5, 0.8, 1.25, 2, 4, 10]
@@ -326,7 +326,7 @@ class CopulaResults(HandsOutCopies):
         )
         fig.colorbar(filled, ax=panel, label="Density (1 under independence)")
         y_name, x_name = (plotting.plain(f"Rank of {name}") for name in self._names)
-        panel.set(xlabel=x_name, ylabel=y_name, aspect="equal")
+        panel.set(xlabel=x_name, ylabel=y_name)
         return fig
 
 

@@ -111,7 +111,22 @@ def locate(sample: Sample, key: Any, what: str, last: bool = False) -> int:
 
     A label that spans several rows, as a year does, gives the first or the ``last``.
     """
+    dated = on_dates(sample)
+    if not is_dated(sample.index) and is_dated(dated.index):  # dates in a column
+        own = isinstance(key, str) and key in sample.index
+        if (
+            reads_as_year(dated, key) and key not in sample.index
+            if is_int(key)
+            else not own
+        ):
+            sample = dated
     index = sample.index
+    digits = isinstance(key, str) and key.isdigit() and not is_dated(index)
+    if digits and index.dtype.kind in "iu" and int(key) > 2 * index.max():
+        raise ValueError(
+            f"{what}={key!r} looks like a year, but the rows are numbered, and have no "
+            "dates. Put the dates in the index, or give a row's number as an integer."
+        )
     if is_int(key):
         counts = index.dtype.kind in "iu" and index.is_monotonic_increasing
         if counts and key >= index[0]:

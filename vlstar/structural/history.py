@@ -18,6 +18,8 @@ from vlstar.dynamics.response_plots import shock_look
 from vlstar.estimation.fit import Fit
 from vlstar.exceptions import HeldTermWarning
 from vlstar.reporting.labels import labelled
+from vlstar.reporting.plots import shading
+from vlstar.specification.rows import on_dates
 from vlstar.structural.schemes import Scheme
 
 if TYPE_CHECKING:
@@ -147,12 +149,15 @@ class HistoricalDecomposition(HandsOutCopies):
         >>> figure = parts.plot("realinv", shade=[("2008Q1", "2009Q2")])
         """
         chosen, sample = options.positions(variables, self.names), self._sample
-        flags = plotting.shaded_rows(shade, sample.index)[sample.start :]
+        flags = shading(shade, sample)[sample.start :]
         look = {"color": "black", "linewidth": 0.8, "label": "data less baseline"}
         line = plotting.line_options(kwargs, **look)
         fig, axes = plotting.panels(len(chosen), fig, ax, figsize)
         for i, panel in zip(chosen, axes, strict=True):
-            x, parts = plotting.time_axis(panel, sample.dates), self.contributions[:, i]
+            x, parts = (
+                plotting.time_axis(panel, on_dates(sample).dates),
+                self.contributions[:, i],
+            )
             plotting.shade_rows(panel, x, flags, shade)
             above, below = parts.clip(min=0).cumsum(1), parts.clip(max=0).cumsum(1)
             tops = np.where(parts > 0, above, below)

@@ -21,7 +21,8 @@ from vlstar.dynamics.kernel import Kernel
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import regime_shares, skip_inactive
 from vlstar.reporting.labels import by_equation_and, labelled
-from vlstar.specification.rows import locate, row_labels
+from vlstar.reporting.plots import shading
+from vlstar.specification.rows import locate, on_dates, row_labels
 from vlstar.structural.history import recover
 from vlstar.structural.schemes import Scheme, lag_slopes
 
@@ -338,13 +339,13 @@ class Counterfactual(HandsOutCopies):
         chosen = options.positions(variables, sample.structure.names)
         begin = max(first - options.check_int(before, "before"), 0)
         rows = slice(begin, stop + options.check_int(after, "after"))
-        flags = plotting.shaded_rows(shade, sample.index)[rows]
+        flags = shading(shade, sample)[rows]
         line = plotting.line_options(
             kwargs, **plotting.style(1), label="counterfactual"
         )
         fig, axes = plotting.panels(len(chosen), fig, ax, figsize)
         for i, panel in zip(chosen, axes, strict=True):
-            x = plotting.time_axis(panel, sample.index[rows])
+            x = plotting.time_axis(panel, on_dates(sample).index[rows])
             plotting.shade_rows(panel, x, flags, shade)
             panel.plot(x, sample.endog[rows, i], color="black", lw=1.0, label="data")
             panel.plot(x, self._values[rows, i], **line)
