@@ -49,7 +49,8 @@ class Basis:
     def remove(self, series: FloatArray) -> FloatArray:
         """Return what is left of series, (..., T), after regression on the basis."""
         flat = series.reshape(-1, series.shape[-1])
-        return (flat - (flat @ self.rows.T) @ self.rows).reshape(series.shape)
+        fitted = (flat @ self.rows.T) @ self.rows
+        return np.subtract(flat, fitted, out=fitted).reshape(series.shape)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from vlstar.estimation.search.ols_objective import RIDGE, along, subtract_curvat
 from vlstar.estimation.search.ols_search import orthonormal
 from vlstar.estimation.search.problem import Problem
 
-_CACHE = 300_000  # numbers in one batch of regressors
+_CACHE = 100_000  # numbers in one batch of regressors
 
 
 def transposed(matrices: FloatArray) -> FloatArray:
@@ -39,8 +39,9 @@ def likelihood_hessian(
     """
     pull = moments @ precision
     crossed = pull.take(owner, axis=-1)
-    kept = gram - pull @ transposed(moments) / length
-    return gls_matrix(kept, precision, owner) - crossed * transposed(crossed) / length
+    hessian = gls_matrix(gram - pull / length @ transposed(moments), precision, owner)
+    hessian -= crossed * transposed(crossed / length)
+    return hessian
 
 
 @dataclass(frozen=True)
@@ -151,7 +152,8 @@ class System:
         """
         count, size, length = len(theta), len(self.owner), self.y.shape[1]
         x = self.regressors(theta)
-        gram = x @ transposed(x) + RIDGE * np.eye(size)
+        gram = x @ transposed(x)
+        gram.reshape(count, -1)[:, :: size + 1] += RIDGE
         coefs, errors, value, precision = self.gls(x, gram, precision)
 
         _, first, second = self.space.derivatives(
