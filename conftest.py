@@ -5,6 +5,8 @@ import pytest
 from hypothesis import settings
 
 os.environ["MPLBACKEND"] = "Agg"
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small
+collect_ignore = ["docs/conf.py"]
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=15, database=None
