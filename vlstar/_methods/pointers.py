@@ -46,7 +46,7 @@ class StatsmodelsPointers(Pointers):
             "summary() has each regime's tests, which are regime_params(regime) / "
             "regime_bse(regime)."
         ),
-        "multiplier": "Use irf(periods).multiplier(...), or that of compare_regimes().",
+        "multiplier": "The results of irf(periods) and of compare_regimes() have it.",
         "detomega": "Take the determinant of sigma_u.",
         "endog": "Use model.endog.",
         "exog": "Use model.exog.",

@@ -23,7 +23,6 @@ from vlstar.nonparametric.results import HandsOutCopies
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from vlstar.crosssection.quantiles import PanelQuantiles
 
 MAX_ROWS = 1_000_000
 
@@ -45,12 +44,13 @@ class PanelQuantilesResults(HandsOutCopies):
     Examples
     --------
     >>> import numpy as np
+    >>> from vlstar.crosssection import PanelQuantiles
     >>> x, e = np.random.default_rng(0).normal(size=(2, 500))
     >>> PanelQuantiles(x**3 + e, x, np.arange(500) // 5).fit().degree >= 3
     True
     """
 
-    def __init__(self, model: PanelQuantiles, q: FloatArray) -> None:
+    def __init__(self, model: Any, q: FloatArray) -> None:
         self.model, self.degree, self._q = model, model._degree, q
         self._once = np.ones(model._unit[-1] + 1)
         self._curve, self._u = model._mean(self._once)
@@ -114,6 +114,7 @@ class PanelQuantilesResults(HandsOutCopies):
         Examples
         --------
         >>> import numpy as np
+        >>> from vlstar.crosssection import PanelQuantiles
         >>> x, e = np.random.default_rng(0).normal(size=(2, 500))
         >>> PanelQuantiles(5 + x + e, x, np.arange(500) // 5).fit().mean([0, 1]).round()
         array([5., 6.])
@@ -137,6 +138,7 @@ class PanelQuantilesResults(HandsOutCopies):
         Examples
         --------
         >>> import numpy as np
+        >>> from vlstar.crosssection import PanelQuantiles
         >>> x, e = np.random.default_rng(0).normal(size=(2, 500))
         >>> PanelQuantiles(x + e, x, np.arange(500) // 5).fit().predict([0, 1]).shape
         (2, 3)
@@ -168,6 +170,7 @@ class PanelQuantilesResults(HandsOutCopies):
         Examples
         --------
         >>> import numpy as np
+        >>> from vlstar.crosssection import PanelQuantiles
         >>> x, e = np.random.default_rng(0).normal(size=(2, 5000))
         >>> PanelQuantiles(x + e, x, np.arange(5000) // 5).fit().error_pdf(0).round(1)
         array([0.4])
@@ -213,6 +216,7 @@ class PanelQuantilesResults(HandsOutCopies):
         Examples
         --------
         >>> import numpy as np
+        >>> from vlstar.crosssection import PanelQuantiles
         >>> x, e = np.random.default_rng(0).normal(size=(2, 500))
         >>> PanelQuantiles(x + e, x, np.arange(500) // 5).fit().bootstrap(19, x=0).shape
         (3, 6)
@@ -264,6 +268,7 @@ class PanelQuantilesResults(HandsOutCopies):
         Examples
         --------
         >>> import numpy as np
+        >>> from vlstar.crosssection import PanelQuantiles
         >>> x, e = np.random.default_rng(0).normal(size=(2, 500))
         >>> res = PanelQuantiles(x + e, x, np.arange(500) // 5).fit()
         >>> "Cutoff" in str(res.summary())
@@ -324,6 +329,7 @@ class PanelQuantilesResults(HandsOutCopies):
         Examples
         --------
         >>> import numpy as np
+        >>> from vlstar.crosssection import PanelQuantiles
         >>> x, e = np.random.default_rng(0).normal(size=(2, 500))
         >>> fig = PanelQuantiles(x + e, x, np.arange(500) // 5).fit().plot()
         """

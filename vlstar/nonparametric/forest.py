@@ -353,7 +353,9 @@ class ForestHAR:
         horizons, nobs = _spans(steps, "steps"), len(self._v)
         settings = _settings(n_estimators, min_samples_leaf, max_features, rng)
         every = min(options.check_int(refit_every, "refit_every", 1), nobs)
-        calendar = cast("Sample", SimpleNamespace(index=self._rows, freq=None))
+        calendar = cast(
+            "Sample", SimpleNamespace(index=self._rows, freq=None, formula=None)
+        )
         first, needed = locate(calendar, start, "start"), self._needed(horizons[-1])
         if not needed <= first <= nobs - horizons[-1]:
             raise ValueError(

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from vlstar.dynamics.backtest_results import Backtest
-    from vlstar.nonparametric.forest import ForestHAR
 
 
 @dataclass(frozen=True)
@@ -60,13 +59,14 @@ class ForestHARResults(HandsOutCopies):
     Examples
     --------
     >>> import numpy as np
+    >>> from vlstar.nonparametric import ForestHAR
     >>> v = np.random.default_rng(0).lognormal(size=200)
     >>> list(ForestHAR(v, direction=True).fit(n_estimators=20).importances.index)
     ['mean1.y', 'mean5.y', 'mean22.y', 'direction']
     """
 
     def __init__(
-        self, model: ForestHAR, horizons: Sequence[int], grown: Sequence[Grown]
+        self, model: Any, horizons: Sequence[int], grown: Sequence[Grown]
     ) -> None:
         self.model, columns = model, pd.Index(horizons, name="horizon")
         self.estimators = {h: g.forest for h, g in zip(horizons, grown, strict=True)}
@@ -105,6 +105,7 @@ class ForestHARResults(HandsOutCopies):
         Examples
         --------
         >>> import numpy as np
+        >>> from vlstar.nonparametric import ForestHAR
         >>> v = np.random.default_rng(0).lognormal(size=200)
         >>> ForestHAR(v).fit(3, n_estimators=20).forecast().shape
         (3,)
@@ -124,6 +125,7 @@ class ForestHARResults(HandsOutCopies):
         Examples
         --------
         >>> import numpy as np
+        >>> from vlstar.nonparametric import ForestHAR
         >>> v = np.random.default_rng(0).lognormal(size=200)
         >>> "mean22.y" in str(ForestHAR(v).fit(n_estimators=20).summary())
         True
@@ -176,6 +178,7 @@ class ForestHARResults(HandsOutCopies):
         Examples
         --------
         >>> import numpy as np
+        >>> from vlstar.nonparametric import ForestHAR
         >>> v = np.random.default_rng(0).lognormal(size=200)
         >>> fig = ForestHAR(v).fit(n_estimators=20).plot()
         """
@@ -205,6 +208,7 @@ class ForestBacktest(HandsOutCopies):
     Examples
     --------
     >>> import numpy as np
+    >>> from vlstar.nonparametric import ForestHAR
     >>> v = np.random.default_rng(0).lognormal(size=200)
     >>> ForestHAR(v).backtest(-20, n_estimators=20)
     <Forest backtest of 'y': 20 origins from 179, 1 horizon>
@@ -248,6 +252,7 @@ class ForestBacktest(HandsOutCopies):
         --------
         >>> import numpy as np
         >>> from vlstar import VLSTAR
+        >>> from vlstar.nonparametric import ForestHAR
         >>> v = np.random.default_rng(0).lognormal(size=200)
         >>> linear = VLSTAR(v, regimes=1).backtest(-20, refit_every=20)
         >>> ForestHAR(v).backtest(-20, n_estimators=20).compare(linear).shape
@@ -297,6 +302,7 @@ class ForestBacktest(HandsOutCopies):
         Examples
         --------
         >>> import numpy as np
+        >>> from vlstar.nonparametric import ForestHAR
         >>> v = np.random.default_rng(0).lognormal(size=200)
         >>> "rmse" in str(ForestHAR(v).backtest(-20, n_estimators=20).summary())
         True
@@ -333,6 +339,7 @@ class ForestBacktest(HandsOutCopies):
         Examples
         --------
         >>> import numpy as np
+        >>> from vlstar.nonparametric import ForestHAR
         >>> v = np.random.default_rng(0).lognormal(size=200)
         >>> fig = ForestHAR(v).backtest(-20, n_estimators=20).plot()
         """

@@ -26,7 +26,6 @@ from vlstar.nonparametric.results import HandsOutCopies
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from vlstar.nonparametric.mixture import DirichletMixture
 
 MAX_DRAWS = 1_000_000
 MAX_POINTS = 100_000
@@ -52,6 +51,7 @@ class DirichletMixtureResults(HandsOutCopies):
     Examples
     --------
     >>> import numpy as np
+    >>> from vlstar.nonparametric import DirichletMixture
     >>> y = np.random.default_rng(0).normal(size=(100, 2))
     >>> list(DirichletMixture(y).fit(draws=200, burn=50).params["y2"])
     ['const', 'y1', 'sigma2']
@@ -59,7 +59,7 @@ class DirichletMixtureResults(HandsOutCopies):
 
     def __init__(
         self,
-        model: DirichletMixture,
+        model: Any,
         kept: list[tuple[float, FloatArray, IntArray, FloatArray]],
         by_date: FloatArray,
     ) -> None:
@@ -135,6 +135,7 @@ class DirichletMixtureResults(HandsOutCopies):
         Examples
         --------
         >>> import numpy as np
+        >>> from vlstar.nonparametric import DirichletMixture
         >>> y = np.random.default_rng(0).normal(size=500)
         >>> DirichletMixture(y).fit(200, 50).pdf([-1, 0, 1]).round(1)
         array([0.2, 0.4, 0.2])
@@ -173,6 +174,7 @@ class DirichletMixtureResults(HandsOutCopies):
         Examples
         --------
         >>> import numpy as np
+        >>> from vlstar.nonparametric import DirichletMixture
         >>> x, e = np.random.default_rng(0).normal(size=(2, 500))
         >>> res = DirichletMixture({"y": 2 * x + e, "x": x}).fit(200, 50)
         >>> res.conditional_mean("y", {"x": [-1, 1]})["mean"].round().tolist()
@@ -281,6 +283,7 @@ class DirichletMixtureResults(HandsOutCopies):
         Examples
         --------
         >>> import numpy as np
+        >>> from vlstar.nonparametric import DirichletMixture
         >>> y = np.random.default_rng(0).normal(size=(100, 2))
         >>> DirichletMixture(y).fit(200, 50).rvs(5, rng=0).shape
         (5, 2)
@@ -312,6 +315,7 @@ class DirichletMixtureResults(HandsOutCopies):
         Examples
         --------
         >>> import numpy as np
+        >>> from vlstar.nonparametric import DirichletMixture
         >>> y = np.random.default_rng(0).normal(size=100)
         >>> DirichletMixture(y).fit(200, 50).conf_int().shape
         (2, 2)
@@ -330,6 +334,7 @@ class DirichletMixtureResults(HandsOutCopies):
         Examples
         --------
         >>> import numpy as np
+        >>> from vlstar.nonparametric import DirichletMixture
         >>> y = np.random.default_rng(0).normal(size=100)
         >>> "sigma2" in str(DirichletMixture(y).fit(200, 50).summary())
         True
@@ -383,6 +388,7 @@ class DirichletMixtureResults(HandsOutCopies):
         Examples
         --------
         >>> import numpy as np
+        >>> from vlstar.nonparametric import DirichletMixture
         >>> y = np.random.default_rng(0).normal(size=100)
         >>> fig = DirichletMixture(y).fit(200, 50).plot()
         """

@@ -26,7 +26,6 @@ from vlstar.nonparametric.results import HandsOutCopies
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from vlstar.nonparametric.smooth import SmoothCoefficients
 
 # On the scale of LocalDesign.s, where the quantiles are -1 and 1.
 GRID = np.linspace(-1, 1, 61)
@@ -66,6 +65,7 @@ class SmoothCoefficientsResults(HandsOutCopies):
     Examples
     --------
     >>> import numpy as np
+    >>> from vlstar.nonparametric import SmoothCoefficients
     >>> z, s, e = np.random.default_rng(0).normal(size=(3, 200))
     >>> SmoothCoefficients(s * z + e, z, s, bandwidth=0.5).fit()
     <Smooth coefficients of 'y' in 'index': 200 observations, bandwidth 0.5000>
@@ -76,7 +76,7 @@ class SmoothCoefficientsResults(HandsOutCopies):
 
     def __init__(
         self,
-        model: SmoothCoefficients,
+        model: Any,
         bandwidth: float,
         coefs: FloatArray,
         bse: FloatArray,
@@ -154,6 +154,7 @@ class SmoothCoefficientsResults(HandsOutCopies):
         Examples
         --------
         >>> import numpy as np
+        >>> from vlstar.nonparametric import SmoothCoefficients
         >>> z, s, e = np.random.default_rng(0).normal(size=(3, 200))
         >>> SmoothCoefficients(s * z + e, z, s).fit().conf_int().shape
         (61, 1, 2)
@@ -198,6 +199,7 @@ class SmoothCoefficientsResults(HandsOutCopies):
         Examples
         --------
         >>> import numpy as np
+        >>> from vlstar.nonparametric import SmoothCoefficients
         >>> z, s, e = np.random.default_rng(0).normal(size=(3, 200))
         >>> SmoothCoefficients(s * z + e, z, s).fit().test_linearity().pvalue
         0.0025
@@ -248,6 +250,7 @@ class SmoothCoefficientsResults(HandsOutCopies):
         Examples
         --------
         >>> import numpy as np
+        >>> from vlstar.nonparametric import SmoothCoefficients
         >>> w, u, e = np.random.default_rng(0).normal(size=(3, 300))
         >>> res = SmoothCoefficients(u + e, None, w + u, instruments=w).fit(19)
         >>> res.test_exogeneity().conclusion
@@ -270,6 +273,7 @@ class SmoothCoefficientsResults(HandsOutCopies):
         Examples
         --------
         >>> import numpy as np
+        >>> from vlstar.nonparametric import SmoothCoefficients
         >>> z, s, e = np.random.default_rng(0).normal(size=(3, 200))
         >>> "Bandwidth" in str(SmoothCoefficients(s * z + e, z, s).fit().summary())
         True
@@ -353,6 +357,7 @@ class SmoothCoefficientsResults(HandsOutCopies):
         Examples
         --------
         >>> import numpy as np
+        >>> from vlstar.nonparametric import SmoothCoefficients
         >>> z, s, e = np.random.default_rng(0).normal(size=(3, 200))
         >>> fig = SmoothCoefficients(s * z + e, z, s).fit().plot(color="black")
         """
