@@ -115,3 +115,16 @@ def test_only_the_ranks_matter(u, v):
 def test_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call(*sample())
+
+
+def test_the_summary_has_each_tail_in_its_own_cell():
+    x, e = np.random.default_rng(0).normal(size=(2, 500))
+    res = series_copula(np.exp(x) + e, x, degree=3)
+    header, *rows = res.summary().tables[1].data
+    shown = {
+        (float(a), b): c
+        for b, *row in rows
+        for a, c in zip(header[1:], row, strict=True)
+    }
+    for (corner, level), share in res.tail_dependence().items():
+        assert float(shown[level, corner]) == pytest.approx(share, abs=1e-4)

@@ -379,7 +379,7 @@ def malmquist(
         raise ValueError(
             "No unit has rows in two successive periods. Check groups and time."
         )
-    _check(x, y, np.bincount(period).min())
+    _check(x, y, int(np.bincount(period).min()))
     frontiers = [
         _Frontier(x, y, np.flatnonzero(period == t)) for t in range(len(periods))
     ]

@@ -238,7 +238,7 @@ class PanelQuantiles:
         weights = times * kernel
         # Far from all pairs the weights are equally small, and worth nothing.
         count = weights.sum() ** 2 / (weights @ kernel) * (weights.max() > 0.01)
-        return _Errors.of(u, weights, count, self._cutoff)
+        return _Errors.of(u, weights, float(count), self._cutoff)
 
     def _spread(
         self, u: FloatArray, counts: FloatArray, x: FloatArray, q: FloatArray

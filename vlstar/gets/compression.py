@@ -26,7 +26,8 @@ class BlockRegressions:
 
     def __init__(self, sample: ARXSample) -> None:
         self._sample, nobs = sample, len(sample.y)
-        self._rows = rows = np.column_stack([sample.x, np.arange(-nobs, 0), sample.y])
+        rows: FloatArray = np.column_stack([sample.x, np.arange(-nobs, 0.0), sample.y])
+        self._rows = rows
         # The constant is kept, so a large mean is no collinearity.
         rows[:, 1:-2] -= rows[0, 1:-2]
         rows[:, -1] -= rows[0, -1]

@@ -273,7 +273,9 @@ class CopulaResults(HandsOutCopies):
             ("Degree", self.degree),
             ("Log-Likelihood", self.llf),
         ]
-        tails = self.tail_dependence().unstack(sort=False)
+        shares = self.tail_dependence()
+        # pandas 2.2 puts values in the wrong cells under unstack(sort=False).
+        tails = shares.unstack().loc[shares.index.unique(0), shares.index.unique(1)]
         tables = [
             Table.from_pairs(facts, "Exponential Series Copula"),
             Table.from_frame(tails, "Tail dependence, by level"),

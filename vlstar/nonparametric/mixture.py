@@ -288,7 +288,7 @@ class DirichletMixture:
                     values[:, 1:].mean(axis=0),
                     values[:, 1:].std(axis=0),
                 )
-                size = h.mean()
+                size = float(h.mean())
             rows[k][:, [*own, -1]] = (
                 (values - centre) / spread / np.sqrt(h / size)[:, None]
             )

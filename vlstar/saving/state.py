@@ -258,7 +258,7 @@ def with_given_sigma(fit: Fit, sigma: FloatArray | None) -> Fit:
     errors, own = ErrorModel(sigma[None]), fit.given_statistics
     if own:  # without the data, E'E gives the likelihood at that covariance
         precision, log_det = errors.precision(np.empty((0, 1)))
-        distance = (precision[..., 0] * own.squares).sum() / own.nobs
+        distance = np.atleast_1d((precision[..., 0] * own.squares).sum() / own.nobs)
         own = replace(own, llf=own.nobs * errors.log_density(distance, log_det).item())
     return replace(
         fit, from_this_sample=False, given_errors=errors, given_statistics=own

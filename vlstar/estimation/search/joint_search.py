@@ -162,7 +162,7 @@ class JointSearch:
         start = self.best.at.errors, self._row_weights
         llf, errors, _ = alternate(self.stack, points, *start, steps=5)
         order = np.argsort(-llf, kind="stable")[:count]
-        order = order[llf[order] > max(llf.max(), self.best.at.llf) - self._margin]
+        order = order[llf[order] > llf.max(initial=self.best.at.llf) - self._margin]
         if len(order):
             self.polish(points[order], errors[order])
 

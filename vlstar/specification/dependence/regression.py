@@ -36,8 +36,8 @@ def _window(rows: int, series: IntArray, most: int, leads: float) -> Places:
 def _design(size: int, y: FloatArray, places: Places, own: int, most: int) -> tuple:
     """Return the last rows of x that have all the lags, and those lags of y."""
     lags, extra = places[:, 0], len(y) - size
-    stop = size + min(lags.min(), 0)
-    rows = np.arange(max(own, lags.max() - extra, stop - most), stop)
+    stop = size + min(int(lags.min()), 0)
+    rows = np.arange(max(own, int(lags.max()) - extra, stop - most), stop)
     n = y.shape[1]
     return rows, y.ravel()[((rows + extra) * n)[:, None] + (places[:, 1] - lags * n)]
 
@@ -131,8 +131,8 @@ def _least_squares(design: FloatArray, target: FloatArray, floor: float = 0.0) -
             coefs, root = coefs - shares * coefs[j], root - np.outer(shares, root[j])
             kept[j] = False
         coefs = coefs * kept
-    coefs = coefs / norms
-    return coefs, target.mean() - design.mean(axis=0) @ coefs, aim - centred @ coefs
+    slopes = coefs / norms
+    return slopes, target.mean() - design.mean(axis=0) @ slopes, aim - centred @ slopes
 
 
 def _with_start(design: FloatArray, x: FloatArray) -> FloatArray:

@@ -133,7 +133,7 @@ class Exponential(Band):
         count = gap if side else len(axis.ordered) - gap + 1
         kinks = np.append(_centres(axis, count), _centres(axis, count + 1))
         before = kinks[kinks < c - 1e-8].max(initial=-np.inf)
-        return before, kinks[kinks > c + 1e-8].min(initial=np.inf)
+        return float(before), float(kinks[kinks > c + 1e-8].min(initial=np.inf))
 
     def grid(
         self, axis: Axis, lower: FloatArray, upper: FloatArray, gap: int
