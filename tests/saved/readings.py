@@ -30,7 +30,7 @@ def numbers(value):
     if isinstance(value, list | tuple):
         return [x for item in value for x in numbers(item)]
     if isinstance(value, Number | np.bool_):
-        return [abs(value) if isinstance(value, complex) else float(value)]
+        return [abs(value) if np.imag(value) else float(np.real(value))]
     return numbers([getattr(value, name) for name in _FIGURES if hasattr(value, name)])
 
 

@@ -108,10 +108,10 @@ def from_fields(year: Any, month: Any, day: Any = 1) -> pd.DatetimeIndex:
     """Make dates of their fields, with NaT where there is no such day."""
     year, month, day = (np.asarray(x, dtype=np.int64) for x in (year, month, day))
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    days = months.astype("datetime64[D]") + (day - 1)
+    days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
     valid = (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months)
     return pd.DatetimeIndex(
-        np.where(valid, days, np.datetime64("NaT")).astype("M8[us]")
+        np.where(valid, days, np.datetime64("NaT", "D")).astype("M8[us]")
     )
 
 
