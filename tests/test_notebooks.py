@@ -47,6 +47,7 @@ def run():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.delenv("MPLBACKEND", raising=False)
+        patch.setenv("TQDM_DISABLE", "1")  # a slow machine would show a bar
         yield execute
     if manager.has_kernel:
         run_sync(manager.shutdown_kernel)(now=True)

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -6,7 +7,8 @@ from vlstar import __version__
 
 def run(*arguments):
     command = [sys.executable, "-W", "error", "-m", "vlstar", *arguments]
-    return subprocess.run(command, capture_output=True, text=True, check=True)
+    env = os.environ | {"TQDM_DISABLE": "1"}  # a slow machine would show a bar
+    return subprocess.run(command, capture_output=True, text=True, check=True, env=env)
 
 
 def test_the_tour_tests_fits_compares_and_forecasts():
