@@ -1,4 +1,4 @@
-"""What the release of format 1 saved and pickled opens, and gives its numbers."""
+"""What each release saved and pickled opens, and gives its numbers."""
 
 import io
 import json
@@ -11,20 +11,24 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from tests.saved.readings import read
-from vlstar import VLSTARResults
+from vlstar import VLSTARPosterior, VLSTARResults
 
-with zipfile.ZipFile(Path(__file__).parent / "saved" / "format1.zip") as archive:
-    FILES = {name: archive.read(name) for name in archive.namelist()}
-READINGS = json.loads(FILES.pop("readings.json"))
-# The release ignored a given or carried-over covariance in the likelihood.
-GIVEN = ["fixed_sigma", "appended", "appended_removed"]
+FILES, READINGS = {}, {}
+for release, name in {"0.1": "format1.zip", "0.2": "results_0.2.zip"}.items():
+    with zipfile.ZipFile(Path(__file__).parent / "saved" / name) as archive:
+        FILES |= {f"{release}/{x}": archive.read(x) for x in archive.namelist()}
+    readings = json.loads(FILES.pop(f"{release}/readings.json"))
+    READINGS |= {f"{release}/{x}": figures for x, figures in readings.items()}
+# The first release ignored a given or carried-over covariance in the likelihood.
+GIVEN = ["0.1/fixed_sigma", "0.1/appended", "0.1/appended_removed"]
 LIKELIHOOD = ["it.llf", "it.aic", "it.bic", "it.hqic", "it.fpe", "it.mle_retvals"]
 
 
 def opened(file):
     if file.endswith(".pickle"):
         return pickle.loads(FILES[file])
-    return VLSTARResults.load(io.BytesIO(FILES[file]))
+    kind = VLSTARPosterior if "posterior" in file else VLSTARResults
+    return kind.load(io.BytesIO(FILES[file]))
 
 
 def check(it, name, wanted=lambda expression: True):
@@ -36,7 +40,7 @@ def check(it, name, wanted=lambda expression: True):
 
 @pytest.mark.parametrize("file", FILES)
 def test_it_gives_the_numbers_of_the_release(file):
-    check(opened(file), Path(file).stem)
+    check(opened(file), file.rpartition(".")[0])
 
 
 @pytest.mark.parametrize("name", READINGS)
@@ -55,10 +59,10 @@ def test_llf_is_the_density_at_a_given_covariance(name, suffix):
 
 @pytest.mark.parametrize("name", ["fit.pkl", "fit.pickle", "fit"])
 def test_a_saved_file_opens_under_any_name(name, tmp_path):
-    (tmp_path / name).write_bytes(FILES["results.vlstar"])
-    check(VLSTARResults.load(tmp_path / name), "results")
+    (tmp_path / name).write_bytes(FILES["0.1/results.vlstar"])
+    check(VLSTARResults.load(tmp_path / name), "0.1/results")
 
 
 def test_load_sends_an_old_pickle_to_pickle():
     with pytest.raises(ValueError, match="could run code.*pickle.load"):
-        VLSTARResults.load(io.BytesIO(FILES["results.pickle"]))
+        VLSTARResults.load(io.BytesIO(FILES["0.1/results.pickle"]))

@@ -188,7 +188,7 @@ def members(it, methods=True):
             elif methods:
                 inspect.signature(member).bind()
                 found.append(f"it.{name}()")
-        except (TypeError, ValueError):
+        except (AttributeError, TypeError, ValueError):
             continue
     return [each for each in found if not each.startswith("it._")]
 
