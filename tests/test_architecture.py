@@ -27,6 +27,7 @@ LAYERS = [
     ["structural"],
     ["gets", "nonparametric"],
     ["tools", "crosssection", "_methods"],
+    ["posterior_results"],
     ["datasets", "results"],
     ["model"],
     ["_released"],

@@ -16,10 +16,10 @@ from vlstar import (
     structural,
     tools,
 )
-from vlstar._methods.posterior_results import VLSTARPosterior
 from vlstar._version import __version__
 from vlstar.dynamics.process import VLSTARProcess
 from vlstar.model import VLSTAR
+from vlstar.posterior_results import VLSTARPosterior
 from vlstar.results import VLSTARResults, VLSTARResultsWrapper
 from vlstar.specification.variables import Lag, TimeIndex
 from vlstar.structural import SmoothLocalProjections

@@ -1,4 +1,4 @@
-"""What the pickles of format 1 need: the old names of classes, and their old fields.
+"""What older pickles need: the old names of classes, and their old fields.
 
 Those pickles hold our objects as they were in memory. Nothing else depends on this.
 """
@@ -21,6 +21,17 @@ from vlstar.specification.sample import Sample
 
 # By old module: the module that holds the names now, and each name, or "old:new".
 _MOVED = {
+    "dynamics.backtest_results": ("dynamics.backtest.results", "Backtest"),
+    "dynamics.bands": ("dynamics.responses.bands", "ResponseDraws"),
+    "dynamics.comparison": ("dynamics.responses.comparison", "RegimeComparison"),
+    "dynamics.decomposition": (
+        "dynamics.responses.decomposition",
+        "VarianceDecomposition",
+    ),
+    "dynamics.exogenous": ("dynamics.responses.exogenous", "ExogenousShocks"),
+    "dynamics.impacts": ("dynamics.responses.impacts", "Sampling Shocks"),
+    "dynamics.response_results": ("dynamics.responses.results", "ImpulseResponses"),
+    "dynamics.responses": ("dynamics.responses.tracing", "Experiment"),
     "estimation.fit": ("estimation.fit", "Digest:SampleStatistics"),
     "estimation.newton": ("estimation.search.newton", "Settings"),
     "gets.estimates": ("gets.estimates", "Estimates:ARXFit Regression:ARXRegression"),
@@ -34,6 +45,7 @@ _MOVED = {
     "inference.profiling": ("inference.profiler", "Profiler"),
     "specification.design": ("specification.formula.evaluator", "_unpickle"),
     "specification.formula": ("specification.formula.reader", "Formula"),
+    "structural.regression": ("structural.regression", "Design:Projections"),
 }
 
 Fields = dict[str, Any]

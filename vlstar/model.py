@@ -15,7 +15,6 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from vlstar._methods.backtesting import BacktestMethods
 from vlstar._methods.base import ResultsBase
 from vlstar._methods.likelihood import LikelihoodMethods
-from vlstar._methods.posterior import RegularizedMethods
 from vlstar._methods.selection import SelectionMethods
 from vlstar.common import compat, options
 from vlstar.common.types import (
@@ -34,6 +33,8 @@ from vlstar.estimation.estimate import Estimates, estimate
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.likelihood import best_errors
 from vlstar.estimation.search.newton import Settings
+from vlstar.posterior.sampling import regularized
+from vlstar.posterior_results import VLSTARPosterior
 from vlstar.reporting.grid import GridSearch
 from vlstar.reporting.grid_surface import grid_surface
 from vlstar.reporting.labels import labelled
@@ -67,7 +68,6 @@ def _keywords(function: Any) -> list[str]:
 class VLSTAR(
     LikelihoodMethods,
     SelectionMethods,
-    RegularizedMethods,
     BacktestMethods,
     PicklesAsState,
     LikelihoodModel,
@@ -507,6 +507,36 @@ class VLSTAR(
         for message, category in data_warnings(fit):
             options.warn(message, category)
         return self._wrap(fit)
+
+    def fit_regularized(self, draws: int = 2000, rng: Seed = 0) -> VLSTARPosterior:
+        """Average over gamma and c, and shrink towards the linear VAR, for forecasts.
+
+        The data choose how far to shrink, so the forecasts stay close to the VAR's
+        where a transition adds nothing. It serves two regimes of any shape, with normal
+        errors and one covariance. For intervals on coefficients, use the results'
+        ``posterior`` instead.
+
+        Parameters
+        ----------
+        draws : int, default 2000
+            The number of parameter sets.
+        rng : int or Generator, default 0
+            The seed.
+
+        Returns
+        -------
+        VLSTARPosterior
+            With ``forecast``, ``get_forecast``, ``prob_linear`` and ``shrinkage``.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> model = VLSTAR(datasets.load_macro(), transition=Lag(0), lags=2)
+        >>> model.fit_regularized().forecast(4).shape
+        (4, 3)
+        """
+        free = np.full(self._sample.layout.size, np.nan)
+        return VLSTARPosterior(regularized(self._sample, free, draws, rng))
 
     def fix(
         self, params: Params, sigma_u: ArrayLike | None = None, nu: float | None = None

@@ -26,11 +26,13 @@ from vlstar._methods.shape_checks import ShapeMethods
 from vlstar._methods.structural import StructuralMethods
 from vlstar._methods.wald import WaldMethods
 from vlstar.common import options
-from vlstar.common.copies import HandsOutCopies
+from vlstar.common.results import HandsOutCopies
 from vlstar.common.storage import load_state, save_state
-from vlstar.common.types import ArrayLike, BoolArray, File, FloatArray, Key
+from vlstar.common.types import ArrayLike, BoolArray, File, FloatArray, Key, Seed
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import regime_shares
+from vlstar.posterior.sampling import flat_posterior
+from vlstar.posterior_results import VLSTARPosterior
 from vlstar.reporting import labels
 from vlstar.reporting.summary import model_name
 from vlstar.saving.pickles import PicklesAsState, State
@@ -385,6 +387,42 @@ class VLSTARResults(
         >>> tvalues = res.regime_params(1) / res.regime_bse(1)
         """
         return self._regime(regime, 1)
+
+    def posterior(
+        self, draws: int = 2000, rng: Seed = 0, *, progress: bool | None = None
+    ) -> VLSTARPosterior:
+        """Average over gamma and c, for intervals that allow for not knowing them.
+
+        The prior is Jeffreys' in the coefficients, and uniform in ln gamma and in the
+        rank of c, within the bounds of the fit. Constraints are kept. One transition
+        with normal errors and one covariance takes milliseconds; any other model is
+        sampled by Markov chains.
+
+        Parameters
+        ----------
+        draws : int, default 2000
+            The number of parameter sets.
+        rng : int or Generator, default 0
+            The seed.
+        progress : bool, optional
+            Show a progress bar. By default it appears after two seconds.
+
+        Returns
+        -------
+        VLSTARPosterior
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the chains have hardly moved.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro()["realgdp"], transition=Lag(0)).fit()
+        >>> lower, upper = res.posterior().local_conf_int(0.0, alpha=0.1)
+        """
+        return VLSTARPosterior(flat_posterior(self._fit, draws, rng, progress))
 
     def info_criteria(
         self,

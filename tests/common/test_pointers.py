@@ -2,7 +2,7 @@ import pickle
 
 import pytest
 
-from vlstar.common.pointers import Pointers
+from vlstar.common.results import Pointers
 
 
 class Example(Pointers):

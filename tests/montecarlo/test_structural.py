@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from tests.inference import processes
 from vlstar import VLSTAR, Lag, SmoothLocalProjections, datasets
-from vlstar.dynamics.bands import JointBand
+from vlstar.dynamics.responses.bands import JointBand
 
 pytestmark = pytest.mark.filterwarnings("ignore::vlstar.exceptions.VLSTARWarning")
 

@@ -13,13 +13,13 @@ from tests.dynamics.cases import PAST, one_series
 from tests.structural.cases import DATA, KINDS, fitted, moving_average, regime_slopes
 from vlstar import VLSTAR, Lag, datasets
 from vlstar.dynamics import responses, sources
-from vlstar.dynamics.bands import JointBand
-from vlstar.dynamics.impacts import Models, Shocks, at_estimates
 from vlstar.dynamics.normal_draws import normal_draws
+from vlstar.dynamics.responses.bands import JointBand
+from vlstar.dynamics.responses.impacts import Models, Shocks, at_estimates
 from vlstar.estimation.draws import ParameterDraws
 from vlstar.exceptions import DivergenceWarning, IdentificationWarning
+from vlstar.inference.linear_truth import linear_pvalue
 from vlstar.specification.errors import ErrorModel
-from vlstar.structural.linear_truth import linear_pvalue
 
 FEW = {"histories": 5, "repetitions": 10}
 

@@ -5,9 +5,9 @@ from typing import Literal
 
 from vlstar._methods.base import ModelBase
 from vlstar.common.types import Row, Seed
-from vlstar.dynamics.backtest import backtest
-from vlstar.dynamics.backtest_results import Backtest
-from vlstar.dynamics.forecast import Scheme
+from vlstar.dynamics.backtest.origins import backtest
+from vlstar.dynamics.backtest.results import Backtest
+from vlstar.dynamics.forecast import ForecastOptions
 from vlstar.estimation.search.newton import Settings
 from vlstar.specification.options import ForecastMethod, Method
 
@@ -103,7 +103,7 @@ class BacktestMethods(ModelBase):
             method,
             constraints,
             Settings.read(maxiter, Settings.tol, n_starts, 0, False),
-            Scheme.read(forecast_method, repetitions),
+            ForecastOptions.read(forecast_method, repetitions),
             alpha,
             rng,
             progress,

@@ -100,10 +100,10 @@ class ForecastingMethods(ResultsBase):
         (8, 6)
         """
         fit = self._fit
-        scheme = forecast.Scheme.read(method, repetitions, parameter_uncertainty)
+        how = forecast.ForecastOptions.read(method, repetitions, parameter_uncertainty)
         rows = forecast_rows(fit.sample, steps)
-        outlook = forecast.predict(fit, rows, exog, transition, scheme, rng)
-        return Prediction(fit, rows, scheme, outlook)
+        outlook = forecast.predict(fit, rows, exog, transition, how, rng)
+        return Prediction(fit, rows, how, outlook)
 
     @_without_history
     def forecast(
@@ -249,10 +249,10 @@ class ForecastingMethods(ResultsBase):
         (16, 3)
         """
         fit = self._fit
-        scheme = forecast.Scheme.read(method, repetitions, parameter_uncertainty)
+        how = forecast.ForecastOptions.read(method, repetitions, parameter_uncertainty)
         rows = prediction_rows(fit.sample, start, end, dynamic)
-        outlook = forecast.predict(fit, rows, exog, transition, scheme, rng)
-        return Prediction(fit, rows, scheme, outlook)
+        outlook = forecast.predict(fit, rows, exog, transition, how, rng)
+        return Prediction(fit, rows, how, outlook)
 
     def predict(
         self,

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from vlstar.common.pointers import Pointers
+from vlstar.common.results import Pointers
 
 
 class StatsmodelsPointers(Pointers):

@@ -11,15 +11,15 @@ from vlstar._methods.base import ResultsBase
 from vlstar.common import options
 from vlstar.common.types import AxesLike, Data, Key, Keys, Seed
 from vlstar.dynamics import stability
-from vlstar.dynamics.bands import KIND
-from vlstar.dynamics.by_regime import plot_by_regime
-from vlstar.dynamics.comparison import RegimeComparison
-from vlstar.dynamics.decomposition import VarianceDecomposition
-from vlstar.dynamics.exogenous import ExogenousShocks
-from vlstar.dynamics.impacts import SHOCKS, Shocks, shock_kind
-from vlstar.dynamics.response_results import DrawKind, ImpulseResponses
+from vlstar.dynamics.responses.bands import KIND
+from vlstar.dynamics.responses.by_regime import plot_by_regime
+from vlstar.dynamics.responses.comparison import RegimeComparison
+from vlstar.dynamics.responses.decomposition import VarianceDecomposition
+from vlstar.dynamics.responses.exogenous import ExogenousShocks
+from vlstar.dynamics.responses.impacts import SHOCKS, Shocks, shock_kind
+from vlstar.dynamics.responses.results import DrawKind, ImpulseResponses
+from vlstar.inference.linear_truth import linear_pvalue
 from vlstar.specification.options import Histories, Orth
-from vlstar.structural.linear_truth import linear_pvalue
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

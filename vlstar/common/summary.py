@@ -5,7 +5,7 @@ import html
 import io
 import re
 import textwrap
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -247,15 +247,3 @@ class Summary(_StatsmodelsSummary):
         """Render as comma-separated values."""
         notes = _csv([note] for note in self._notes())
         return "\n".join([*(table.as_csv() for table in self.tables), notes])
-
-
-class PrintsSummary:
-    """Shows ``summary()`` at the prompt and in a notebook."""
-
-    summary: Callable[..., Summary]
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()

@@ -11,6 +11,7 @@ from scipy import optimize
 
 from vlstar.common import data, options, plotting
 from vlstar.common.parallel import run_jobs
+from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table
 from vlstar.common.timeindex import label
 from vlstar.common.types import ArrayLike, AxesLike, Data, FloatArray, IntArray
@@ -22,7 +23,6 @@ from vlstar.crosssection.inputs import (
 )
 from vlstar.crosssection.scores import describe, plot_scores
 from vlstar.exceptions import SmallSampleWarning
-from vlstar.nonparametric.results import HandsOutCopies
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

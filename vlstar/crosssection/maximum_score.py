@@ -11,6 +11,7 @@ from statsmodels.discrete.discrete_model import Probit
 
 from vlstar.common import data, options, plotting
 from vlstar.common.parallel import run_jobs
+from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table, fixed
 from vlstar.common.timeindex import label
 from vlstar.common.types import ArrayLike, AxesLike, Data, FloatArray, Key, Seed
@@ -22,7 +23,6 @@ from vlstar.nonparametric.inputs import (
     one_series,
     read_points,
 )
-from vlstar.nonparametric.results import HandsOutCopies
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,11 +11,11 @@ import pandas as pd
 
 from vlstar.common import data, options
 from vlstar.common.parallel import run_jobs
+from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table, number
 from vlstar.common.types import ArrayLike, AxesLike, Data, FloatArray, IntArray
 from vlstar.crosssection.inputs import check_positive, read_rows
 from vlstar.crosssection.scores import describe, plot_scores
-from vlstar.nonparametric.results import HandsOutCopies
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

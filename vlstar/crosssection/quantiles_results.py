@@ -10,6 +10,7 @@ from scipy import special
 
 from vlstar.common import options, plotting
 from vlstar.common.parallel import run_draws
+from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table, number
 from vlstar.common.types import ArrayLike, AxesLike, FloatArray, Seed
 from vlstar.exceptions import SmallSampleWarning
@@ -18,7 +19,6 @@ from vlstar.nonparametric.inputs import (
     check_repetitions,
     read_points,
 )
-from vlstar.nonparametric.results import HandsOutCopies
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

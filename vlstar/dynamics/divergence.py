@@ -1,7 +1,6 @@
 """When a path has diverged, and statistics of the paths that have not."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -69,19 +68,3 @@ def report(count: int, total: int) -> None:
     """Warn if any path diverged."""
     if count:
         warn(divergence_note(count, total), DivergenceWarning)
-
-
-def surviving(
-    statistic: str, values: FloatArray, *args: Any, axis: int = -1, **how: Any
-) -> Any:
-    """Compute NumPy's "mean", "var", "std" or "quantile" of what is not NaN.
-
-    Where most values are NaN, so is the result: the rest would be no fair sample.
-    """
-    lost = np.isnan(values)
-    if not lost.any():
-        return getattr(np, statistic)(values, *args, axis=axis, **how)
-    gone = 2 * lost.sum(axis=axis, keepdims=True) > values.shape[axis]
-    compute = getattr(np, "nan" + statistic)
-    result = compute(np.where(gone, 0.0, values), *args, axis=axis, **how)
-    return np.where(gone.squeeze(axis), np.nan, result)

@@ -7,10 +7,11 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from vlstar.common import options
+from vlstar.common.intervals import equal_tailed, surviving
 from vlstar.common.types import FloatArray, Seed
 from vlstar.dynamics import residual_shocks
 from vlstar.dynamics.derived import warn_if_held
-from vlstar.dynamics.divergence import Limits, report, surviving
+from vlstar.dynamics.divergence import Limits, report
 from vlstar.dynamics.kernel import Kernel, all_terms, given_columns, known_terms
 from vlstar.dynamics.normal_draws import normal_draws
 from vlstar.estimation.fit import Fit
@@ -25,7 +26,7 @@ METHODS = ("naive", "montecarlo", "bootstrap")
 
 
 @dataclass(frozen=True)
-class Scheme:
+class ForecastOptions:
     """How to forecast."""
 
     method: str = "montecarlo"
@@ -33,7 +34,9 @@ class Scheme:
     parameter_uncertainty: bool = False
 
     @classmethod
-    def read(cls, method: Any, repetitions: Any, uncertainty: Any = False) -> "Scheme":
+    def read(
+        cls, method: Any, repetitions: Any, uncertainty: Any = False
+    ) -> "ForecastOptions":
         """Check the user's options."""
         return cls(
             options.check_choice(method, "method", METHODS),
@@ -84,7 +87,7 @@ def interval_ends(
         standard = np.quantile(scaled, levels, axis=0) / scaled.std(axis=0)
     ends = outlook.mean + standard[:, None] * np.sqrt(outlook.variance)
     if outlook.paths is not None:
-        ends[:, -len(outlook.paths) :] = surviving("quantile", outlook.paths, levels)
+        ends[:, -len(outlook.paths) :] = equal_tailed(outlook.paths, alpha, axis=-1)
     return ends
 
 
@@ -149,11 +152,11 @@ def _warn_if_unused(fit: Fit, stop: int, exog: Any, transition: Any) -> None:
         )
 
 
-def _check_scheme(fit: Fit, scheme: Scheme) -> None:
+def _check_options(fit: Fit, how: ForecastOptions) -> None:
     """Refuse to take residuals or bounds from the few rows that `apply` accepts."""
-    if scheme.parameter_uncertainty and fit.draws is None:
+    if how.parameter_uncertainty and fit.draws is None:
         fit.require_estimated("parameter_uncertainty")
-    elif scheme.method != "bootstrap":
+    elif how.method != "bootstrap":
         return
     needed = fit.structure.regimes * (fit.structure.k + 1)
     if fit.sample.nobs < needed:
@@ -183,24 +186,28 @@ def _linearised_variance(
     return np.where(np.isnan(rows[depth:]), np.nan, variance)
 
 
-def _error_variances(fit: Fit, weights: FloatArray, scheme: Scheme) -> FloatArray:
+def _error_variances(fit: Fit, weights: FloatArray, how: ForecastOptions) -> FloatArray:
     """Return each step's own variance, (H, n), over paths with G, (H, m - 1, P)."""
     errors = fit.errors
     weights = weights if errors.switching else weights[..., :1]
     variances = surviving("mean", errors.variances(weights))
-    if scheme.method == "bootstrap":
+    if how.method == "bootstrap":
         variances *= residual_shocks.scaled_residuals(fit).var(axis=0)
     return variances
 
 
 def look_ahead(
-    fit: Fit, first: int, known: FloatArray, scheme: Scheme, rng: np.random.Generator
+    fit: Fit,
+    first: int,
+    known: FloatArray,
+    how: ForecastOptions,
+    rng: np.random.Generator,
 ) -> Outlook:
     """Forecast from row ``first`` on, given the rows before it."""
-    model, steps, count = fit.structure, len(known), scheme.repetitions
+    model, steps, count = fit.structure, len(known), how.repetitions
     kernel, limits = Kernel.of(fit), Limits.of(fit, known)
     history = kernel.history(fit.sample.endog, np.array([first]))
-    drawn, naive = scheme.draws_parameters(fit), scheme.method == "naive"
+    drawn, naive = how.draws_parameters(fit), how.method == "naive"
     exact = naive or not (drawn or is_self_exciting(fit, known))
     variance: FloatArray
     if exact:
@@ -221,7 +228,7 @@ def look_ahead(
     errors = kernel.errors or fit.errors
     if naive:
         shocks = np.zeros((steps, model.n, count))
-    elif scheme.method == "montecarlo":
+    elif how.method == "montecarlo":
         shocks = errors.draw(steps, count, rng)
     else:
         resid = residual_shocks.standardized_residuals(fit)
@@ -246,23 +253,23 @@ def look_ahead(
     if naive:
         variance += spread
         return Outlook(mean, variance, weights, None, diverged + lost, count + 1)
-    if not exact or scheme.method == "bootstrap":
+    if not exact or how.method == "bootstrap":
         own = (skeleton if exact else paths).weights[:, :, 0]
-        variance = spread + _error_variances(fit, own, scheme)
+        variance = spread + _error_variances(fit, own, how)
     return Outlook(mean, variance, weights, paths.values, diverged, count)
 
 
-def one_step(fit: Fit, first: int, stop: int, scheme: Scheme) -> Outlook:
+def one_step(fit: Fit, first: int, stop: int, how: ForecastOptions) -> Outlook:
     """Predict each row from the data before it, with NaN in the presample."""
     sample = fit.sample
     rows = slice(max(first - sample.start, 0), max(stop - sample.start, 0))
     mean: FloatArray = (sample.y - fit.resid)[rows]
-    variance: FloatArray = _error_variances(fit, fit.weights[rows, 0, :, None], scheme)
+    variance: FloatArray = _error_variances(fit, fit.weights[rows, 0, :, None], how)
     if fit.draws is not None:
         variance += fit.averaged(
             lambda *at: (conditional_mean(*at)[:, rows] - mean) ** 2
         )
-    elif scheme.parameter_uncertainty:
+    elif how.parameter_uncertainty:
         for i, places in enumerate(fit.layout.by_equation):
             slope = jacobian(sample, fit.parameters, i, rows)
             variance[:, i] += ((slope @ fit.cov[np.ix_(places, places)]) * slope).sum(1)
@@ -279,26 +286,26 @@ def predict(
     rows: tuple[int, int, int],
     exog: Any,
     transition: Any,
-    scheme: Scheme,
+    how: ForecastOptions,
     rng: Seed,
 ) -> Outlook:
     """Predict rows (first, dynamic, stop): one step ahead until ``dynamic``."""
     first, dynamic, stop = rows
     generator = options.check_rng(rng)
-    _check_scheme(fit, scheme)
+    _check_options(fit, how)
     _warn_if_unused(fit, stop, exog, transition)
     if dynamic >= stop:
-        return one_step(fit, first, stop, scheme)
-    drawn = scheme.draws_parameters(fit)
-    count = scheme.repetitions if drawn or scheme.method != "naive" else 1
+        return one_step(fit, first, stop, how)
+    drawn = how.draws_parameters(fit)
+    count = how.repetitions if drawn or how.method != "naive" else 1
     check_size(fit.sample, stop - dynamic, count, drawn)
     known = known_ahead(fit, dynamic, stop, exog, transition)
-    ahead = look_ahead(fit, dynamic, known, scheme, generator)
+    ahead = look_ahead(fit, dynamic, known, how, generator)
     report(ahead.diverged, ahead.total)
     skip = max(first - dynamic, 0)
     parts = [ahead.mean, ahead.variance, skip_inactive(ahead.weights, fit.active)]
     if first < dynamic:
-        before = one_step(fit, first, dynamic, scheme)
+        before = one_step(fit, first, dynamic, how)
         earlier = before.mean, before.variance, before.weights
         parts = [np.concatenate(pair) for pair in zip(earlier, parts, strict=True)]
     mean, variance, weights = (part[skip:] for part in parts)

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common import options, plotting
+from vlstar.common.intervals import surviving
 from vlstar.common.summary import Summary, Table
 from vlstar.common.timeindex import label
 from vlstar.common.types import AxesLike, Data, FloatArray, Key, Keys
-from vlstar.dynamics.divergence import divergence_note, surviving
-from vlstar.dynamics.forecast import Outlook, Scheme, interval_ends, used_terms
+from vlstar.dynamics.divergence import divergence_note
+from vlstar.dynamics.forecast import ForecastOptions, Outlook, interval_ends, used_terms
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import regime_shares
 from vlstar.reporting.labels import by_equation_and, labelled
@@ -66,13 +67,17 @@ class Prediction:
     _remarks: tuple[str, ...] = ()  # further notes for the summary
 
     def __init__(
-        self, fit: Fit, rows: tuple[int, int, int], scheme: Scheme, outlook: Outlook
+        self,
+        fit: Fit,
+        rows: tuple[int, int, int],
+        how: ForecastOptions,
+        outlook: Outlook,
     ) -> None:
         self._fit, self._sample, self._outlook = fit, fit.sample, outlook
         self._first, self._dynamic, self._stop = rows
         self._names = list(fit.structure.names)
-        self.method, self.diverged = scheme.method, outlook.diverged
-        self.parameter_uncertainty = scheme.draws_parameters(fit)
+        self.method, self.diverged = how.method, outlook.diverged
+        self.parameter_uncertainty = how.draws_parameters(fit)
         self.row_labels = row_labels(fit.sample, self._first, self._stop)
 
     def __repr__(self) -> str:

@@ -12,7 +12,7 @@ from vlstar.common.parallel import run_draws
 from vlstar.common.types import FloatArray, Seed
 from vlstar.dynamics import residual_shocks
 from vlstar.dynamics.derived import warn_if_held
-from vlstar.dynamics.divergence import Limits, surviving
+from vlstar.dynamics.divergence import Limits
 from vlstar.dynamics.forecast import used_terms
 from vlstar.dynamics.kernel import Kernel, known_terms
 from vlstar.estimation.draws import ParameterDraws
@@ -144,11 +144,3 @@ def report_failures(reasons: Sequence[str]) -> None:
     """Warn if any refit failed."""
     if note := failure_note(reasons):
         warn(note, RefitWarning)
-
-
-def percentiles(draws: FloatArray, tail: float) -> FloatArray:
-    """Return the ends of percentile intervals, (2, ...), from (B, ...) replications.
-
-    They lie at rank (B + 1) times the level, which is why B is 199 or 499.
-    """
-    return surviving("quantile", draws, [tail, 1 - tail], axis=0, method="weibull")

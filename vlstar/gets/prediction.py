@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 from statsmodels.tsa.base.prediction import PredictionResults
 
-from vlstar.common.copies import HandsOutCopies
 from vlstar.common.data import shape_of
+from vlstar.common.results import HandsOutCopies
 from vlstar.common.timeindex import future_index, label
 from vlstar.common.types import Data, FloatArray, Row, Seed
 from vlstar.gets import forecast

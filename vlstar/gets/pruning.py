@@ -8,7 +8,7 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from vlstar.common import options
-from vlstar.common.copies import HandsOutCopies
+from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table
 from vlstar.common.types import BoolArray, FloatArray
 from vlstar.dynamics.carry_over import carried_over

@@ -10,8 +10,8 @@ import pandas as pd
 from scipy import special
 
 from vlstar.common import options, plotting
-from vlstar.common.copies import HandsOutCopies
 from vlstar.common.data import COLLINEAR, triangular_factor
+from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table
 from vlstar.common.timeindex import label
 from vlstar.common.types import AxesLike, FloatArray, Keys

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common import options, plotting
-from vlstar.common.copies import HandsOutCopies
 from vlstar.common.data import is_pandas
 from vlstar.common.polars_input import from_polars
+from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table
 from vlstar.common.timeindex import future_index, label
 from vlstar.common.types import AxesLike, Data, Keys, Lags

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common import options
-from vlstar.common.copies import HandsOutCopies
+from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table
 from vlstar.common.types import BoolArray, FloatArray, Keys
 from vlstar.gets.checks import Checks, listed

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vlstar.common import options, plotting
+from vlstar.common.intervals import percentiles, surviving
 from vlstar.common.summary import Summary, Table
 from vlstar.common.types import AxesLike, FloatArray, Keys, Seed
 from vlstar.dynamics import refits
-from vlstar.dynamics.divergence import surviving
 from vlstar.estimation.fit import Fit
 from vlstar.reporting.labels import labelled
 
@@ -102,8 +102,7 @@ class Bootstrap:
         return labelled(self._sample, self._errors(), self._names)
 
     def _bounds(self, alpha: Any) -> FloatArray:
-        tail = options.check_level(alpha, "alpha") / 2
-        bounds = refits.percentiles(self._draws, tail).T
+        bounds = percentiles(self._draws, alpha).T
         return np.where(self._estimates.fixed[:, None], np.nan, bounds)
 
     def conf_int(self, alpha: float = 0.05) -> Any:

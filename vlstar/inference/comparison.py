@@ -8,7 +8,8 @@ import pandas as pd
 from statsmodels.tsa.vector_ar.var_model import VAR, VARResults
 
 from vlstar.common.options import listing
-from vlstar.common.summary import PrintsSummary, Summary, Table
+from vlstar.common.results import PrintsSummary
+from vlstar.common.summary import Summary, Table
 from vlstar.common.testresult import HypothesisTest
 from vlstar.common.timeindex import label
 from vlstar.estimation.fit import Fit, linear_fit

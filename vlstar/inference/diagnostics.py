@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from vlstar.common.summary import PrintsSummary, Summary
+from vlstar.common.results import PrintsSummary
+from vlstar.common.summary import Summary
 from vlstar.common.testresult import HypothesisTest, tabulate_tests
 from vlstar.estimation.fit import Fit
 from vlstar.inference import common_transition, misspecification, residuals

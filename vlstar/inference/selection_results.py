@@ -5,7 +5,8 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from vlstar.common.summary import PrintsSummary, Summary, Table, number
+from vlstar.common.results import PrintsSummary
+from vlstar.common.summary import Summary, Table, number
 from vlstar.common.testresult import tabulate_tests
 
 NLS_NOTE = (

@@ -13,11 +13,11 @@ from scipy.stats import rankdata
 from vlstar.common import data
 from vlstar.common.options import check_float, check_int, check_level, check_rng
 from vlstar.common.plotting import line_options, panels, plain, shared_legend, style
+from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table
 from vlstar.common.testresult import judge
 from vlstar.common.types import ArrayLike, AxesLike, Data, FloatArray, Seed
 from vlstar.nonparametric.inputs import check_nobs, check_repetitions, one_series
-from vlstar.nonparametric.results import HandsOutCopies
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

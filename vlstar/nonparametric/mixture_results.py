@@ -10,6 +10,7 @@ import pandas as pd
 
 from vlstar.common import options, plotting
 from vlstar.common.parallel import run_jobs
+from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table
 from vlstar.common.types import (
     AxesLike,
@@ -21,7 +22,6 @@ from vlstar.common.types import (
     Seed,
 )
 from vlstar.nonparametric.inputs import read_points
-from vlstar.nonparametric.results import HandsOutCopies
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

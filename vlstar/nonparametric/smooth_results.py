@@ -15,13 +15,13 @@ from vlstar.common.options import (
     listing,
     positions,
 )
+from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table, number
 from vlstar.common.testresult import HypothesisTest
 from vlstar.common.types import AxesLike, FloatArray, Keys, Seed
 from vlstar.nonparametric.bootstrap import specification_test
 from vlstar.nonparametric.curves import MEAN, Curve, plot_curves
 from vlstar.nonparametric.instruments import project_out
-from vlstar.nonparametric.results import HandsOutCopies
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

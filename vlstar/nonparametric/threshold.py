@@ -11,6 +11,7 @@ import pandas as pd
 from vlstar.common import data
 from vlstar.common.options import check_choice, check_float
 from vlstar.common.plotting import line_options, panels, plain, shared_legend, style
+from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table, number
 from vlstar.common.types import AxesLike, Data, FloatArray, IntArray
 from vlstar.nonparametric.inputs import (
@@ -21,7 +22,6 @@ from vlstar.nonparametric.inputs import (
     one_series,
 )
 from vlstar.nonparametric.kernel import blocks, gaussian, rule_of_thumb
-from vlstar.nonparametric.results import HandsOutCopies
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,11 +9,11 @@ import pandas as pd
 
 from vlstar.common import data
 from vlstar.common.options import check_choice, check_int
+from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table, fixed
 from vlstar.common.testresult import HypothesisTest, judge
 from vlstar.common.types import Data, FloatArray
 from vlstar.nonparametric.inputs import check_nobs, one_series
-from vlstar.nonparametric.results import HandsOutCopies
 
 MAX_LAGS = 500
 

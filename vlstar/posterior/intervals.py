@@ -10,11 +10,6 @@ from vlstar.posterior.prior import Prior
 _EDGE = 0.03  # of a location's ranks: the outermost nodes of a grid are this close
 
 
-def equal_tailed(draws: FloatArray, alpha: float) -> FloatArray:
-    """Return the lower and upper ends, (2, ...), of (B, ...) draws."""
-    return np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0)
-
-
 def _shortest(ranks: FloatArray, alpha: float) -> FloatArray:
     """Return the shortest range that holds 1 - alpha of the draws on (0, 1).
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from vlstar.common.intervals import equal_tailed
 from vlstar.common.plotting import (
     COLORS,
     GREY,
@@ -16,7 +17,6 @@ from vlstar.common.plotting import (
 )
 from vlstar.common.types import FloatArray
 from vlstar.estimation.local import local_coefs
-from vlstar.posterior.intervals import equal_tailed
 from vlstar.posterior.sampling import Posterior
 
 if TYPE_CHECKING:

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from vlstar.common.intervals import equal_tailed
 from vlstar.common.summary import Summary, Table, fixed, number
 from vlstar.common.types import FloatArray
 from vlstar.estimation.local import local_coefs
 from vlstar.posterior.exact import TAUS
-from vlstar.posterior.intervals import equal_tailed
 from vlstar.posterior.sampling import Posterior
 from vlstar.reporting.summary import model_name
 

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common import options, plotting
-from vlstar.common.copies import HandsOutCopies
+from vlstar.common.results import HandsOutCopies
 from vlstar.common.timeindex import label
 from vlstar.common.types import AxesLike, FloatArray, Keys
 from vlstar.dynamics.derived import warn_if_held
-from vlstar.dynamics.impacts import curved_terms, frozen
 from vlstar.dynamics.kernel import Kernel, all_terms
-from vlstar.dynamics.response_plots import shock_look
+from vlstar.dynamics.responses.impacts import curved_terms, frozen
+from vlstar.dynamics.responses.plots import shock_look
 from vlstar.estimation.fit import Fit
 from vlstar.exceptions import HeldTermWarning
 from vlstar.reporting.labels import labelled

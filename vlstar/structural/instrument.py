@@ -13,7 +13,7 @@ from vlstar.common.summary import Table
 from vlstar.common.timeindex import label
 from vlstar.common.types import FloatArray, IntArray
 from vlstar.dynamics import refits, residual_shocks
-from vlstar.dynamics.impacts import Models, Sampling, Shocks, covariances
+from vlstar.dynamics.responses.impacts import Models, Sampling, Shocks, covariances
 from vlstar.estimation.draws import ParameterDraws
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import conditional_mean, transition_weights

@@ -11,15 +11,16 @@ import pandas as pd
 from scipy import special
 
 from vlstar.common import options, plotting
-from vlstar.common.copies import HandsOutCopies
+from vlstar.common.intervals import wald
+from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table, fixed
 from vlstar.common.types import AxesLike, FloatArray, Key, Keys
-from vlstar.dynamics.comparison import read_pair
-from vlstar.dynamics.impacts import unmoved
-from vlstar.dynamics.multipliers import warn_if_crossing
-from vlstar.dynamics.response_plots import ResponseCurve, arrow, draw_curves, finish
+from vlstar.dynamics.responses.comparison import read_pair
+from vlstar.dynamics.responses.impacts import unmoved
+from vlstar.dynamics.responses.multipliers import warn_if_crossing
+from vlstar.dynamics.responses.plots import ResponseCurve, arrow, draw_curves, finish
 from vlstar.specification.rows import counted
-from vlstar.structural.regression import Design
+from vlstar.structural.regression import Projections
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,11 +28,6 @@ if TYPE_CHECKING:
 __all__ = ["LocalProjectionResults"]
 
 MOST_PERIODS = 1000
-
-
-def _ends(values: FloatArray, stderr: FloatArray, alpha: Any) -> FloatArray:
-    reach = special.ndtri(options.check_level(alpha, "alpha") / 2) * stderr
-    return np.array([values + reach, values - reach])
 
 
 def _stderr(cov: FloatArray) -> FloatArray:
@@ -70,7 +66,7 @@ class LocalProjectionResults(HandsOutCopies):
 
     def __init__(
         self,
-        design: Design,
+        design: Projections,
         names: list[str],
         shock: str,
         keys: list[Any],
@@ -135,7 +131,7 @@ class LocalProjectionResults(HandsOutCopies):
         >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
         >>> lower, upper = res.local_projections(4, "realgdp").conf_int(0.1)
         """
-        lower, upper = _ends(self.irfs, self.bse, alpha)
+        lower, upper = wald(self.irfs, self.bse, alpha)
         return lower, upper
 
     def test_difference(
@@ -242,7 +238,7 @@ class LocalProjectionResults(HandsOutCopies):
         columns = ["multiplier", "stderr", "lower", "upper"]
         frames = {
             key: pd.DataFrame(
-                np.vstack([*part, _ends(part[0], part[1], alpha)]).T, None, columns
+                np.vstack([*part, wald(part[0], part[1], alpha)]).T, None, columns
             )
             for key, part in parts.items()
         }
@@ -329,7 +325,7 @@ class LocalProjectionResults(HandsOutCopies):
         """
 
         def banded(values: Any, stderr: Any, name: str, **look: Any) -> ResponseCurve:
-            band = None if stderr is None else _ends(values, stderr, alpha)[..., None]
+            band = None if stderr is None else wald(values, stderr, alpha)[..., None]
             look["label"] = plotting.plain(name)
             return ResponseCurve(values[..., None], band, look)
 

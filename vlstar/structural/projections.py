@@ -24,7 +24,7 @@ from vlstar.specification.structure import Term
 from vlstar.specification.switching import read_regime_names, read_switching
 from vlstar.specification.variables import lagged
 from vlstar.structural.projection_results import LocalProjectionResults
-from vlstar.structural.regression import Design
+from vlstar.structural.regression import Projections
 
 __all__ = ["SmoothLocalProjections"]
 
@@ -179,7 +179,7 @@ class SmoothLocalProjections:
             [*flags, *[True] * len(own), *sample.structure.switching[1:]], bool
         )
         self._keys: list[Any] = list(read_regime_names(regime_names, 2)) or [0, 1]
-        self._design = Design(
+        self._design = Projections(
             y,
             impulse.to_numpy(copy=True),
             controls[:, switches],
@@ -294,7 +294,7 @@ def project(
     shares = regime_shares(fit.weights)
     shares[:, ~whole] = shares[:, whole].mean(axis=1, keepdims=True)
     switches = np.array(model.switching)
-    design = Design(
+    design = Projections(
         sample.y,
         fit.std_resid[:, j],
         sample.z[:, switches],

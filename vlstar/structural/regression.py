@@ -10,7 +10,7 @@ _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class Projections:
     """All N rows of the data, with NaN wherever a value is lacking.
 
     Attributes

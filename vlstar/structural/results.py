@@ -7,21 +7,21 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common import options
+from vlstar.common.intervals import percentiles
 from vlstar.common.summary import Summary, Table
 from vlstar.common.types import ArrayLike, Data, FloatArray, Key, Keys, Row, Seed
 from vlstar.dynamics import forecast
-from vlstar.dynamics.comparison import RegimeComparison
-from vlstar.dynamics.decomposition import VarianceDecomposition
-from vlstar.dynamics.impacts import pure_weights
 from vlstar.dynamics.prediction import Prediction
-from vlstar.dynamics.refits import percentiles
-from vlstar.dynamics.response_results import DrawKind, ImpulseResponses
+from vlstar.dynamics.responses.comparison import RegimeComparison
+from vlstar.dynamics.responses.decomposition import VarianceDecomposition
+from vlstar.dynamics.responses.impacts import pure_weights
+from vlstar.dynamics.responses.results import DrawKind, ImpulseResponses
 from vlstar.estimation.fit import Fit
+from vlstar.inference.linear_truth import linear_pvalue
 from vlstar.reporting.labels import labelled
 from vlstar.specification.prediction_rows import forecast_rows
 from vlstar.structural.history import HistoricalDecomposition, recover
 from vlstar.structural.instrument import Instrument
-from vlstar.structural.linear_truth import linear_pvalue
 from vlstar.structural.scenarios import Counterfactual, conditional_outlook
 from vlstar.structural.schemes import Heteroskedastic, LongRun, Recursive, Scheme
 from vlstar.structural.signs import Signs
@@ -170,8 +170,7 @@ class StructuralResults:
         """
         if not self._scheme.is_set:
             raise ValueError("Only signs give a set. For a band, use irf().conf_int().")
-        tail = options.check_level(alpha, "alpha") / 2
-        lower, upper = percentiles(self._impacts(regime), tail)
+        lower, upper = percentiles(self._impacts(regime), alpha)
         return self._frame(lower), self._frame(upper)
 
     def irf(self, periods: int = 10, **irf_kwargs: Any) -> ImpulseResponses:
@@ -364,7 +363,7 @@ class StructuralResults:
         >>> slump.predicted_mean["realcons"].tolist()[:2]
         [-1.0, -1.0]
         """
-        fit, how = self._fit, forecast.Scheme.read("montecarlo", repetitions)
+        fit, how = self._fit, forecast.ForecastOptions.read("montecarlo", repetitions)
         rows = forecast_rows(fit.sample, steps)
         if conditions is None:
             outlook = forecast.predict(fit, rows, exog, transition, how, rng)

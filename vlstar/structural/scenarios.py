@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common import options, plotting
-from vlstar.common.copies import HandsOutCopies
 from vlstar.common.data import read_beside
+from vlstar.common.intervals import surviving
+from vlstar.common.results import HandsOutCopies
 from vlstar.common.timeindex import is_dated, label, parse_index
 from vlstar.common.types import AxesLike, FloatArray, Keys
 from vlstar.dynamics import forecast
-from vlstar.dynamics.divergence import Limits, report, surviving
-from vlstar.dynamics.impacts import Models, moves, own_shock, unmoved
+from vlstar.dynamics.divergence import Limits, report
 from vlstar.dynamics.kernel import Kernel
+from vlstar.dynamics.responses.impacts import Models, moves, own_shock, unmoved
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import regime_shares, skip_inactive
 from vlstar.reporting.labels import by_equation_and, labelled

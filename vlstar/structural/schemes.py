@@ -14,8 +14,8 @@ from scipy import special
 from vlstar.common import options
 from vlstar.common.summary import Table
 from vlstar.common.types import FloatArray
-from vlstar.dynamics.impacts import Models, Shocks, at_estimates, covariances
 from vlstar.dynamics.kernel import Kernel
+from vlstar.dynamics.responses.impacts import Models, Shocks, at_estimates, covariances
 from vlstar.dynamics.stability import regime_roots
 from vlstar.estimation.draws import ParameterDraws
 from vlstar.estimation.fit import Fit

@@ -8,14 +8,14 @@ import numpy as np
 
 from vlstar.common import options
 from vlstar.common.types import BoolArray, FloatArray, Seed
-from vlstar.dynamics.impacts import (
+from vlstar.dynamics.responses.impacts import (
     MOST_AVERAGED,
     Models,
     Shocks,
     at_estimates,
     covariances,
 )
-from vlstar.dynamics.responses import Experiment, trace
+from vlstar.dynamics.responses.tracing import Experiment, trace
 from vlstar.estimation.draws import ParameterDraws
 from vlstar.estimation.fit import Fit
 from vlstar.exceptions import IdentificationWarning

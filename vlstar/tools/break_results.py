@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from vlstar.common.copies import HandsOutCopies
 from vlstar.common.plotting import (
     GREY,
     line_options,
@@ -17,6 +16,7 @@ from vlstar.common.plotting import (
     style,
     time_axis,
 )
+from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table, fixed
 from vlstar.common.testresult import HypothesisTest
 from vlstar.common.timeindex import label

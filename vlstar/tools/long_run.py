@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
-from vlstar.common.copies import HandsOutCopies
 from vlstar.common.data import (
     as_frame,
     check_independent,
@@ -16,6 +15,7 @@ from vlstar.common.data import (
     trim,
 )
 from vlstar.common.options import check_bool, check_int
+from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table, number
 from vlstar.common.types import Data, FloatArray
 

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from vlstar.common.copies import HandsOutCopies
 from vlstar.common.options import check_choice, positions
 from vlstar.common.plotting import line_options, panels, plain, style, time_axis
+from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table
 from vlstar.common.timeindex import label
 from vlstar.common.types import AxesLike, BoolArray, FloatArray, IntArray, Keys

@@ -171,10 +171,14 @@ class JointSearch:
         """How far a start may trail. A grid misses a long sample's peak by more."""
         return _MARGIN + 0.01 * self.stack.y.size
 
+    @property
+    def _work(self) -> int:
+        """The rough cost of one point of a scan."""
+        return self.stack.back.size * min(self.stack.y.shape[1], _DATES)
+
     def _candidates(self, transition: int, count: int, fresh: bool) -> FloatArray:
         """Move one transition over its grid, and return the best peaks."""
-        work = self.stack.back.size * min(self.stack.y.shape[1], _DATES)
-        most = int(np.clip(_WORK / max(work * len(self.space), 1), 60, _NODES))
+        most = int(np.clip(_WORK / max(self._work * len(self.space), 1), 60, _NODES))
         grid = Grid.of(self.space, transition, most)
         points = np.repeat(self.best.at.theta[None], len(grid.points), axis=0)
         points[:, transition] = grid.points
@@ -187,8 +191,7 @@ class JointSearch:
         """Return the best of many random choices from the transitions' grids."""
         rng = np.random.default_rng(self.settings.seed)
         grids = [Grid.of(self.space, j).points for j in range(len(self.space))]
-        work = self.stack.back.size * min(self.stack.y.shape[1], _DATES)
-        size = int(np.clip(_WORK / max(work, 1), count, _DRAWS))
+        size = int(np.clip(_WORK / max(self._work, 1), count, _DRAWS))
         points = np.stack([rng.choice(grid, size) for grid in grids], axis=1)
         points = self.space.repair(points)
         return points[np.argsort(self._scan(points, 2, True))[: 2 * count]]

@@ -14,6 +14,7 @@ from vlstar._methods.forecasting import ForecastingMethods
 from vlstar._methods.new_data import NewDataMethods
 from vlstar._methods.responses import ResponseMethods
 from vlstar.common import options
+from vlstar.common.intervals import equal_tailed
 from vlstar.common.storage import load_state, save_state
 from vlstar.common.summary import Summary
 from vlstar.common.types import AxesLike, File, FloatArray, Keys, Params
@@ -24,7 +25,7 @@ from vlstar.estimation.local import local_coefs, read_values
 from vlstar.estimation.mean import regime_shares
 from vlstar.posterior import sampling
 from vlstar.posterior.exact import TAUS
-from vlstar.posterior.intervals import equal_tailed, location_intervals
+from vlstar.posterior.intervals import location_intervals
 from vlstar.reporting import labels, posterior_plots
 from vlstar.reporting.posterior_summary import summarize
 from vlstar.reporting.summary import model_name

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special, stats
 
+from vlstar.common.intervals import surviving
 from vlstar.common.types import FloatArray
-from vlstar.dynamics.divergence import surviving
 from vlstar.dynamics.forecast import Outlook
 from vlstar.specification.errors import ErrorModel
 

@@ -9,12 +9,14 @@ import numpy as np
 from joblib import parallel_config
 
 from vlstar.common import options
+from vlstar.common.intervals import surviving
 from vlstar.common.parallel import run_jobs, seeded_batches
 from vlstar.common.types import FloatArray, IntArray, Seed
-from vlstar.dynamics.divergence import RANGES, Limits, surviving
+from vlstar.dynamics.divergence import RANGES, Limits
 from vlstar.dynamics.forecast import check_size, is_self_exciting
-from vlstar.dynamics.histories import choose_histories, known_after
-from vlstar.dynamics.impacts import (
+from vlstar.dynamics.kernel import Kernel, Paths, all_terms
+from vlstar.dynamics.responses.histories import choose_histories, known_after
+from vlstar.dynamics.responses.impacts import (
     Models,
     Scale,
     Shocks,
@@ -26,7 +28,6 @@ from vlstar.dynamics.impacts import (
     read_scale,
     unmoved,
 )
-from vlstar.dynamics.kernel import Kernel, Paths, all_terms
 from vlstar.estimation.draws import ParameterDraws
 from vlstar.estimation.fit import Fit
 from vlstar.exceptions import DivergenceWarning

@@ -9,13 +9,13 @@ import numpy as np
 
 from vlstar.common import options, plotting
 from vlstar.common.types import Seed
-from vlstar.dynamics.bands import band_draws, left_out, read_sampling
-from vlstar.dynamics.histories import eligible, leading_regime
-from vlstar.dynamics.impacts import Shocks, shock_kind
-from vlstar.dynamics.response_base import heading, holding, shock_unit
-from vlstar.dynamics.response_plots import ResponseCurve, plot_responses
-from vlstar.dynamics.response_results import ImpulseResponses
-from vlstar.dynamics.responses import Experiment
+from vlstar.dynamics.responses.bands import band_draws, left_out, read_sampling
+from vlstar.dynamics.responses.base import heading, holding, shock_unit
+from vlstar.dynamics.responses.histories import eligible, leading_regime
+from vlstar.dynamics.responses.impacts import Shocks, shock_kind
+from vlstar.dynamics.responses.plots import ResponseCurve, plot_responses
+from vlstar.dynamics.responses.results import ImpulseResponses
+from vlstar.dynamics.responses.tracing import Experiment
 from vlstar.estimation.fit import Fit
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common import options
+from vlstar.common.intervals import percentiles
 from vlstar.common.types import FloatArray
-from vlstar.dynamics.refits import percentiles
 from vlstar.exceptions import IdentificationWarning
 
 
@@ -36,5 +36,5 @@ def with_band(
     """Tabulate a multiplier by horizon, with the band of its draws, (B, H)."""
     columns: dict[str, Any] = {"multiplier": estimate}
     if draws is not None:
-        columns["lower"], columns["upper"] = percentiles(draws, alpha / 2)
+        columns["lower"], columns["upper"] = percentiles(draws, alpha)
     return pd.DataFrame(columns).rename_axis("horizon")

@@ -11,11 +11,16 @@ from vlstar.common.parallel import run_jobs
 from vlstar.common.timeindex import label
 from vlstar.common.types import FloatArray, Seed
 from vlstar.dynamics import refits
-from vlstar.dynamics.backtest_results import Backtest, Record
+from vlstar.dynamics.backtest.results import Backtest, Record
+from vlstar.dynamics.backtest.scores import crps
 from vlstar.dynamics.divergence import report
-from vlstar.dynamics.forecast import Scheme, check_size, interval_ends, look_ahead
+from vlstar.dynamics.forecast import (
+    ForecastOptions,
+    check_size,
+    interval_ends,
+    look_ahead,
+)
 from vlstar.dynamics.kernel import known_terms
-from vlstar.dynamics.scores import crps
 from vlstar.estimation.estimate import check_method, estimate
 from vlstar.estimation.fit import Fit, linear_fit, without_regimes
 from vlstar.estimation.search.newton import Settings
@@ -41,7 +46,7 @@ class _Plan:
     method: str
     held: Any  # values by parameter name
     settings: Settings
-    scheme: Scheme
+    how: ForecastOptions
     alpha: float
     seed: int
 
@@ -98,7 +103,7 @@ def _fit_both(past: Sample, plan: _Plan, previous: Fit | None) -> tuple[Fit, Fit
 
 
 def _forecast(
-    fit: Fit, sample: Sample, first: int, scheme: Scheme, plan: _Plan
+    fit: Fit, sample: Sample, first: int, how: ForecastOptions, plan: _Plan
 ) -> tuple[FloatArray, int, int]:
     """Return the mean, interval and CRPS, (4, H, n), and the counts of paths."""
     stop = min(first + plan.steps, len(sample.index))
@@ -107,7 +112,7 @@ def _forecast(
     past = _past(sample, first, plan.window)
     seen = replace(fit, sample=past, from_this_sample=False, given_errors=fit.errors)
     rng = np.random.default_rng([plan.seed, first])
-    outlook = look_ahead(seen, len(past.index), known, scheme, rng)
+    outlook = look_ahead(seen, len(past.index), known, how, rng)
     score = crps(outlook, fit.errors, sample.endog[first:stop])
     ends = interval_ends(outlook, plan.alpha, seen)
     values = np.concatenate([outlook.mean[None], ends, score[None]])
@@ -131,9 +136,9 @@ def _run_chain(plan: _Plan, blocks: list[_Block]) -> list[tuple[list[Record], st
         previous, records = fit, []
         if not fit.estimates.converged:
             reason = refits.NOT_CONVERGED
-        plain, naive = without_regimes(sample), Scheme("naive")
+        plain, naive = without_regimes(sample), ForecastOptions("naive")
         for first in block.firsts:
-            own, diverged, total = _forecast(fit, sample, first, plan.scheme, plan)
+            own, diverged, total = _forecast(fit, sample, first, plan.how, plan)
             var, lost, _ = _forecast(linear, plain, first, naive, plan)
             actual = sample.endog[None, first : first + plan.steps]
             values = np.concatenate([actual, own[:3], var[:3], own[3:], var[3:]])
@@ -163,7 +168,7 @@ def backtest(
     method: Any,
     constraints: Any,
     settings: Settings,
-    scheme: Scheme,
+    how: ForecastOptions,
     alpha: Any,
     rng: Seed,
     progress: Any,
@@ -193,7 +198,7 @@ def backtest(
         options.check_choice(method, "method", ("ml", "nls", "regularized")),
         constraints,
         settings,
-        scheme,
+        how,
         options.check_level(alpha, "alpha"),
         int(options.check_rng(rng).integers(2**62)),
     )
@@ -204,7 +209,7 @@ def backtest(
         raise ValueError(
             f"The first refit, before start={start!r}, cannot be made. {error}"
         ) from None
-    check_size(sample, steps, scheme.repetitions)
+    check_size(sample, steps, how.repetitions)
     check_known_ahead(sample, steps)
 
     blocks = [
@@ -225,6 +230,6 @@ def backtest(
         ("Window", window or "expanding"),
         ("Refit every", every),
         ("Estimation", plan.method.upper() if len(plan.method) < 4 else plan.method),
-        ("Forecasts", scheme.method),
+        ("Forecasts", how.method),
     ]
     return Backtest(sample, records, reasons, steps, plan.alpha, about)

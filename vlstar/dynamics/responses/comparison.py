@@ -10,22 +10,22 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common import options, plotting
+from vlstar.common.intervals import percentiles
 from vlstar.common.summary import Summary, Table
 from vlstar.common.testresult import HypothesisTest, tabulate_tests
 from vlstar.common.types import AxesLike, FloatArray, Key, Keys, Seed
-from vlstar.dynamics import multipliers
-from vlstar.dynamics.bands import JointBand, band_draws
-from vlstar.dynamics.by_regime import regime_look
-from vlstar.dynamics.impacts import SHOCKS, Sampling, Shocks
-from vlstar.dynamics.refits import percentiles
-from vlstar.dynamics.response_base import holding
-from vlstar.dynamics.response_plots import ResponseCurve, arrow, draw_curves, finish
-from vlstar.dynamics.response_results import (
+from vlstar.dynamics.responses import multipliers
+from vlstar.dynamics.responses.bands import JointBand, band_draws
+from vlstar.dynamics.responses.base import holding
+from vlstar.dynamics.responses.by_regime import regime_look
+from vlstar.dynamics.responses.impacts import SHOCKS, Sampling, Shocks
+from vlstar.dynamics.responses.plots import ResponseCurve, arrow, draw_curves, finish
+from vlstar.dynamics.responses.results import (
     ImpulseResponses,
     MultiplierKind,
     long_frame,
 )
-from vlstar.dynamics.responses import MOST_PAIRS
+from vlstar.dynamics.responses.tracing import MOST_PAIRS
 from vlstar.estimation.fit import Fit
 from vlstar.specification.rows import counted
 
@@ -140,7 +140,7 @@ class RegimeComparison:
         draws = self._draws(cumulative)
         if options.check_bool(joint, "joint"):
             return JointBand(draws, self._linear).ends(alpha)
-        return percentiles(draws, alpha / 2)
+        return percentiles(draws, alpha)
 
     @property
     def difference(self) -> FloatArray:

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common import options
+from vlstar.common.intervals import surviving
 from vlstar.common.summary import Summary, Table
 from vlstar.common.types import AxesLike, Keys, Seed
-from vlstar.dynamics.divergence import surviving
-from vlstar.dynamics.impacts import Shocks
-from vlstar.dynamics.response_base import ResponseBase, holding, origin
-from vlstar.dynamics.response_plots import plot_shares
-from vlstar.dynamics.responses import MOST_PERIODS, Experiment, trace_estimate
+from vlstar.dynamics.responses.base import ResponseBase, holding, origin
+from vlstar.dynamics.responses.impacts import Shocks
+from vlstar.dynamics.responses.plots import plot_shares
+from vlstar.dynamics.responses.tracing import MOST_PERIODS, Experiment, trace_estimate
 from vlstar.estimation.fit import Fit
 from vlstar.specification.rows import counted
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from vlstar.common.copies import HandsOutCopies
+from vlstar.common.results import HandsOutCopies
 from vlstar.dynamics.forecast import used_terms
-from vlstar.dynamics.impacts import MOST_AVERAGED, SHOCKS, Shocks
-from vlstar.dynamics.responses import Experiment, Traces, lost_note, report_lost
+from vlstar.dynamics.responses.impacts import MOST_AVERAGED, SHOCKS, Shocks
+from vlstar.dynamics.responses.tracing import Experiment, Traces, lost_note, report_lost
 from vlstar.estimation.fit import Fit
 
 

@@ -8,25 +8,34 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from vlstar.common import options, plotting
-from vlstar.common.pointers import Pointers
+from vlstar.common.intervals import surviving, wald
+from vlstar.common.results import Pointers
 from vlstar.common.summary import Summary, Table
 from vlstar.common.types import AxesLike, FloatArray, Key, Keys, Seed
-from vlstar.dynamics import bands, multipliers
-from vlstar.dynamics.bands import KIND, REPETITIONS, SEED, ResponseDraws
-from vlstar.dynamics.divergence import surviving
-from vlstar.dynamics.impacts import Sampling, Shocks, moves, shock_kind, unmoved
-from vlstar.dynamics.response_base import (
+from vlstar.dynamics.responses import bands, multipliers
+from vlstar.dynamics.responses.bands import KIND, REPETITIONS, SEED, ResponseDraws
+from vlstar.dynamics.responses.base import (
     ResponseBase,
     heading,
     holding,
     origin,
     shock_size,
 )
-from vlstar.dynamics.response_plots import ResponseCurve, plot_responses
-from vlstar.dynamics.responses import Experiment, trace_estimate, warn_if_explosive
+from vlstar.dynamics.responses.impacts import (
+    Sampling,
+    Shocks,
+    moves,
+    shock_kind,
+    unmoved,
+)
+from vlstar.dynamics.responses.plots import ResponseCurve, plot_responses
+from vlstar.dynamics.responses.tracing import (
+    Experiment,
+    trace_estimate,
+    warn_if_explosive,
+)
 from vlstar.estimation.fit import Fit, linear_fit
 from vlstar.estimation.mean import regime_shares, skip_inactive
 from vlstar.reporting.labels import by_equation_and
@@ -614,8 +623,7 @@ class ImpulseResponses(ResponseBase, Pointers):
         if not options.check_bool(plot_stderr, "plot_stderr"):
             band = None
         elif band is None and signif is not None and self._is_asymptotic():
-            reach = special.ndtri(level / 2) * self.stderr(orth, cumulative=cumulative)
-            band = np.array([values + reach, values - reach])
+            band = wald(values, self.stderr(orth, cumulative=cumulative), level)
         elif band is None and signif is not None:
             band = np.array(self.conf_int(level, orth, cumulative=cumulative))
         curves = [ResponseCurve(values, band, plotting.style(0))]

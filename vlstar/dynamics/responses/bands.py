@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from vlstar.common import options
+from vlstar.common.intervals import percentiles, surviving
 from vlstar.common.parallel import run_jobs
 from vlstar.common.testresult import judge
 from vlstar.common.types import FloatArray, Seed
 from vlstar.dynamics import refits
-from vlstar.dynamics.divergence import surviving
-from vlstar.dynamics.impacts import MOST_AVERAGED, Models, Sampling, Shocks
-from vlstar.dynamics.responses import (
+from vlstar.dynamics.responses.impacts import MOST_AVERAGED, Models, Sampling, Shocks
+from vlstar.dynamics.responses.tracing import (
     Experiment,
     group_size,
     lost_note,
@@ -76,7 +76,7 @@ class ResponseDraws:
     def ends(self, alpha: float, cumulative: bool = False) -> FloatArray:
         """Return the ends of the pointwise band, (2, H, n, shocks)."""
         values = self.values.cumsum(1) if cumulative else self.values
-        return refits.percentiles(values, alpha / 2)
+        return percentiles(values, alpha)
 
     def notes(self) -> list[str]:
         """Count the pairs of paths that diverged, if any did."""

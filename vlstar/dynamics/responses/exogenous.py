@@ -7,8 +7,8 @@ import numpy as np
 
 from vlstar.common import options
 from vlstar.common.types import FloatArray
-from vlstar.dynamics.impacts import Models, Shocks
 from vlstar.dynamics.kernel import all_terms
+from vlstar.dynamics.responses.impacts import Models, Shocks
 from vlstar.estimation.fit import Fit
 
 _LONGEST_SHIFT = 400

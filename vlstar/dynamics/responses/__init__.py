@@ -1,0 +1,1 @@
+"""Impulse responses: shocks, their traces, bands, comparisons and decompositions."""
