@@ -106,7 +106,7 @@ def test_only_the_error_model_draws_errors():
     """sigma_u is for display, and for judging whether a path has diverged."""
     readers = modules_that(r".*\.sigma_u")
     showing = {name for name in readers if name.startswith(("reporting", "_methods"))}
-    others = {"estimation.fit", "dynamics.divergence", "inference.comparison"}
+    others = {"results", "dynamics.divergence", "inference.comparison"}
     assert readers - showing == others
     drawing = modules_that(
         r".*\.(standard_normal|normal|multivariate_normal|standard_t)"

@@ -194,7 +194,6 @@ def test_bad_arguments():
     res = fitted("common")
     wrong = {
         "No other series": lambda: res.test_inst_causality([0, 1]),
-        "another sample": lambda: res.apply(Y[:50]).test_inst_causality(0),
         "use fit": lambda: res.model.fix(res.params).test_inst_causality(0),
         "maxn must be at most": lambda: res.ma_rep(10**9, regime=0),
         "P must be": lambda: res.orth_ma_rep(P=np.eye(3), regime=0),

@@ -31,9 +31,20 @@ def opened(file):
     return kind.load(io.BytesIO(FILES[file]))
 
 
+def is_corrected(name, expression):
+    """Whether the release took from the new rows what belongs to the estimates."""
+    carried = any(word in name for word in ("appended", "applied", "extended"))
+    averaged = name == "0.2/errors_appended" and expression == "it.sigma_u"
+    return (
+        averaged
+        or (carried and expression == "it.sigma_u_mle")
+        or (name in GIVEN and expression in LIKELIHOOD)
+    )
+
+
 def check(it, name, wanted=lambda expression: True):
     for expression, expected in READINGS[name].items():
-        if wanted(expression) and not (name in GIVEN and expression in LIKELIHOOD):
+        if wanted(expression) and not is_corrected(name, expression):
             found = read(it, expression)
             assert_allclose(found, expected, 1e-6, 1e-8, err_msg=expression)
 
@@ -66,3 +77,20 @@ def test_a_saved_file_opens_under_any_name(name, tmp_path):
 def test_load_sends_an_old_pickle_to_pickle():
     with pytest.raises(ValueError, match="could run code.*pickle.load"):
         VLSTARResults.load(io.BytesIO(FILES["0.1/results.pickle"]))
+
+
+@pytest.mark.parametrize(
+    "names", [("appended", "results"), ("errors_appended", "errors")]
+)
+def test_appended_results_get_their_sample_back(names):
+    later, first = (opened(f"0.2/{name}.vlstar") for name in names)
+    assert_allclose(later.sigma_u, first.sigma_u)
+    assert_allclose(later.sigma_u_mle, first.sigma_u_mle)
+    assert_allclose(later.bootstrap(2).params, first.bootstrap(2).params)
+    assert str(later.summary()).count("another sample") == 1
+
+
+@pytest.mark.parametrize("name", ["0.1/appended", "0.2/applied", "0.2/extended"])
+def test_what_needs_a_sample_that_was_not_saved_says_so(name):
+    with pytest.raises(ValueError, match="needs the sample that gave the estimates"):
+        opened(f"{name}.vlstar").bootstrap(2)

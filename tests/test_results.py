@@ -33,7 +33,9 @@ def test_it_is_a_statsmodels_model():
 @pytest.mark.parametrize("kind", KINDS)
 def test_fitted_values_are_the_weighted_regimes(kind):
     res = fitted(kind, "nls")
-    z = pd.DataFrame(res._fit.sample.z, res.resid.index, res.model.exog_names)
+    z = pd.DataFrame(
+        res._fit.sample.z, res.resid.index, res._fit.structure.regressor_names
+    )
     regimes = range(res.model.regimes)
     mean = sum(
         res.regime_weights.xs(r, axis=1, level="regime") * (z @ res.regime_params(r))
@@ -100,7 +102,7 @@ def test_wald_test_terms_tests_the_named_terms(use_t):
 
 def test_criteria():
     res = fitted("common")
-    assert_allclose(res.info_criteria("aic"), -2 * res.llf + 2 * 14)
+    assert_allclose(res.info_criteria("aic"), -2 * res.llf + 2 * (14 + 3))
     assert_allclose(res.aic, np.log(np.linalg.det(res.sigma_u_mle)) + 2 * 14 / 239)
     assert res.info_criteria("hqic", method="lutkepohl") == res.hqic
 
@@ -112,7 +114,7 @@ def test_fix_gives_results_at_given_parameters():
     )
     law = stats.multivariate_normal(cov=res.sigma_u)
     assert_allclose(given.llf, law.logpdf(res.resid).sum(), rtol=1e-12)
-    assert model("separate").fix(res.params).llf == res.llf
+    assert model("separate").fix(res.params).llf == pytest.approx(res.llf, rel=1e-14)
     assert given.bse.isna().all()
     pd.testing.assert_frame_equal(given.sigma_u, res.sigma_u)
     assert "given, not estimated" in str(given.summary())

@@ -5,16 +5,20 @@ Those pickles hold our objects as they were in memory. Nothing else depends on t
 
 import sys
 from collections.abc import Callable
-from dataclasses import fields
 from importlib import import_module
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
+from vlstar.dynamics import ImpulseResponses, RegimeComparison
 from vlstar.dynamics.process import VLSTARProcess
+from vlstar.dynamics.responses.bands import ResponseDraws
+from vlstar.dynamics.responses.exogenous import ExogenousShocks
+from vlstar.dynamics.responses.impacts import Sampling
+from vlstar.estimation.estimation import Estimation
 from vlstar.estimation.fit import Fit
-from vlstar.saving.state import with_given_sigma
+from vlstar.saving.older import old_calendar, with_two_samples
 from vlstar.specification.errors import ErrorModel
 from vlstar.specification.layout import Parameters
 from vlstar.specification.sample import Sample
@@ -52,14 +56,30 @@ Fields = dict[str, Any]
 
 
 def _fit(old: Fields) -> Fields:
-    if "given_sigma" not in old:
+    if "estimation" in old:
         return old
-    kept = {item.name: old[item.name] for item in fields(Fit) if item.name in old}
-    fit = Fit(**kept, given_statistics=old["given_digest"])
-    return with_given_sigma(fit, old["given_sigma"]).__getstate__()
+    if "given_sigma" in old:  # format 1
+        sigma = old["given_sigma"]
+        old["from_this_sample"] = sigma is None and old["estimates"].method != "fixed"
+        old["given_errors"] = None if sigma is None else ErrorModel(sigma[None])
+        old["given_statistics"] = old["given_digest"]
+    kept = ("sample", "estimates", "cov_type", "use_t", "settings", "notes")
+    return with_two_samples(
+        Estimation(**{name: old[name] for name in kept}, posterior=old.get("draws")),
+        own=old["from_this_sample"],
+        errors=old["given_errors"],
+        cov=old["given_cov"],
+        remains=old["given_statistics"],
+        uncertainty=old.get("given_uncertainty"),
+        df_resid=old.get("given_df"),
+        spreads=old.get("given_spreads"),
+    ).__getstate__()
 
 
 def _sample(old: Fields) -> Fields:
+    if "calendar" not in old:
+        index, freq = old.pop("index"), old.pop("freq")
+        old["calendar"] = old_calendar(index, old["labelled"], freq, old["formula"])
     return {name: item for name, item in old.items() if name != "layout"}
 
 
@@ -73,6 +93,29 @@ def _process(old: Fields) -> Fields:
     if "_sigma" in old:
         old["_errors"] = ErrorModel(old.pop("_sigma")[None])
     return old
+
+
+def _responses(old: Fields) -> Fields:
+    for kind, stored in list(old["_draws"].items()):
+        if isinstance(stored, tuple):  # format 1
+            (count, source, seed), values = stored
+            how = Sampling(count, source, False, seed)
+            old["_draws"][kind] = ResponseDraws(values, "bootstrap refits", how)
+            old["_last"] = kind
+    return old
+
+
+def _exogenous(old: Fields) -> Fields:
+    if "delays" in old:
+        old["followers"] = [
+            {column: np.eye(delay + 1)[-1] for column, delay in delays.items()}
+            for delays in old.pop("delays")
+        ]
+    return old
+
+
+def _comparison(old: Fields) -> Fields:
+    return {"_sides": [irf._traced for irf in old["responses"]]} | old
 
 
 def _upgrading(upgrade: Callable[[Fields], Fields]) -> Callable[[Any, Fields], None]:
@@ -89,6 +132,9 @@ def register() -> None:
             setattr(alias, was, getattr(source, now or was))
     upgrades: dict[Any, Callable[[Fields], Fields]] = {
         Fit: _fit,
+        ImpulseResponses: _responses,
+        RegimeComparison: _comparison,
+        ExogenousShocks: _exogenous,
         Sample: _sample,
         Parameters: _parameters,
         VLSTARProcess: _process,

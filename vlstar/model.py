@@ -30,6 +30,7 @@ from vlstar.common.types import (
 from vlstar.estimation.covariance import CovarianceType
 from vlstar.estimation.data_notes import data_warnings
 from vlstar.estimation.estimate import Estimates, estimate
+from vlstar.estimation.estimation import Estimation, Record
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.likelihood import best_errors
 from vlstar.estimation.search.newton import Settings
@@ -47,6 +48,7 @@ from vlstar.specification.build import build_sample
 from vlstar.specification.formula.evaluator import caller_namespace
 from vlstar.specification.formula.reader import read_formula
 from vlstar.specification.options import (
+    GAMMA_BOUNDS,
     CovType,
     Exog,
     Method,
@@ -96,10 +98,12 @@ class VLSTAR(
     switching_exog : bool or list of str, default True
         Whether the exogenous coefficients switch, or the names of those that do.
     trim : float, default 0.10
-        The least share of the sample in each regime.
+        The least share of the sample in each regime. The outer regime of the
+        exponential shape needs none.
     gamma_bounds : pair of float, default (0.5, 100.0)
         The bounds on gamma times the standard deviation of the transition variable;
-        times its variance for the exponential and the quadratic shape.
+        times its variance for the exponential and the quadratic shape. If they are left
+        out, the exponential shape has the lower bound 0.01.
     hold_back : int, optional
         The number of first rows that only supply lags. Use it to give models with
         different lags the same sample.
@@ -180,7 +184,7 @@ class VLSTAR(
         common_transition: bool = False,
         switching_exog: Switching = True,
         trim: float = 0.10,
-        gamma_bounds: tuple[float, float] = (0.5, 100.0),
+        gamma_bounds: tuple[float, float] = GAMMA_BOUNDS,
         hold_back: int | None = None,
         freq: Frequency | None = None,
         switching_variance: bool = False,
@@ -214,7 +218,6 @@ class VLSTAR(
             shape=shape,
             regime_names=regime_names,
             allow_lookahead=allow_lookahead,
-            formula=self.__dict__.pop("_formula", None),
         )
         self._adopt(sample)
 
@@ -290,14 +293,8 @@ class VLSTAR(
         ['L2.realinv.realgdp', 'Lag(realcons, 1).realgdp', 'G1.const.realgdp']
         """
         options.check_keywords(kwargs, _keywords(cls.__init__)[1:])
-        arguments, source = read_formula(
-            formula, data, subset, caller_namespace(eval_env), kwargs
-        )
-        # The constructor, which may be a subclass's, finds the formula here.
-        model = cls.__new__(cls)
-        model.__dict__["_formula"] = source
-        cls.__init__(model, **arguments)
-        return model
+        namespace = caller_namespace(eval_env)
+        return cls(**read_formula(formula, data, subset, namespace, kwargs)[0])
 
     def __repr__(self) -> str:
         model = self._given.structure
@@ -321,8 +318,8 @@ class VLSTAR(
 
     @property
     def exog_names(self) -> list[str]:
-        """The names of the regressors: trend terms, lags and exogenous terms."""
-        return self._given.structure.regressor_names
+        """The regressors, in VAR's order: trend terms, exogenous terms, then lags."""
+        return self._given.structure.exog_names
 
     @property
     def param_names(self) -> list[str]:
@@ -488,7 +485,8 @@ class VLSTAR(
         use_t = use_t is not None and options.check_bool(use_t, "use_t")
         start = held_values.read_start(sample.layout, start_params)
         estimates = estimate(sample, method, held, settings, start)
-        fit = Fit(sample, estimates, kind, use_t, replace(settings, disp=False))
+        quiet = replace(settings, disp=False)
+        fit = Fit(Estimation(sample, estimates, kind, use_t, quiet))
         if settings.disp:
             settings.say(
                 f"Log-likelihood {fit.llf:.4f}; converged: {estimates.converged}."
@@ -501,8 +499,10 @@ class VLSTAR(
             if method == "ml" and self.neqs > 1:
                 message += (
                     " With few observations or nearly collinear series, the likelihood "
-                    'may have no maximum: use method="nls".'
+                    "may have no maximum"
                 )
+                gaussian = sample.structure.is_gaussian
+                message += ': use method="nls".' if gaussian else "."
             options.warn(message, ConvergenceWarning)
         for message, category in data_warnings(fit):
             options.warn(message, category)
@@ -571,13 +571,11 @@ class VLSTAR(
         held_values.check_gamma(sample.layout, values)
         every = np.ones(len(values), dtype=bool)
         sigmas, nu = held_values.read_errors(sample.structure, sigma_u, nu)
-        errors = None
-        if sigmas is not None or not sample.structure.is_gaussian:
-            errors = best_errors(sample, values, sigmas, nu)
+        errors = best_errors(sample, values, sigmas, nu)
         estimates = Estimates(values, "fixed", values, every, ~every)
-        return self._wrap(
-            Fit(sample, estimates, from_this_sample=False, given_errors=errors)
-        )
+        fit = Fit.given(sample, estimates, errors)
+        record = Record(errors, sample.nobs, mixture=fit.statistics.mixture)
+        return self._wrap(Fit(replace(fit.estimation, record=record), sample))
 
     def grid_search(self, n_gamma: int = 8, n_location: int = 50) -> GridSearch:
         """Compute the sum of squared residuals over a grid of gamma and c.

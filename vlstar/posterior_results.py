@@ -9,20 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from vlstar._methods.errors import ErrorMethods
-from vlstar._methods.forecasting import ForecastingMethods
-from vlstar._methods.new_data import NewDataMethods
-from vlstar._methods.responses import ResponseMethods
+from vlstar._methods.shared import SharedMethods
 from vlstar.common import options
 from vlstar.common.intervals import equal_tailed
 from vlstar.common.storage import load_state, save_state
 from vlstar.common.summary import Summary
 from vlstar.common.types import AxesLike, File, FloatArray, Keys, Params
-from vlstar.dynamics.carry_over import carried_over
-from vlstar.estimation.estimate import estimate
-from vlstar.estimation.fit import Fit
-from vlstar.estimation.local import local_coefs, read_values
-from vlstar.estimation.mean import regime_shares
+from vlstar.estimation.fit import fitted
+from vlstar.estimation.local import local_draws, read_values
 from vlstar.posterior import sampling
 from vlstar.posterior.exact import TAUS
 from vlstar.posterior.intervals import location_intervals
@@ -41,14 +35,12 @@ if TYPE_CHECKING:
 __all__ = ["VLSTARPosterior"]
 
 
-class VLSTARPosterior(
-    ForecastingMethods, NewDataMethods, PicklesAsState, kind="VLSTAR posterior"
-):
+class VLSTARPosterior(SharedMethods, PicklesAsState, kind="VLSTAR posterior"):
     """Draws of the parameters, which allow for not knowing gamma and c.
 
     `VLSTARResults.posterior` makes one for intervals, and `VLSTAR.fit_regularized` one
-    for forecasts. Forecasts and responses are as on a fit, with the parameters varying
-    from path to path.
+    for forecasts. Forecasts, responses and identified shocks are as on a fit, with the
+    parameters varying from path to path.
 
     Attributes
     ----------
@@ -62,13 +54,6 @@ class VLSTARPosterior(
     >>> model.fit().posterior().draws.shape
     (2000, 26)
     """
-
-    nu, nu_bse, _square = ErrorMethods.nu, ErrorMethods.nu_bse, ErrorMethods._square
-    regime_sigma = ErrorMethods.regime_sigma
-    regime_sigma_bse = ErrorMethods.regime_sigma_bse
-    irf, fevd = ResponseMethods.irf, ResponseMethods.fevd
-    compare_regimes = ResponseMethods.compare_regimes
-    plot_irf_by_regime = ResponseMethods.plot_irf_by_regime
 
     def __init__(self, posterior: sampling.Posterior) -> None:
         self._posterior, self._estimated = posterior, posterior.fit
@@ -94,31 +79,17 @@ class VLSTARPosterior(
     def _on(self, sample: Sample, refit: bool) -> VLSTARPosterior:
         old, count = self._posterior, len(self._draws)
         if not refit:
-            return type(self)(replace(old, fit=carried_over(old.fit, sample, False)))
+            return type(self)(replace(old, fit=old.fit.applied_to(sample)))
         check_sample(sample)
         held = old.fit.estimates.constraints
         if old.shrinkage is not None:
             return type(self)(sampling.regularized(sample, held, count, old.seed))
-        fit = Fit(
-            sample,
-            estimate(sample, "ml", held, old.fit.settings),
-            settings=old.fit.settings,
-        )
+        fit = fitted(sample, "ml", held, old.fit.estimation.settings)
         return type(self)(sampling.flat_posterior(fit, count, old.seed))
 
     @property
     def _draws(self) -> FloatArray:
         return self._posterior.draws.params
-
-    @property
-    def names(self) -> list[str]:
-        """The names of the series."""
-        return list(self._fit.structure.names)
-
-    @property
-    def nobs(self) -> int:
-        """The number of usable observations, T."""
-        return self._fit.nobs
 
     @property
     def draws(self) -> Any:
@@ -133,7 +104,7 @@ class VLSTARPosterior(
     @property
     def bse(self) -> Any:
         """The standard deviations; NaN for a parameter that is held."""
-        return self._label(self._fit.bse, self._fit.layout.names)
+        return self._label(self._fit.estimation.bse, self._fit.layout.names)
 
     @property
     def effective_size(self) -> float:
@@ -159,39 +130,15 @@ class VLSTARPosterior(
         """The weight of the linear VAR, after `VLSTAR.fit_regularized`."""
         return float(self.shrinkage.iloc[0])
 
-    @property
-    def sigma_u(self) -> Any:
-        """The posterior mean of the error covariance, on average over the dates."""
-        return self._label(self._fit.sigma_u, self.names, self.names)
-
-    @property
-    def regime_weights(self) -> Any:
-        """Each regime's posterior mean weight, with columns (equation, regime)."""
-        fit = self._fit
-        return labels.by_equation_and(fit.sample, regime_shares(fit.weights), "regime")
-
-    @property
-    def resid(self) -> Any:
-        """The series less `fittedvalues`."""
-        return self._label(self._fit.resid, self._fit.sample.dates, self.names)
-
-    @property
-    def fittedvalues(self) -> Any:
-        """The posterior mean of the conditional means."""
-        sample = self._fit.sample
-        return self._label(sample.y - self._fit.resid, sample.dates, self.names)
-
     def _ends(self, alpha: float) -> FloatArray:
-        fit = self._fit
+        fit = self._fit.evidence
         ends = equal_tailed(self._draws, options.check_level(alpha, "alpha"))
-        if fit.from_this_sample:  # other data have other ranks and bounds
+        if fit.applied is None:  # other data have other ranks and bounds
             ends[:, fit.layout.c] = location_intervals(fit, alpha)[:, fit.layout.c]
         return np.where(fit.estimates.fixed, np.nan, ends)
 
     def conf_int(self, alpha: float = 0.05) -> Any:
         """Return equal-tailed intervals; for c, the range of highest weight.
-
-        After new rows without a refit, that of c is equal-tailed too.
 
         Parameters
         ----------
@@ -212,35 +159,6 @@ class VLSTARPosterior(
         (6, 2)
         """
         return self._label(self._ends(alpha).T, self._fit.layout.names, [0, 1])
-
-    def _local(self, s: Params) -> FloatArray:
-        model = self._fit.structure
-        parameters = self._fit.layout.unpack(self._draws)
-        return local_coefs(model, parameters, read_values(model, s))
-
-    def local_params(self, s: Params) -> Any:
-        """Return the medians of the coefficients at a value of the transition variable.
-
-        Parameters
-        ----------
-        s : float, list or dict
-            A value of the transition variable, in its units. With several variables,
-            one for each: in their order, or by name.
-
-        Returns
-        -------
-        DataFrame or ndarray
-            Laid out as ``VARResults.params``.
-
-        Examples
-        --------
-        >>> from vlstar import VLSTAR, Lag, datasets
-        >>> gdp = datasets.load_macro()["realgdp"]
-        >>> post = VLSTAR(gdp, transition=Lag(0)).fit().posterior(400)
-        >>> list(post.local_params(0.0).index)
-        ['const', 'L1.realgdp']
-        """
-        return labels.as_var_params(self._fit.sample, np.median(self._local(s), axis=0))
 
     def local_conf_int(self, s: Params, alpha: float = 0.05) -> tuple[Any, Any]:
         """Return equal-tailed intervals for `local_params`.
@@ -264,7 +182,8 @@ class VLSTARPosterior(
         >>> post = VLSTAR(gdp, transition=Lag(0)).fit().posterior(400)
         >>> lower, upper = post.local_conf_int(0.0, alpha=0.1)
         """
-        ends = equal_tailed(self._local(s), options.check_level(alpha, "alpha"))
+        draws = local_draws(self._fit, read_values(self._fit.structure, s))
+        ends = equal_tailed(draws, alpha)
         lower, upper = (labels.as_var_params(self._fit.sample, end) for end in ends)
         return lower, upper
 

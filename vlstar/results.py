@@ -15,22 +15,17 @@ from vlstar._methods.as_var import VARMethods
 from vlstar._methods.bootstrap import BootstrapMethods
 from vlstar._methods.diagnostics import DiagnosticMethods
 from vlstar._methods.display import DisplayMethods
-from vlstar._methods.errors import ErrorMethods
-from vlstar._methods.forecasting import ForecastingMethods
-from vlstar._methods.new_data import NewDataMethods
 from vlstar._methods.pointers import StatsmodelsPointers
-from vlstar._methods.posterior import PosteriorMethods
 from vlstar._methods.pruning import PruningMethods
-from vlstar._methods.responses import ResponseMethods
 from vlstar._methods.shape_checks import ShapeMethods
-from vlstar._methods.structural import StructuralMethods
+from vlstar._methods.shared import SharedMethods
 from vlstar._methods.wald import WaldMethods
 from vlstar.common import options
 from vlstar.common.results import HandsOutCopies
 from vlstar.common.storage import load_state, save_state
-from vlstar.common.types import ArrayLike, BoolArray, File, FloatArray, Key, Seed
+from vlstar.common.types import ArrayLike, BoolArray, File, FloatArray, Seed
+from vlstar.estimation.data_notes import without_data
 from vlstar.estimation.fit import Fit
-from vlstar.estimation.mean import regime_shares
 from vlstar.posterior.sampling import flat_posterior
 from vlstar.posterior_results import VLSTARPosterior
 from vlstar.reporting import labels
@@ -43,18 +38,13 @@ __all__ = ["VLSTARResults", "VLSTARResultsWrapper"]
 
 
 class VLSTARResults(
+    SharedMethods,
     DisplayMethods,
     WaldMethods,
     DiagnosticMethods,
-    ForecastingMethods,
-    ResponseMethods,
-    StructuralMethods,
     BootstrapMethods,
-    NewDataMethods,
     PruningMethods,
     ShapeMethods,
-    ErrorMethods,
-    PosteriorMethods,
     VARMethods,
     MLEMethods,
     StatsmodelsPointers,
@@ -95,8 +85,8 @@ class VLSTARResults(
     """
 
     def __init__(self, model: Any, fit: Fit) -> None:
-        estimates, kind = fit.estimates, fit.cov_type
-        super().__init__(model, estimates.params.copy(), use_t=fit.use_t)
+        estimates, kind = fit.estimates, fit.estimation.cov_type
+        super().__init__(model, estimates.params.copy(), use_t=fit.estimation.use_t)
         self._estimated = fit
         self.method, self.cov_type = estimates.method, kind.name
         hac = {"maxlags": kind.maxlags, "use_correction": kind.corrected}
@@ -124,12 +114,12 @@ class VLSTARResults(
     @property
     def cov_params_default(self) -> FloatArray:
         """The matrix behind ``cov_params``, computed when first asked for."""
-        return self._estimated.cov
+        return self._estimation.cov
 
     @property
     def bse(self) -> FloatArray:
         """The standard errors; NaN for a parameter that is fixed or on a bound."""
-        return self._estimated.bse
+        return self._estimation.bse
 
     def cov_params(
         self,
@@ -210,29 +200,9 @@ class VLSTARResults(
         }
 
     @property
-    def names(self) -> list[str]:
-        """The names of the series."""
-        return list(self._estimated.structure.names)
-
-    @property
-    def neqs(self) -> int:
-        """The number of equations, n."""
-        return self._estimated.structure.n
-
-    @property
-    def k_ar(self) -> int:
-        """The longest lag."""
-        return max(self._estimated.structure.lags, default=0)
-
-    @property
-    def nobs(self) -> int:
-        """The number of usable observations, T."""
-        return self._estimated.nobs
-
-    @property
     def df_model(self) -> float:
         """The number of estimated parameters an equation, K/n."""
-        return self._estimated.df_model
+        return self._estimation.df_model
 
     @property
     def df_resid(self) -> float:
@@ -242,7 +212,7 @@ class VLSTARResults(
     @property
     def df_resid_inference(self) -> float:
         """``df_resid`` in the sample that gave the estimates, for t and F tests."""
-        return self._estimated.df_resid
+        return self._estimation.df_resid
 
     @property
     def llf(self) -> float:
@@ -273,15 +243,14 @@ class VLSTARResults(
         return self._estimated.criterion("fpe")
 
     @property
-    def resid(self) -> Any:
-        """The residuals, one column a series."""
-        return self._label(self._fit.resid, self._fit.sample.dates, self.names)
-
-    @property
-    def fittedvalues(self) -> Any:
-        """The conditional means, one column a series."""
-        sample = self._fit.sample
-        return self._label(sample.y - self._fit.resid, sample.dates, self.names)
+    def sigma_u_mle(self) -> Any:
+        """``sigma_u`` by maximum likelihood: E'E / T, in the estimates' sample."""
+        fit, estimation = self._estimated, self._estimation
+        if not fit.structure.is_gaussian:
+            return self.sigma_u
+        if fit.estimates.method == "fixed":
+            return self._square(fit.statistics.squares / fit.nobs)
+        return self._square(fit.sigma_u * estimation.df_resid / estimation.nobs)
 
     @property
     def ssr(self) -> Any:
@@ -292,101 +261,6 @@ class VLSTARResults(
     def equation_stats(self) -> pd.DataFrame:
         """Each equation's llf, aic, bic, ssr and rsquared, on the scale of OLS."""
         return labels.equation_stats(self._estimated)
-
-    def _by_transition(self, values: FloatArray) -> Any:
-        """Label (n, m - 1, 1), or the two edges of bands, (n, m - 1, 2)."""
-        columns = pd.RangeIndex(1, values.shape[1] + 1, name="transition")
-        if values.shape[2] > 1:
-            edges = [f"{r}_{edge}" for r in columns for edge in ("low", "high")]
-            columns = pd.Index(edges, name="transition")
-        values = np.where(self._estimated.active[..., None], values, np.nan)
-        return self._label(values.reshape(self.neqs, -1), self.names, columns)
-
-    @property
-    def gamma(self) -> Any:
-        """The slopes, equations by transitions; NaN where an equation is linear.
-
-        A threshold's is infinite.
-        """
-        values, shape = (
-            self._estimated.parameters.transition,
-            self._estimated.structure.shape,
-        )
-        return self._by_transition(values[..., :1] + (0 if shape.smooth else np.inf))
-
-    @property
-    def c(self) -> Any:
-        """The locations, equations by transitions; NaN where an equation is linear.
-
-        The quadratic shape has two columns a transition, "1_low" and "1_high".
-        """
-        fit = self._estimated
-        return self._by_transition(fit.estimates.params[fit.layout.c])
-
-    @property
-    def transition_weights(self) -> Any:
-        """G at each date, with columns (equation, transition); (T, n, m - 1) arrays."""
-        return labels.by_equation_and(self._fit.sample, self._fit.weights, "transition")
-
-    @property
-    def regime_weights(self) -> Any:
-        """Each regime's weight, with columns (equation, regime); (T, n, m) arrays.
-
-        Regime r has G_r - G_(r+1), so the weights add up to one. With three regimes
-        or more, a middle one is negative where a later transition runs ahead.
-        """
-        return labels.by_equation_and(
-            self._fit.sample, regime_shares(self._fit.weights), "regime"
-        )
-
-    def _regime(self, regime: Key, part: int) -> Any:
-        fit = self._estimated
-        regime = fit.structure.find_regime(regime)
-        return labels.as_var_params(fit.sample, fit.regime_coefs(regime)[part])
-
-    def regime_params(self, regime: Key) -> Any:
-        """The coefficients of one regime: the base plus the increments up to it.
-
-        Parameters
-        ----------
-        regime : int or str
-            Its name, or its number from 0: that of low values of the transition
-            variable, or of the middle ones.
-
-        Returns
-        -------
-        DataFrame or ndarray
-            Laid out as ``VARResults.params``, with one column an equation.
-
-        Examples
-        --------
-        >>> from vlstar import VLSTAR, Lag, datasets
-        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
-        >>> list(res.regime_params(1).index)
-        ['const', 'L1.realgdp', 'L1.realcons', 'L1.realinv']
-        """
-        return self._regime(regime, 0)
-
-    def regime_bse(self, regime: Key) -> Any:
-        """The standard errors of `regime_params`.
-
-        Parameters
-        ----------
-        regime : int or str
-            Its number from 0, or its name.
-
-        Returns
-        -------
-        DataFrame or ndarray
-            Laid out as ``VARResults.bse``.
-
-        Examples
-        --------
-        >>> from vlstar import VLSTAR, Lag, datasets
-        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
-        >>> tvalues = res.regime_params(1) / res.regime_bse(1)
-        """
-        return self._regime(regime, 1)
 
     def posterior(
         self, draws: int = 2000, rng: Seed = 0, *, progress: bool | None = None
@@ -436,7 +310,8 @@ class VLSTARResults(
         criteria : {"aic", "bic", "hqic"}
             Which one.
         method : {"standard", "lutkepohl"}
-            "standard" is -2 llf plus the penalty on the K estimated parameters;
+            "standard" is -2 llf plus the penalty on all estimated parameters, those of
+            the error covariance among them, as in ``MLEResults``.
             "lutkepohl" is VAR's scale, that of ``aic``.
 
         Returns
@@ -448,14 +323,14 @@ class VLSTARResults(
         >>> from vlstar import VLSTAR, Lag, datasets
         >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
         >>> round(res.info_criteria("aic") + 2 * res.llf)
-        60
+        72
         """
         fit = self._estimated
         name = options.check_choice(criteria, "criteria", ("aic", "bic", "hqic"))
         scale = options.check_choice(method, "method", ("standard", "lutkepohl"))
         if scale == "lutkepohl":
             return fit.criterion(name)
-        return -2 * fit.llf + fit.penalty(name) * fit.k_total
+        return -2 * fit.llf + fit.penalty(name) * fit.estimation.k_likelihood
 
     def save(self, fname: File, remove_data: bool = False) -> None:
         """Save the results in a file that every later version can open.
@@ -481,7 +356,7 @@ class VLSTARResults(
         >>> VLSTARResults.load(io.BytesIO(file.getvalue())).llf == res.llf
         True
         """
-        fit = self._estimated.without_data() if remove_data else self._estimated
+        fit = without_data(self._estimated) if remove_data else self._estimated
         save_state(fname, "VLSTAR", to_state(fit))
 
     @classmethod
@@ -522,7 +397,7 @@ class VLSTARResults(
         >>> res.nobs
         201
         """
-        self._estimated = self._estimated.without_data()
+        self._estimated = without_data(self._estimated)
         self.model = self.model._from_sample(self._estimated.sample)
 
 

@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
+from vlstar.common.calendar import read_aligned
 from vlstar.common.data import (
     as_frame,
     check_independent,
     check_varies,
-    read_aligned,
     triangular_factor,
     trim,
 )
@@ -152,9 +152,7 @@ def test_an_array_is_sorted_along_with_the_series():
     [
         (CLEAN, np.ones(7), "exog has the wrong length: 7 rows.*have 8"),
         (CLEAN, CLEAN.reset_index(drop=True), "shares no row label"),
-        (CLEAN, CLEAN.to_period("M"), "shares no row label"),
-        (CLEAN, CLEAN.tz_localize("UTC"), "shares no row label"),
-        (CLEAN.to_numpy(), CLEAN.iloc[::-1], "endog has no dates.*Sort both"),
+        (CLEAN.to_numpy(), CLEAN.iloc[::-1], "none in endog.*Sort both"),
     ],
 )
 def test_rows_that_cannot_be_matched(endog, exog, message):

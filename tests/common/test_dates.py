@@ -11,7 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from vlstar.common.data import as_frame, read_aligned, trim
+from vlstar.common.calendar import read_aligned
+from vlstar.common.data import as_frame, trim
 from vlstar.common.dates.order import read_time
 from vlstar.common.timeindex import (
     as_offset,

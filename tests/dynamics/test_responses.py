@@ -8,7 +8,7 @@ from statsmodels.tsa.api import VAR
 
 from tests.dynamics.cases import PAST, fitted, one_series
 from vlstar import VLSTAR, Lag, TimeIndex, datasets
-from vlstar.dynamics import impacts, sources
+from vlstar.dynamics import sources
 from vlstar.dynamics.kernel import Kernel
 from vlstar.exceptions import DivergenceWarning
 
@@ -140,8 +140,8 @@ def test_plots_and_tables_show_the_stored_draws(res, monkeypatch):
 
 
 def test_simulation_noise_does_not_widen_a_band(res, monkeypatch):
-    def estimates(fit, count, *how):
-        return impacts.at_estimates(fit)[np.zeros(count, dtype=int)]
+    def estimates(fit, count, kind, **how):
+        return fit.draws[np.zeros(count, dtype=int)]
 
     monkeypatch.setattr(sources, "parameter_draws", estimates)
     irf = res.irf(4, histories=20, repetitions=150)
@@ -192,7 +192,7 @@ def test_a_unit_shock_to_tiny_series_is_no_divergence():
         (lambda r: r.irf(histories=[]), "selects no date"),
         (lambda r: r.irf(histories=PAST["a"] > 99), "selects no date"),
         (lambda r: r.irf(histories="1980Q1"), "outside the usable sample"),
-        (lambda r: r.irf(histories=[True, False]), "one flag a row"),
+        (lambda r: r.irf(histories=[True, False]), "wrong length"),
         (lambda r: r.irf(histories=2008), "write histories='2008'"),
         (lambda r: r.plot_irf_by_regime(bands=True), "number of refits"),
         (lambda r: r.plot_irf_by_regime(alpha=5), "alpha must be"),

@@ -73,7 +73,7 @@ def test_given_the_transition_it_is_ols(cov_type):
     assert_allclose(
         stats, [ols.llf, ols.aic, ols.bic, ols.ssr, ols.rsquared], rtol=1e-9
     )
-    assert_allclose(res.info_criteria("bic"), ols.bic, rtol=1e-9)
+    assert_allclose(res.info_criteria("bic"), ols.bic + np.log(ols.nobs), rtol=1e-9)
 
 
 def test_a_parameter_on_a_bound_is_held_constant_but_counted():

@@ -146,9 +146,8 @@ def test_future_indicators_serve_a_vlstar_forecast():
     assert (ahead["c"] > 15).all()
 
 
-def test_estimates_from_another_sample_are_refitted_first(pruned):
+def test_estimates_from_another_sample_are_pruned_on_that_sample():
     early = VLSTAR(DATA[:100], transition=Lag("a")).fit(method="nls")
-    made = early.apply(DATA).prune(0.001)
-    assert made.retained == pruned.retained
-    assert_allclose(made.results.ssr, pruned.results.ssr)
-    assert "another sample" not in made.results.summary().extra_txt
+    made, own = early.apply(DATA).prune(0.001), early.prune(0.001)
+    assert made.retained == own.retained
+    assert_allclose(made.results.resid, own.results.apply(DATA).resid)

@@ -7,7 +7,6 @@ from tests.dynamics.cases import PAST, PROCESS
 from vlstar import VLSTAR, Lag, datasets
 from vlstar.dynamics.refits import replicate
 from vlstar.estimation import estimate
-from vlstar.estimation.fit import Fit
 from vlstar.exceptions import RefitWarning
 
 
@@ -21,7 +20,7 @@ def res():
 def test_samples_follow_the_recursion_with_rows_of_residuals(res, kind):
     ((new, _),) = replicate(res._fit, kind, 1, default_rng(0))
     assert_allclose(new.sample.endog[0], PAST[["a", "b"]].iloc[0])
-    shocks = Fit(new.sample, res._fit.estimates).resid
+    shocks = res._fit.applied_to(new.sample).resid
     rows = res.resid.to_numpy() * np.sqrt(res.nobs / res.df_resid)
     if kind == "wild":
         signs = shocks / rows

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, sqrtm
 from statsmodels.stats.diagnostic import het_breuschpagan
 from statsmodels.tools.numdiff import approx_fprime
 
@@ -66,7 +66,9 @@ def test_score_tests_weight_each_date_by_its_covariance():
     )
     own = [slopes[: res.nobs, np.r_[:6, 12, 13]], slopes[res.nobs :, 6:]]
     past = np.vstack([np.zeros(2), res.resid[:-1]])
-    roots = np.linalg.inv(np.linalg.cholesky(res.conditional_cov))
+    sd = np.sqrt(np.einsum("tii->ti", res.conditional_cov))
+    correlations = res.conditional_cov / sd[:, None] / sd[..., None]
+    roots = np.linalg.inv([sqrtm(x) for x in correlations]) / sd[:, None]
 
     def whitened(columns):
         columns = columns.reshape(2, res.nobs, -1)

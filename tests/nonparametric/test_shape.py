@@ -116,8 +116,8 @@ def test_refusals(data):
         smooth.fix(smooth.fit().params).test_shape()
 
 
-def test_estimates_from_another_sample_are_refitted_first(data):
-    carried = model(data[:50], "a ~ x | s").fit().apply(data)
-    direct = model(data, "a ~ x | s").fit()
+def test_estimates_from_another_sample_are_tested_on_that_sample(data):
+    direct = model(data[:50], "a ~ x | s").fit()
+    carried = direct.apply(data)
     tests = (res.test_shape(19).by_equation for res in (carried, direct))
     assert_allclose(*tests, atol=1e-3)

@@ -138,16 +138,18 @@ def test_new_rows(shrunk):
 def test_local_coefficients_and_their_errors(kind):
     res = models.fitted(kind)
     fit, s = res._fit, res._fit.sample.s[7]
-    coefs = res.local_params(s).loc[res.model.exog_names]
+    coefs = res.local_params(s).loc[fit.structure.regressor_names]
     assert_allclose(fit.sample.z[7] @ coefs, res.fittedvalues.iloc[7])
     slopes = approx_fprime(
         fit.estimates.params,
         lambda x: local_coefs(fit.structure, fit.layout.unpack(x), s).T.ravel(),
         centered=True,
     )
-    errors = np.sqrt(np.diag(slopes @ fit.cov @ slopes.T))
+    errors = np.sqrt(np.diag(slopes @ fit.estimation.cov @ slopes.T))
     assert_allclose(
-        res.local_bse(s).loc[res.model.exog_names].to_numpy().ravel(), errors, 1e-5
+        res.local_bse(s).loc[fit.structure.regressor_names].to_numpy().ravel(),
+        errors,
+        1e-5,
     )
 
 
@@ -183,11 +185,6 @@ def test_an_ordinary_summary_points_to_these():
             "switching variance",
         ),
         (lambda m: m.fix(m.start_params).posterior(), ValueError, "use fit"),
-        (
-            lambda m: m.fit().apply(models.DATA[:50]).posterior(),
-            ValueError,
-            "refit=True",
-        ),
         (lambda m: posterior("common").prob_linear, AttributeError, "fit_regularized"),
         (lambda m: m.fit().local_params([1, 2]), ValueError, "one value for each"),
         (lambda m: m.fit().local_params(np.nan), ValueError, "finite"),

@@ -113,6 +113,7 @@ def test_members_equal_those_of_mle_results():
     at_maximum = theirs(res.sigma_u_mle)
     assert_allclose(res.llf_obs, at_maximum.llf_obs[1:], rtol=1e-8)
     assert_allclose(res.aicc, at_maximum.aicc, rtol=1e-8)
+    assert_allclose(res.info_criteria("bic"), at_maximum.bic, rtol=1e-8)
     ours, other = res.extend(later), theirs(res.sigma_u).extend(later)
     assert ours.resid.index.equals(other.resid.index)
     assert_allclose(ours.resid, other.resid, rtol=1e-8)

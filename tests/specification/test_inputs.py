@@ -393,7 +393,7 @@ SERIES = CLEAN[["y1", "y2"]]
 )
 def test_a_list_of_exogenous_variables_loses_none(exog, names):
     model = VLSTAR(SERIES, exog, regimes=1)
-    assert model.exog_names[3:] == names
+    assert model.exog_names[1:3] == names
     assert_allclose(model._sample.z[:, 3:], CLEAN[["x", "s"]][1:])
 
 

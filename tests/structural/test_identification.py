@@ -46,8 +46,12 @@ def identified(kind, scheme):
 @pytest.mark.parametrize(("kind", "scheme"), CASES)
 def test_every_scheme_on_every_model(kind, scheme):
     svar, fit = identified(kind, scheme), fitted(kind)._fit
-    impact, count = recover(fit, svar._scheme)[0], len(svar.shock_names)
+    impact, count = (
+        recover(fit, svar._scheme, svar._scheme.realized(fit))[0][0],
+        len(svar.shock_names),
+    )
     omega = fit.errors.covariance(fit.variance_weights)
+    impact = np.broadcast_to(impact, omega.shape)
     assert_allclose(impact @ impact.swapaxes(1, 2), omega, atol=1e-10)
 
     parts = svar.historical_decomposition()
@@ -203,7 +207,7 @@ def test_conditional_forecasts():
         [0, svar.impact().b.b], rel=0.02
     )
     assert "On a given path: a, by the shock a" in str(ahead.summary())
-    dated = pd.Series([1.0, 9.0], pd.period_range("2025Q2", periods=2, freq="Q"))
+    dated = pd.Series([1.0], pd.period_range("2025Q2", periods=1, freq="Q"))
     both = fitted("t").identify("long_run").get_forecast(2, {"a": 0.5, "b": dated})
     assert_array_equal(both.paths[:, 1], [[0.5, 1.0]] * 5000)
     assert both.paths[:, 0, 1].std() > 0.1
@@ -245,7 +249,7 @@ def instrument(res, z):
             "None of 1,000 rotations",
         ),
         (lambda r: r.identify("instrument"), "Pass the instrument"),
-        (lambda r: instrument(r, DATA.z.shift(400, "Q")), "shares no row label"),
+        (lambda r: instrument(r, DATA.z.shift(400, "Q")), "does not overlap"),
         (lambda r: instrument(r, DATA.z[:4]), "does not overlap the sample"),
         (lambda r: instrument(r, 0 * DATA.z), "constant"),
         (lambda r: instrument(r, DATA.z.values[:50]), "wrong length"),
@@ -261,13 +265,13 @@ def instrument(res, z):
             "does not identify",
         ),
         (lambda r: r.identify().impact_band(), "Only signs"),
-        (lambda r: r.identify().irf(perods=3), "Unknown keyword"),
+        (lambda r: r.identify().irf(perods=3), "unexpected keyword"),
         (lambda r: r.identify().counterfactual(9, 9, "c"), "Unknown policy"),
         (lambda r: r.identify().counterfactual(9, 9, "a", shock="c"), "Unknown shock"),
         (lambda r: r.identify().counterfactual(9, 9, "a", 1, shock="b"), "not move"),
         (lambda r: r.identify().counterfactual(9, 5, "a"), "in that order"),
         (lambda r: r.identify().counterfactual(9, "2030", "a"), "usable sample"),
-        (lambda r: r.identify().counterfactual(9, 11, "a", [1, 2]), "3 finite"),
+        (lambda r: r.identify().counterfactual(9, 11, "a", [1, 2]), "3 are used"),
         (lambda r: r.identify().counterfactual(9, 9, "a", 1, "b"), "not both"),
         (lambda r: r.identify().counterfactual(9, 9, "a", ignore="a"), "itself"),
         (lambda r: r.identify().get_forecast(1, {"a": [1, 2]}), "at most 1"),

@@ -15,7 +15,7 @@ from vlstar import VLSTAR, Lag, datasets
 from vlstar.dynamics import responses, sources
 from vlstar.dynamics.normal_draws import normal_draws
 from vlstar.dynamics.responses.bands import JointBand
-from vlstar.dynamics.responses.impacts import Models, Shocks, at_estimates
+from vlstar.dynamics.responses.impacts import Models, Shocks
 from vlstar.estimation.draws import ParameterDraws
 from vlstar.exceptions import DivergenceWarning, IdentificationWarning
 from vlstar.inference.linear_truth import linear_pvalue
@@ -121,7 +121,7 @@ def test_a_band_counts_the_pairs_that_its_draws_lose(monkeypatch):
     res = VLSTAR(PAST["a"], transition=Lag(0)).fit()
 
     def band(explosive):
-        draws = at_estimates(res._fit)[np.zeros(200, dtype=int)]
+        draws = res._fit.draws[np.zeros(200, dtype=int)]
         draws.params[:explosive, [1, 3]] = 9.0, 0.0
         monkeypatch.setattr(sources, "parameter_draws", lambda *asked: draws)
         irf = res.irf(9, **FEW)

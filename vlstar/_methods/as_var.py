@@ -52,7 +52,7 @@ class VARMethods(ResultsBase):
     def _as_var(self, regime: Key) -> tuple[FloatArray, FloatArray]:
         """Return a regime's intercept, (n,), and its lag matrices, (p, n, n)."""
         fit, model = self._estimated, self._estimated.structure
-        own = fit.parameters.coefs[:, : model.find_regime(regime) + 1].sum(axis=1)
+        own = fit.estimation.regime_coefs(model.find_regime(regime))
         constants = np.array([t.source == "const" for t in model.regressors], float)
         for j, term in enumerate(model.regressors):
             if term.source != "derived":
@@ -139,9 +139,7 @@ class VARMethods(ResultsBase):
     @property
     def exog_names(self) -> list[str]:
         """The rows of `regime_params`: trend terms, exogenous terms, then lags."""
-        model = self._estimated.structure
-        names, first, last = model.regressor_names, model.k_trend, model.first_exog
-        return names[:first] + names[last:] + names[first:last]
+        return self._estimated.structure.exog_names
 
     @property
     def resid_corr(self) -> FloatArray:
@@ -288,8 +286,6 @@ class VARMethods(ResultsBase):
         'reject'
         """
         fit, model = self._estimated, self._estimated.structure
-        if fit.errors.switching or fit.cov_type.name.startswith("H"):
-            fit.sample.require_data()
         return instantaneous(
             fit,
             options.positions(causing, model.names),

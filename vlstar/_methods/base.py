@@ -2,6 +2,8 @@
 
 from typing import Any, ClassVar
 
+from vlstar.common.types import ArrayLike, Labels
+from vlstar.estimation.estimation import Estimation
 from vlstar.estimation.fit import Fit
 from vlstar.reporting import labels
 from vlstar.specification.sample import Sample
@@ -34,9 +36,16 @@ class ResultsBase:
         self._estimated.sample.require_data()
         return self._estimated
 
+    @property
+    def _estimation(self) -> Estimation:
+        """What is known of the parameters, whatever data they are applied to."""
+        return self._estimated.estimation
+
     def _wrap(self, fit: Fit) -> Any:
         """Return wrapped results for another fit."""
         return self.model._wrap(fit)
 
-    def _label(self, values: Any, index: Any, columns: Any = None) -> Any:
+    def _label(
+        self, values: ArrayLike, index: Labels, columns: Labels | None = None
+    ) -> Any:
         return labels.labelled(self._estimated.sample, values, index, columns)

@@ -11,6 +11,7 @@ from vlstar._methods.base import ResultsBase
 from vlstar.common import options
 from vlstar.common.testresult import HypothesisTest
 from vlstar.common.types import AxesLike, Key, Keys, Seed
+from vlstar.estimation.fit import Fit
 from vlstar.inference import common_transition, comparison, misspecification, residuals
 from vlstar.inference.causality import causality
 from vlstar.inference.diagnostics import Diagnostics, diagnostics
@@ -28,8 +29,19 @@ if TYPE_CHECKING:
 class DiagnosticMethods(ResultsBase):
     """Tests, profiles and comparisons of the results."""
 
-    def _nlags(self, nlags: Any) -> int:
-        return options.check_int(nlags, "nlags", 1, self._fit.nobs - 1)
+    @property
+    def _tested(self) -> Fit:
+        """The fit, if it has enough residuals to test: `extend` may leave few."""
+        fit, model = self._fit, self._fit.structure
+        if fit.nobs < (needed := model.k + model.n + 2) and fit.applied:
+            raise ValueError(
+                f"Tests on the residuals need at least {needed} usable rows, and these "
+                f"results have {fit.nobs}. Use append(), which keeps the earlier rows."
+            )
+        return fit
+
+    def _nlags(self, nlags: int) -> int:
+        return options.check_int(nlags, "nlags", 1, self._tested.nobs - 1)
 
     def test_serial_correlation(
         self,
@@ -101,7 +113,7 @@ class DiagnosticMethods(ResultsBase):
         """
         form = Form.read(kind, signif, repetitions, rng)
         return misspecification.remaining_nonlinearity(
-            self._fit, transition, check_order(order), form
+            self._tested, transition, check_order(order), form
         )
 
     def test_constancy(
@@ -135,7 +147,7 @@ class DiagnosticMethods(ResultsBase):
         24
         """
         form = Form.read(kind, signif, repetitions, rng)
-        return misspecification.constancy(self._fit, check_order(order), form)
+        return misspecification.constancy(self._tested, check_order(order), form)
 
     def test_arch(self, nlags: int = 4, signif: float = 0.05) -> HypothesisTest:
         """Test the errors for multivariate ARCH.
@@ -188,13 +200,14 @@ class DiagnosticMethods(ResultsBase):
         >>> model.fit(method="nls").test_switching_variance().df
         6
         """
-        return switching_variance(self._fit, options.check_level(signif, "signif"))
+        return switching_variance(self._tested, options.check_level(signif, "signif"))
 
     def test_normality(self, signif: float = 0.05) -> HypothesisTest:
         """Test the skewness and kurtosis of the errors, as ``VARResults`` does.
 
         The residuals are orthogonalized by a Cholesky factor, so the order of the
-        series matters. ``by_equation`` holds each series' own Jarque-Bera test.
+        series matters; with a switching variance, by a root that ignores the order.
+        ``by_equation`` holds each series' own Jarque-Bera test.
 
         Parameters
         ----------
@@ -212,7 +225,7 @@ class DiagnosticMethods(ResultsBase):
         >>> res.test_normality().df
         6
         """
-        return residuals.normality(self._fit, options.check_level(signif, "signif"))
+        return residuals.normality(self._tested, options.check_level(signif, "signif"))
 
     def test_whiteness(
         self, nlags: int = 10, signif: float = 0.05, adjusted: bool = False
@@ -265,8 +278,9 @@ class DiagnosticMethods(ResultsBase):
             The series to be predicted.
         causing : str, int or list, optional
             The series whose past is tested. By default, all the others.
-        regime : int, optional
-            Test that regime's coefficients alone; regimes count from 0.
+        regime : int or str, optional
+            Test that regime's coefficients alone; regimes count from 0. As in
+            ``VARResults``, the third argument may also be ``kind``.
         kind : {"f", "wald"}
             An F test or a chi-squared test, as in ``VARResults``.
         signif : float, default 0.05
@@ -284,6 +298,10 @@ class DiagnosticMethods(ResultsBase):
         'reject'
         """
         model = self._estimated.structure
+        if str(regime).lower() in {"f", "wald"} - set(model.regime_names):
+            # The call of VARResults: (caused, causing, kind, signif).
+            signif = signif if isinstance(kind, str) else kind
+            return self.test_causality(caused, causing, None, regime, signif)  # type: ignore[arg-type]
         if regime is not None:
             regime = model.find_regime(regime)
         return causality(

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from vlstar._methods.base import ResultsBase
 from vlstar.common import options
-from vlstar.common.plotting import Shade
 from vlstar.common.summary import Summary
-from vlstar.common.types import AxesLike, Key, Keys
+from vlstar.common.types import AxesLike, Key, Keys, Spans
 from vlstar.reporting import plots
 from vlstar.reporting.summary import summarize
 
@@ -58,7 +57,7 @@ class DisplayMethods(ResultsBase):
         self,
         variables: Keys | None = None,
         *,
-        shade: Shade | None = None,
+        shade: Spans | None = None,
         fig: Figure | None = None,
         ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
@@ -96,7 +95,7 @@ class DisplayMethods(ResultsBase):
         self,
         variables: Keys | None = None,
         *,
-        shade: Shade | None = None,
+        shade: Spans | None = None,
         fig: Figure | None = None,
         ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,

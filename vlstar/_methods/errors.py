@@ -19,17 +19,10 @@ class ErrorMethods(ResultsBase):
     def sigma_u(self) -> Any:
         """The error covariance: the mean of ``conditional_cov``.
 
-        With normal errors and one covariance it is E'E / df_resid, as in VAR.
+        With normal errors and one covariance it is E'E / df_resid, as in VAR. A
+        posterior gives its mean.
         """
         return self._square(self._estimated.sigma_u)
-
-    @property
-    def sigma_u_mle(self) -> Any:
-        """The same by maximum likelihood: there, E'E / T."""
-        fit = self._estimated
-        if fit.structure.is_gaussian:
-            return self._square(fit.statistics.squares / fit.nobs)
-        return self.sigma_u
 
     @property
     def conditional_cov(self) -> FloatArray:
@@ -50,7 +43,7 @@ class ErrorMethods(ResultsBase):
     @property
     def nu_bse(self) -> float:
         """The standard error of ``nu``; NaN if it is given, or on a bound."""
-        return float(self._estimated.uncertainty.nu)
+        return float(self._estimation.uncertainty.nu)
 
     def regime_sigma(self, regime: Key) -> Any:
         """The error covariance of one regime.
@@ -97,4 +90,4 @@ class ErrorMethods(ResultsBase):
         """
         fit = self._estimated
         number = fit.structure.find_regime(regime) * fit.errors.switching
-        return self._square(fit.uncertainty.sigmas[number])
+        return self._square(fit.estimation.uncertainty.sigmas[number])

@@ -202,7 +202,7 @@ class ForecastingMethods(ResultsBase):
         level = 1 - options.check_level(alpha, "alpha")
         levels = [level] * options.check_bool(plot_stderr, "plot_stderr")
         linear = model.regimes == 1 and not model.derived
-        exact = linear and model.is_gaussian and fit.draws is None
+        exact = linear and model.is_gaussian and not fit.is_posterior
         return self.get_forecast(
             steps, exog, transition, "naive" if exact else "montecarlo"
         ).plot(variables, levels=levels, fig=fig, ax=ax, figsize=figsize, **kwargs)

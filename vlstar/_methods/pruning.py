@@ -16,7 +16,7 @@ class PruningMethods(ResultsBase):
         t-tests if this fit has a robust covariance. The whole model is then refitted
         with the deleted coefficients at zero, under the constraints that it had. An
         equation that loses all its increments is linear, and has no gamma or c.
-        Results that `append` or `apply` made without a refit are refitted first.
+        After `append` or `apply`, this uses the sample that gave the estimates.
 
         Parameters
         ----------

@@ -106,7 +106,7 @@ class SelectionMethods(ModelBase):
         candidates : list, dict or DataFrame, optional
             `Lag` and `TimeIndex` objects, Series or arrays; a dict names them, and each
             column of a table is one. A Series is aligned by label, and an array follows
-            the model's rows, oldest first. By default, the lags of the endogenous
+            the model's data as they were given. By default, the lags of the endogenous
             series that the model has (the first if it has none) and ``TimeIndex()``.
         **test_kwargs
             The arguments of `test_linearity`, such as ``order`` and ``kind``.
@@ -146,7 +146,8 @@ class SelectionMethods(ModelBase):
         In the linearity test's regression of order 3, it tests the cubic terms, the
         quadratic ones without those, and the linear ones alone. A symmetric transition
         shows most in the quadratic terms. A switch in the constant turns that rule
-        around if s is a regressor. Both shapes are then fitted, and the better wins.
+        around if s is a regressor. Both shapes are then fitted, and one that is clearly
+        better wins.
 
         Parameters
         ----------
@@ -263,7 +264,8 @@ class SelectionMethods(ModelBase):
         """Test m against m + 1 regimes, from m = 1 to the first non-rejection.
 
         The first step is the linearity test, and each later one the test for remaining
-        nonlinearity. Transitions beyond the model's own use its last variable. If a
+        nonlinearity. With a switching variance, the covariance is tested as well.
+        Transitions beyond the model's own use its last variable. If a
         step cannot be fitted or tested, it is listed with the reason, and the last
         model fitted is the choice.
 

@@ -83,8 +83,8 @@ class ShapeMethods(ResultsBase):
 
         The statistic is large when dates with similar values of the transition variable
         have similar residuals. The test compares all pairs of dates, and takes at most
-        50,000 observations divided by the number of series. Results that `append` or
-        `apply` made without a refit are refitted first.
+        50,000 observations divided by the number of series. After `append` or `apply`,
+        it uses the sample that gave the estimates.
 
         Parameters
         ----------

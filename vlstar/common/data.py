@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common.dates.labels import is_dated, label
-from vlstar.common.dates.order import Timeline, read_time, said_already, tell
-from vlstar.common.dates.steps import check_no_gaps, check_same_step, comparable
+from vlstar.common.dates.order import Timeline, read_time, tell
+from vlstar.common.dates.steps import check_no_gaps
 from vlstar.common.options import listing
 from vlstar.common.polars_input import from_polars, is_polars
 from vlstar.common.rounding import first_rounded
-from vlstar.common.types import FloatArray
+from vlstar.common.types import Data, FloatArray
 
 # A column is collinear when earlier ones explain all but this share of its length.
 COLLINEAR = 1e-9
@@ -106,13 +106,20 @@ def check_not_empty(frame: pd.DataFrame, what: str) -> None:
         raise ValueError(f"{what} has no rows.")
     if frame.shape[1] == 0:
         raise ValueError(f"{what} has no columns. If it came from a file, check sep=.")
-    if frame.shape[1] == 1 and frame.dtypes.iloc[0].kind == "O":
-        for sep in re.findall(r"[;\t]", frame.columns[0])[:1]:
+    _check_separator(frame, what)
+    _check_no_title(frame, what)
+
+
+def _check_separator(frame: pd.DataFrame, what: str) -> None:
+    """Refuse a table whose file was split at the wrong sign."""
+    for sep in re.findall(r"[;\t]", str(frame.columns[0]))[: frame.shape[1] == 1]:
+        # Decimal commas split each line, and all but the last piece become the index.
+        commas = sep in str(frame.index[0])
+        if commas or frame.dtypes.iloc[0].kind == "O":
             raise ValueError(
                 f"{what} has the single column {frame.columns[0]!r}. Read its file "
-                f"with sep={sep!r}."
+                f"with sep={sep!r}" + (" and decimal=','." if commas else ".")
             )
-    _check_no_title(frame, what)
 
 
 def _check_no_title(frame: pd.DataFrame, what: str) -> None:
@@ -122,15 +129,17 @@ def _check_no_title(frame: pd.DataFrame, what: str) -> None:
     # A title without separators pushes all columns but the last into the index.
     if not unnamed or (len(names) == 1 and frame.index.dtype.kind != "O"):
         return
-    if any(dtype.kind != "O" for dtype in frame.dtypes):
+    frame = frame.dropna(axis=1, how="all")  # a sheet's table may start further right
+    if frame.shape[1] == 0 or any(dtype.kind != "O" for dtype in frame.dtypes):
         return
     for row, cells in enumerate(frame.head(20).to_numpy().tolist()):
         words = [isinstance(x, str) and x[:1].isalpha() for x in cells]
         if all(words[1:] or words) and not is_dated(frame.index):
+            blank = "" if len(cells) == len(names) else " Drop its empty columns, too."
             raise ValueError(
                 f"{what} seems to have a title above its header, for the names "
                 f"{listing(cells)} stand in a row. Read its file with skiprows= the "
-                f"number of lines above them, which is at least {row + 1}."
+                f"number of lines above them, which is at least {row + 1}.{blank}"
             )
 
 
@@ -142,12 +151,19 @@ def as_frame(
     Missing values stay, for `complete_span` to judge. The result may share memory
     with ``data``, so copy before writing to it or keeping it.
     """
+    return read_frame(data, what, prefix, repeats)[0]
+
+
+def read_frame(
+    data: Data, what: str, prefix: str = "x", repeats: bool = False
+) -> tuple[pd.DataFrame, Timeline]:
+    """Return what `as_frame` does, and how the time of the data was read."""
     table = as_table(data, what, prefix)
     check_not_empty(table, what)
     time = timeline(data, table, repeats)
-    frame = _without_dates(time.arrange(table), time.columns, what)
+    frame = without_dates(time.arrange(table), time.columns, what)
     check_not_empty(frame, what)  # every row may have been blank
-    return as_floats(frame)
+    return as_floats(frame), time
 
 
 def timeline(
@@ -159,11 +175,13 @@ def timeline(
     return Timeline(table.index, table.index)
 
 
-def _without_dates(frame: pd.DataFrame, columns: Any, what: str) -> pd.DataFrame:
+def without_dates(
+    frame: pd.DataFrame, columns: Sequence[str], what: str
+) -> pd.DataFrame:
     """Drop the date columns, and say so if they could be taken for series."""
     if not columns:
         return frame
-    numeric = _all_numbers(frame[list(columns)])
+    numeric = all_numbers(frame[list(columns)])
     if numeric and len(columns) == frame.shape[1]:  # they are the variables too
         return frame
     frame = frame.drop(columns=list(columns))
@@ -218,104 +236,9 @@ def text_hint(cell: Any) -> str | None:
     return None
 
 
-def reindexed(frame: pd.DataFrame, index: pd.Index, what: str) -> pd.DataFrame:
-    """Put a frame on the rows of the series, refusing labels of another kind."""
-    if frame.index.equals(index):
-        return frame
-    check_not_empty(frame, what)
-    periods = {isinstance(labels, pd.PeriodIndex) for labels in (frame.index, index)}
-    if len(periods) > 1 or not index.isin(frame.index).any():
-        raise ValueError(
-            f"{what} shares no row label with the series: it starts at "
-            f"{frame.index[0]!r} and they start at {index[0]!r}. Give both the same "
-            "kind of index, or pass it as an array."
-        )
-    check_same_step(frame.dropna(how="all").index, index, what)
-    return frame.reindex(index)
-
-
-def beside(
-    data: Any, time: Timeline, name: str, what: str, by_label: bool = True
-) -> pd.DataFrame:
-    """Put ``data``, with its values as they are, on the rows of the table ``what``.
-
-    Dates are matched if both have them, or else row labels if both have those, which
-    ``by_label`` says of the table. Anything else follows the rows as they were given.
-    """
-    table = as_table(data, name)
-    check_not_empty(table, name)
-    by_label = by_label and is_pandas(data) and not is_polars(data)
-    same = by_label and table.index.equals(time.given)
-    dated = is_dated(time.index)
-    if same and (table.shape[1] == 1 or (dated and not time.columns)):
-        return time.arrange(table)  # it has no dates but those that were read already
-    with said_already(same or not dated):
-        own = timeline(data, table, like=time.index)
-    if dated and is_dated(own.index) and (by_label or own.columns):
-        frame, index = _without_dates(own.arrange(table), own.columns, name), time.index
-        pair = comparable(index, own.index) if own.columns or time.columns else None
-        if pair and pair[1].is_unique:
-            index, frame = pair[0], frame.set_axis(pair[1])
-        return reindexed(frame, index, name).set_axis(time.index)
-    if own.reorders:
-        raise ValueError(
-            f"The dates of {name} are not in time order, and {what} has no dates "
-            f"to match them with. Sort both, or pass {what} with its dates."
-        )
-    text = [column for column in own.columns if not _all_numbers(table[[column]])]
-    table = table.drop(columns=text)
-    if by_label and not same:
-        frame = own.arrange(table)
-        frame = frame.set_axis(own.labels) if own.columns else frame
-        labels = time.labels if time.columns else time.index
-        return reindexed(frame, labels, name).set_axis(time.index)
-    if len(table) != len(time.given) and own.rows is not None:
-        table = own.arrange(table)  # without its blank rows
-    if len(table) != len(time.given):
-        raise ValueError(
-            f"{name} has the wrong length: {len(table)} rows, where the series have "
-            f"{len(time.given)}. Pass one row a period, or pandas objects to align by "
-            "label."
-        )
-    return time.arrange(table)
-
-
-def _all_numbers(table: pd.DataFrame) -> bool:
+def all_numbers(table: pd.DataFrame) -> bool:
+    """Whether every column holds numbers or flags."""
     return all(dtype.kind in "fiub" for dtype in table.dtypes)
-
-
-def read_aligned(
-    endog: Any, others: Mapping[str, Any], what: str = "endog"
-) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
-    """Read the series and the data that go with them, all on the same rows.
-
-    Entries of ``others`` that are None are left out. An array follows the rows of
-    ``endog`` as they were given, so it is sorted along with them.
-    """
-    frame = as_frame(endog, what, "y")
-    return frame, {
-        name: read_beside(endog, frame, data, name, what)
-        for name, data in others.items()
-        if data is not None
-    }
-
-
-def read_beside(
-    endog: Any, frame: pd.DataFrame, data: Any, name: str, what: str = "endog"
-) -> pd.DataFrame:
-    """Put ``data`` on the rows of ``frame``, which `as_frame` made of ``endog``."""
-    pandas = isinstance(endog, pd.Series | pd.DataFrame)
-    if (
-        endog.index.is_(frame.index)
-        if pandas
-        else isinstance(frame.index, pd.RangeIndex)
-    ):
-        time = Timeline(frame.index, frame.index)
-    else:
-        with said_already():
-            time = timeline(endog, as_table(endog, what))
-    by_label = is_pandas(endog) and (not is_polars(endog) or is_dated(frame.index))
-    return as_floats(beside(data, time, name, what, by_label))
 
 
 def finite_span(

@@ -3,6 +3,7 @@
 import contextlib
 import difflib
 import inspect
+import itertools
 import os
 import warnings
 from collections.abc import Iterable, Sequence
@@ -14,6 +15,7 @@ import numpy as np
 from vlstar.common.types import FloatArray, Seed
 
 MAX_BYTES = 2 * 1024**3
+MOST_LAGS = 1_000_000
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
@@ -30,6 +32,11 @@ def listing(names: Iterable[Any], limit: int = 60) -> str:
     quoted = [repr(str(name)) for name in names]
     more = f", ... ({len(quoted)} in all)" if len(quoted) > limit else ""
     return ", ".join(quoted[:limit]) + more if quoted else "none"
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a number of rows, steps or the like: "1 row", "2 rows"."""
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def unknown(what: str, value: Any, valid: Iterable[Any]) -> str:
@@ -108,11 +115,12 @@ def check_bool(value: Any, name: str) -> bool:
     raise TypeError(f"{name} must be True or False, not {value!r}.")
 
 
-def check_lags(lags: Any, name: str = "lags") -> tuple[int, ...]:
+def check_lags(lags: Any, name: str = "lags", most: int = MOST_LAGS) -> tuple[int, ...]:
     """Turn an order, or a list of lags, into the sorted lags."""
     if isinstance(lags, str) or not np.iterable(lags):
-        return tuple(range(1, check_int(lags, name) + 1))
-    listed = [check_int(lag, f"Each of {name}", 1) for lag in lags]
+        return tuple(range(1, check_int(lags, name, 0, most) + 1))
+    some = itertools.islice(lags, most + 1)  # a range may be huge
+    listed = [check_int(lag, f"Each of {name}", 1, most) for lag in some]
     if len(set(listed)) < len(listed):
         raise ValueError(f"{name} lists a lag twice: {listed}.")
     return tuple(sorted(listed))

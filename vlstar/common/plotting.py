@@ -3,15 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-
-from vlstar.common.data import read_beside
-from vlstar.common.timeindex import label
-from vlstar.common.types import ArrayLike, Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,8 +16,6 @@ if TYPE_CHECKING:
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("-", "--", "-.", ":")
 GREY = "#777777"
-
-Shade: TypeAlias = ArrayLike | Sequence[Row | tuple[Row, Row]]  # flags, or spans
 
 
 def plain(name: Any) -> str:
@@ -97,54 +90,6 @@ def time_axis(ax: Axes, index: pd.Index) -> Any:
     ax.xaxis.set_major_locator(ticker.MaxNLocator(nbins="auto", integer=True))
     ordered = index.dtype.kind in "iuf" and index.is_monotonic_increasing
     return index.to_numpy() if ordered else np.arange(len(index))
-
-
-def _within(index: pd.Index, spans: Any) -> Any:
-    """Flag the rows in any of some (first, last) pairs, or single labels."""
-    flags = pd.Series(False, index)
-    single = isinstance(spans, str) or (
-        isinstance(spans, tuple) and np.shape(spans) == (2,)
-    )
-    for span in [spans] if single else spans:
-        first, last = span if isinstance(span, tuple | list) else (span, span)
-        if index.dtype.kind == "M":  # a quarter or a year stands for all its days
-            first, last = (
-                getattr(pd.Period(x), end) if isinstance(x, str | pd.Period) else x
-                for x, end in ((first, "start_time"), (last, "end_time"))
-            )
-            flags.index = index.tz_localize(None)
-        if flags.loc[first:last].empty and not flags.loc[last:first].empty:
-            raise ValueError("The span runs backwards.")
-        flags.loc[first:last] = True
-    return flags.to_numpy()
-
-
-def shaded_rows(shade: Any, index: pd.Index) -> Any:
-    """Read ``shade`` as a flag for each row: it holds flags, or spans of labels."""
-    if shade is None:
-        return np.zeros(len(index), dtype=bool)
-    items = np.asarray(shade, dtype=object)
-    listed = items.ndim == 1 and len(items) > 2 and all(x in (0, 1) for x in items)
-    if isinstance(shade, pd.Series) or listed:
-        rows = pd.DataFrame({"row": 0.0}, index)
-        flags = read_beside(rows, rows, shade, "shade", "the data").to_numpy()[:, 0]
-        if not np.isin(np.nan_to_num(flags), [0, 1]).all():
-            raise ValueError(
-                "As a series, shade must hold flags: 0 and 1, or booleans."
-            )
-        return flags == 1
-    try:
-        flags = _within(index, shade)
-    except (KeyError, TypeError, ValueError):
-        raise ValueError(
-            "shade must be a series of flags, or a list of (first, last) row labels, "
-            f"in that order, as in [({label(index[0])!r}, {label(index[1])!r})]."
-        ) from None
-    if len(shade) and not flags.any():
-        raise ValueError(
-            f"shade names no row of the data, {label(index[0])} to {label(index[-1])}."
-        )
-    return flags
 
 
 def shade_rows(ax: Axes, x: Any, flags: Any, shade: Any) -> None:

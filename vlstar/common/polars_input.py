@@ -24,6 +24,9 @@ def from_polars(data: Any) -> Any:
     if type(data).__name__ == "DataFrame":
         return pd.DataFrame({item.name: from_polars(item) for item in data})
     series = pd.Series(data.to_numpy(), name=data.name or None)
+    if type(data.dtype).__name__ == "Enum":  # which keeps the order of its categories
+        levels = data.dtype.categories.to_list()
+        return series.astype(pd.CategoricalDtype(levels, ordered=True))
     if zone := getattr(data.dtype, "time_zone", None):
         return series.dt.tz_localize("UTC").dt.tz_convert(zone)
     return series

@@ -27,7 +27,7 @@ import pandas as pd
 from vlstar._version import __version__
 from vlstar.common.timeindex import offset_name
 
-FORMAT = 2
+FORMAT = 3
 _RESTORE = "vlstar.saving.pickles", "restore"
 # What zipfile, NumPy, JSON and pandas raise when the bytes are not what was written.
 _DAMAGE = (
@@ -123,6 +123,8 @@ def save_state(fname: Any, kind: str, state: dict[str, Any]) -> None:
         )
     if path.is_dir():
         raise IsADirectoryError(f"Cannot save: {path} is a folder. Add a file name.")
+    if path.exists() and not os.access(path, os.W_OK):  # replacing would not ask
+        raise PermissionError(f"Cannot save: {path} is write-protected.")
     draft = path.with_name(f".vlstar-{secrets.token_hex(6)}.tmp")
     try:
         with open(draft, "xb") as handle:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 FloatArray: TypeAlias = NDArray[np.floating[Any]]
 IntArray: TypeAlias = NDArray[np.intp]
 BoolArray: TypeAlias = NDArray[np.bool_]
+Labels: TypeAlias = pd.Index | Sequence[str] | Sequence[int]
 Seed: TypeAlias = int | np.random.Generator | None
 
 # What users pass.
@@ -25,6 +26,7 @@ Params: TypeAlias = ArrayLike | Mapping[str, float]  # a vector, or values by na
 Key: TypeAlias = str | int  # a variable, parameter or regime, by label or position
 Keys: TypeAlias = Key | Sequence[Key]
 Row: TypeAlias = int | str | date | pd.Period  # by label or position
+Spans: TypeAlias = ArrayLike | Sequence[Row | tuple[Row, Row]]  # flags, or spans
 Lags: TypeAlias = int | Sequence[int]  # an order, or the lags themselves
 Frequency: TypeAlias = str | pd.offsets.BaseOffset
 Namespace: TypeAlias = int | Mapping[str, Any]  # frames up the stack, or the names

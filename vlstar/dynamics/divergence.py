@@ -28,13 +28,14 @@ class Limits:
         unlike the last observed ones, and a trend that runs for longer than the sample.
         """
         sample, k = fit.sample, fit.structure.k
-        low, high = sample.endog.min(axis=0), sample.endog.max(axis=0)
+        seen = np.vstack([sample.endog, fit.estimation.sample.endog])
+        low, high = seen.min(axis=0), seen.max(axis=0)
         spread = np.maximum(high - low, 6 * np.sqrt(np.diag(fit.sigma_u)))
         last_row = np.array([len(sample.endog) - 1])
         last = known_terms(fit.structure, sample.external, last_row)
         moves = np.abs(np.moveaxis(known, 1, -1) - last).reshape(-1, last.size)
         push = np.abs(fit.parameters.coefs).sum(axis=1) @ moves.max(axis=0)[:k]
-        longer = max(1.0, len(known) / len(sample.endog))
+        longer = max(1.0, len(known) / max(len(sample.endog), fit.estimation.nobs))
         return cls((low + high) / 2, np.maximum(spread * longer, push))
 
     def after(self, shock: FloatArray) -> "Limits":

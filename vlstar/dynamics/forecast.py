@@ -46,7 +46,7 @@ class ForecastOptions:
 
     def draws_parameters(self, fit: Fit) -> bool:
         """Whether each path has parameters of its own: always, in a posterior."""
-        return self.parameter_uncertainty or fit.draws is not None
+        return self.parameter_uncertainty or fit.is_posterior
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,19 +152,19 @@ def _warn_if_unused(fit: Fit, stop: int, exog: Any, transition: Any) -> None:
         )
 
 
-def _check_options(fit: Fit, how: ForecastOptions) -> None:
+def check_options(fit: Fit, how: ForecastOptions) -> None:
     """Refuse to take residuals or bounds from the few rows that `apply` accepts."""
-    if how.parameter_uncertainty and fit.draws is None:
-        fit.require_estimated("parameter_uncertainty")
-    elif how.method != "bootstrap":
-        return
     needed = fit.structure.regimes * (fit.structure.k + 1)
-    if fit.sample.nobs < needed:
+    rows = fit.nobs if how.method == "bootstrap" else needed
+    if how.parameter_uncertainty and not fit.is_posterior:
+        fit.estimation.require_estimated("parameter_uncertainty")
+        rows = min(rows, fit.evidence.nobs)
+    if rows < min(needed, fit.estimation.nobs):
         raise ValueError(
-            "method='bootstrap' and parameter_uncertainty take the residuals and the "
-            "bounds of gamma and c from the data in hand, which need at least "
-            f"{needed} usable rows and have {fit.sample.nobs}. Pass more rows to "
-            "apply(), or use append()."
+            "method='bootstrap' takes the residuals from the data in hand, and "
+            "parameter_uncertainty of an older file the bounds of gamma and c. That "
+            f"needs at least {needed} usable rows, and they have {rows}. Pass more "
+            "rows to apply(), or use append()."
         )
 
 
@@ -223,7 +223,7 @@ def look_ahead(
             return Outlook(mean, variance, weights, None, lost)
 
     shocks: FloatArray
-    if fit.draws is not None:
+    if fit.is_posterior:
         kernel = Kernel.of(fit, fit.draws[np.arange(count) % len(fit.draws)])
     errors = kernel.errors or fit.errors
     if naive:
@@ -233,7 +233,7 @@ def look_ahead(
     else:
         resid = residual_shocks.standardized_residuals(fit)
         shocks = residual_shocks.resampled(resid, steps, count, rng)
-    if drawn and fit.draws is None:
+    if drawn and not fit.is_posterior:
         kernel = Kernel.of(fit, normal_draws(fit, count, rng))
     # Averaging conditional means leaves out the noise of each step's own shock.
     means: FloatArray = shocks
@@ -241,12 +241,12 @@ def look_ahead(
     if diverged := limits.censor(paths.values):
         means[np.isnan(paths.values)] = np.nan
     spread = np.array([surviving("var", step) for step in means])
-    if not exact or fit.draws is not None:
+    if not exact or fit.is_posterior:
         if diverged:
             np.add(paths.weights, 0 * means[:, None], out=paths.weights)
         mean = surviving("mean", means)
         weights = surviving("mean", paths.weights).transpose(0, 2, 1)
-    if fit.draws is not None:  # the first step averages all draws, and needs no shock
+    if fit.is_posterior:  # the first step averages all draws, and needs no shock
         still = np.zeros((1, model.n, len(fit.draws)))
         next_row = Kernel.of(fit, fit.draws).run(history, known[:1], still).values[0]
         mean[0], spread[0] = next_row.mean(axis=1), next_row.var(axis=1)
@@ -265,14 +265,16 @@ def one_step(fit: Fit, first: int, stop: int, how: ForecastOptions) -> Outlook:
     rows = slice(max(first - sample.start, 0), max(stop - sample.start, 0))
     mean: FloatArray = (sample.y - fit.resid)[rows]
     variance: FloatArray = _error_variances(fit, fit.weights[rows, 0, :, None], how)
-    if fit.draws is not None:
-        variance += fit.averaged(
-            lambda *at: (conditional_mean(*at)[:, rows] - mean) ** 2
+    if fit.is_posterior:
+        variance += fit.estimation.averaged(
+            lambda *at: (conditional_mean(*at)[:, rows] - mean) ** 2, sample
         )
     elif how.parameter_uncertainty:
         for i, places in enumerate(fit.layout.by_equation):
             slope = jacobian(sample, fit.parameters, i, rows)
-            variance[:, i] += ((slope @ fit.cov[np.ix_(places, places)]) * slope).sum(1)
+            variance[:, i] += (
+                (slope @ fit.estimation.cov[np.ix_(places, places)]) * slope
+            ).sum(1)
     blank = stop - first - len(mean)
     mean, variance, weights = (
         np.concatenate([np.full((blank, *part.shape[1:]), np.nan), part])
@@ -292,7 +294,7 @@ def predict(
     """Predict rows (first, dynamic, stop): one step ahead until ``dynamic``."""
     first, dynamic, stop = rows
     generator = options.check_rng(rng)
-    _check_options(fit, how)
+    check_options(fit, how)
     _warn_if_unused(fit, stop, exog, transition)
     if dynamic >= stop:
         return one_step(fit, first, stop, how)
@@ -319,11 +321,11 @@ def simulate(
     """Draw paths from row ``first`` on, given the rows before: (H, n, P)."""
     generator, origin = options.check_rng(rng), min(first, len(fit.sample.index))
     stop = first + steps
-    check_size(fit.sample, stop - origin, count, fit.draws is not None)
+    check_size(fit.sample, stop - origin, count, fit.is_posterior)
     _warn_if_unused(fit, stop, exog, transition)
     known = known_ahead(fit, origin, stop, exog, transition)
     kernel = Kernel.of(fit)
-    if fit.draws is not None:
+    if fit.is_posterior:
         kernel = Kernel.of(
             fit, fit.draws[generator.integers(len(fit.draws), size=count)]
         )

@@ -32,15 +32,17 @@ def normal_draws(fit: Fit, count: int, rng: np.random.Generator) -> ParameterDra
     coefficients drawn given them, since the two are often strongly correlated.
     """
     layout, params = fit.layout, fit.estimates.params
-    free = np.isfinite(fit.bse)
+    free = np.isfinite(fit.estimation.bse)
     gammas = np.isin(np.arange(layout.size), layout.gamma) & free
     shape = np.isin(np.arange(layout.size), layout.transition) & free
-    scale = fit.bse[free]
-    correlation = fit.cov[np.ix_(free, free)] / np.outer(scale, scale)
+    scale = fit.estimation.bse[free]
+    correlation = fit.estimation.cov[np.ix_(free, free)] / np.outer(scale, scale)
     values, vectors = np.linalg.eigh(correlation)
     root = vectors * np.sqrt(values.clip(min=0.0))
     standard = rng.standard_normal((count, len(scale))) @ root.T
-    low, high = _bounds(fit) if shape.any() else (params - np.inf, params + np.inf)
+    low, high = (
+        _bounds(fit.evidence) if shape.any() else (params - np.inf, params + np.inf)
+    )
     room = np.array([low, high]) - params
     room[:, gammas] = params[gammas] * np.log1p(room[:, gammas] / params[gammas])
     own = shape[free]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from copy import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +11,7 @@ import pandas as pd
 
 from vlstar.common import options, plotting
 from vlstar.common.intervals import surviving
+from vlstar.common.options import counted
 from vlstar.common.summary import Summary, Table
 from vlstar.common.timeindex import label
 from vlstar.common.types import AxesLike, Data, FloatArray, Key, Keys
@@ -20,7 +20,6 @@ from vlstar.dynamics.forecast import ForecastOptions, Outlook, interval_ends, us
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import regime_shares
 from vlstar.reporting.labels import by_equation_and, labelled
-from vlstar.specification.rows import counted, following, on_dates, row_labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -72,13 +71,15 @@ class Prediction:
         rows: tuple[int, int, int],
         how: ForecastOptions,
         outlook: Outlook,
+        remarks: tuple[str, ...] = (),
     ) -> None:
+        self._remarks = remarks
         self._fit, self._sample, self._outlook = fit, fit.sample, outlook
         self._first, self._dynamic, self._stop = rows
         self._names = list(fit.structure.names)
         self.method, self.diverged = how.method, outlook.diverged
         self.parameter_uncertainty = how.draws_parameters(fit)
-        self.row_labels = row_labels(fit.sample, self._first, self._stop)
+        self.row_labels = fit.sample.calendar.labels(self._first, self._stop)
 
     def __repr__(self) -> str:
         index = self.row_labels
@@ -124,7 +125,7 @@ class Prediction:
         shares = regime_shares(self._outlook.weights) + 0.0  # no negative zero
         return by_equation_and(self._sample, shares, "regime", self.row_labels)
 
-    def _bounds(self, alpha: Any) -> FloatArray:
+    def _bounds(self, alpha: float) -> FloatArray:
         """Return the lower and upper ends, (2, H, n)."""
         resampled = self.method == "bootstrap" and self._first < self._dynamic
         alpha = options.check_level(alpha, "alpha")
@@ -190,7 +191,7 @@ class Prediction:
         """
         return self._frame(options.position(endog, self._names), self._bounds(alpha))
 
-    def _last_levels(self, last: Any) -> dict[int, float]:
+    def _last_levels(self, last: Data) -> dict[int, float]:
         """Read the level at which each converted series starts."""
         origin = self._sample.index[self._first - 1]
         if isinstance(last, pd.DataFrame):
@@ -271,11 +272,14 @@ class Prediction:
                 )
             mean[:, i] = surviving("mean", paths[:, i])
             variance[:, i] = surviving("var", paths[:, i])
-        new, names = copy(self), ", ".join(self._names[i] for i in starts)
-        new._outlook = replace(old, mean=mean, variance=variance, paths=paths)
-        new._sample = replace(self._sample, endog=data)
-        new._remarks += (f"In levels, cumulated along each path: {names}.",)
-        return new
+        names = ", ".join(self._names[i] for i in starts)
+        return Prediction(
+            self._fit.applied_to(replace(self._sample, endog=data)),
+            (self._first, self._dynamic, self._stop),
+            ForecastOptions(self.method, paths.shape[2], self.parameter_uncertainty),
+            replace(old, mean=mean, variance=variance, paths=paths),
+            (*self._remarks, f"In levels, cumulated along each path: {names}."),
+        )
 
     def _notes(self) -> list[str]:
         notes = [
@@ -286,7 +290,7 @@ class Prediction:
             else "Uncertainty included: future shocks only. The parameters are taken "
             "as known; parameter_uncertainty=True draws them too."
         ]
-        if self._fit.draws is not None:
+        if self._fit.is_posterior:
             notes = ["Uncertainty included: future shocks, and all parameters."]
         if self._first < self._dynamic:
             count = min(self._dynamic, self._stop) - self._first
@@ -333,7 +337,7 @@ class Prediction:
             ("Parameters", "uncertain" if self.parameter_uncertainty else "known"),
         ]
         header = ["forecast", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
-        dates = row_labels(on_dates(self._sample), self._first, self._stop)
+        dates = self._sample.calendar.on_dates.labels(self._first, self._stop)
         tables = [
             Table.from_frame(
                 self._frame(i, bounds).set_axis(header, axis=1).set_axis(dates),
@@ -386,14 +390,14 @@ class Prediction:
         levels = [options.check_level(x, "Each of levels") for x in np.ravel(levels)]
         bands = {x: self._bounds(1 - x) for x in sorted(levels, reverse=True)}
         history = max(4 * count, 40) if history is None else history
-        sample = on_dates(self._sample)
-        size = len(sample.index)
+        calendar = self._sample.calendar.on_dates
+        size = len(calendar)
         begin = max(min(self._first, size) - options.check_int(history, "history"), 0)
-        index = row_labels(sample, begin, self._stop)
+        index = calendar.labels(begin, self._stop)
         axis_label = ""
-        if self._stop > size and following(sample, 1) is None:
+        if self._stop > size and calendar.following(1) is None:
             index = pd.RangeIndex(begin, self._stop) - (size - 1)
-            axis_label = f"periods after {label(sample.index[-1])}"
+            axis_label = f"periods after {label(calendar.dates[-1])}"
         data = self._sample.endog[begin : self._stop]
         # A forecast fans out from the last observation, which it knows.
         joined = int(begin < self._first == self._dynamic)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from vlstar.common.options import check_storage, warn
 from vlstar.common.parallel import run_draws
@@ -15,11 +16,13 @@ from vlstar.dynamics.derived import warn_if_held
 from vlstar.dynamics.divergence import Limits
 from vlstar.dynamics.forecast import used_terms
 from vlstar.dynamics.kernel import Kernel, known_terms
+from vlstar.estimation.data_notes import ANOTHER_SAMPLE
 from vlstar.estimation.draws import ParameterDraws
 from vlstar.estimation.estimate import estimate_many
 from vlstar.estimation.fit import Fit
 from vlstar.exceptions import RefitWarning
 from vlstar.specification.errors import ErrorModel
+from vlstar.specification.sample import Sample
 from vlstar.specification.validity import check_sample
 
 KINDS = ("residual", "wild")
@@ -29,17 +32,11 @@ Refit = tuple[Fit | None, str]  # the fit if there is one, and why it failed, or
 
 
 def portable(fit: Fit, what: str) -> Fit:
-    """Check that a fit can be replicated, and make it fit to send to a worker."""
-    fit.require_estimated(what)
-    if not fit.from_this_sample:  # apply() takes data that could not be fitted
-        try:
-            check_sample(fit.sample)
-        except ValueError as error:
-            raise ValueError(
-                f"{what} refits the model to these data. {error}"
-            ) from None
+    """Return the fit on its estimation's sample, ready to send to a worker."""
+    fit.estimation.require_estimated(what)
+    fit = fit.as_estimated(what)
     warn_if_held(fit.structure, used_terms(fit))
-    return replace(fit, sample=fit.sample.for_workers(), given_cov=None)
+    return Fit(replace(fit.estimation, sample=fit.sample.for_workers()))
 
 
 def batch_size(fit: Fit) -> int:
@@ -73,7 +70,7 @@ def refit_to_shocks(fit: Fit, shocks: FloatArray, search: bool = False) -> list[
     Limits.of(fit, known).censor(paths)
     whole = np.flatnonzero(~np.isnan(paths[-1, 0])).tolist()
     samples = [sample.with_responses(paths[..., j]) for j in whole]
-    found = estimate_many(samples, fit.estimates, fit.settings, search)
+    found = estimate_many(samples, fit.estimates, fit.estimation.settings, search)
     refits: list[Refit] = [(None, "the simulated sample diverged")] * paths.shape[2]
     for j, own, new in zip(whole, samples, found, strict=True):
         if isinstance(new, ValueError):
@@ -86,7 +83,7 @@ def refit_to_shocks(fit: Fit, shocks: FloatArray, search: bool = False) -> list[
     return refits
 
 
-def _refitted(
+def _replicated(
     fit: Fit, kind: str, search: bool, count: int, rng: np.random.Generator
 ) -> list[tuple[FloatArray, ErrorModel, str]]:
     missing = np.full(fit.layout.size, np.nan)
@@ -106,11 +103,14 @@ def bootstrap_draws(
     progress: bool | None,
 ) -> ParameterDraws:
     """Refit the model to samples that it generates, and warn of any that fail."""
-    job = partial(_refitted, portable(fit, "The bootstrap"), kind, search)
+    fit = portable(fit, "The bootstrap")
+    job = partial(_replicated, fit, kind, search)
     size = fit.layout.size + fit.errors.sigmas.size
     check_storage(repetitions * size, "Use fewer repetitions.")
-    how = batch_size(fit), rng, n_jobs, progress, "Bootstrap"
-    params, errors, reasons = zip(*run_draws(job, repetitions, *how), strict=True)
+    drawn = run_draws(
+        job, repetitions, batch_size(fit), rng, n_jobs, progress, "Bootstrap"
+    )
+    params, errors, reasons = zip(*drawn, strict=True)
     report_failures(reasons)
     batch = ErrorModel.batch(errors)
     return ParameterDraws(np.array(params), batch, "bootstrap refits", reasons)
@@ -125,6 +125,20 @@ def better(searched: Fit, continued: Fit) -> Fit:
         ratio = old.sum() / new.sum() if searched.structure.common else old / new
         gain = searched.nobs / 2 * np.log(ratio).sum()
     return continued if gain > 1e-6 and continued.estimates.converged else searched
+
+
+def refitted(fit: Fit, sample: Sample) -> Fit:
+    """Estimate again on a new sample: from these estimates, and by the search."""
+    check_sample(sample)
+    new = better(fit.refit(sample, search=True), fit.refit(sample))
+    if not new.estimates.converged:
+        maxiter = fit.estimation.settings.maxiter
+        warn(
+            f"The search did not converge within maxiter={maxiter} steps.",
+            ConvergenceWarning,
+        )
+    notes = fit.estimation.notes  # older files kept the name of their sample there
+    return new.with_notes(tuple(x for x in notes if not x.startswith(ANOTHER_SAMPLE)))
 
 
 def failure_note(reasons: Sequence[str]) -> str:

@@ -14,6 +14,7 @@ def parameter_draws(
     fit: Fit,
     repetitions: int,
     kind: str,
+    *,
     search: bool,
     n_jobs: int | None,
     rng: Seed,
@@ -22,7 +23,7 @@ def parameter_draws(
     """Draw parameter sets of one of the `KINDS`; ``search`` is for refits."""
     kind = options.check_choice(kind, "kind", KINDS)
     if kind == "posterior":
-        if fit.draws is not None:
+        if fit.is_posterior:
             return fit.draws[:repetitions]
         # Mirrored pairs share their gamma and c, so one of each pair goes further.
         return flat_posterior(fit, 2 * repetitions, rng, progress).draws[::2]

@@ -1,7 +1,7 @@
 """The regimes' roots, and where the skeleton, the model without shocks, ends up."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,12 @@ from vlstar.dynamics.divergence import Limits, report
 from vlstar.dynamics.forecast import is_self_exciting, used_terms
 from vlstar.dynamics.kernel import Kernel, all_terms, companion, known_terms
 from vlstar.estimation.fit import Fit
+from vlstar.estimation.mean import conditional_mean
 from vlstar.exceptions import HeldTermWarning
 from vlstar.specification.dependence.rules import Recipe
 
 _STEPS, _ROUNDS = 100, 40
+_CANDIDATES = 100  # pairs of a posterior's draws, of which one stands for it
 # In spreads of the series: a path has settled once a step moves it less than the first,
 # and two steady states are one if they are closer than the second.
 _SETTLED, _SAME = 1e-9, 1e-5
@@ -59,7 +61,7 @@ def regime_roots(fit: Fit, regime: int) -> Any:
     for j, term in enumerate(regressors):
         if j not in derived.states and term not in curved:
             terms[j, len(derived.states) :] = lag_weights(model, term, depth).ravel()
-    coefs = fit.parameters.coefs[:, : regime + 1].sum(axis=1)
+    coefs = fit.estimation.regime_coefs(regime)
     roots = _roots(derived, companion(coefs @ terms, terms[derived.states]))
     return roots[np.argsort(-np.abs(roots), kind="stable")]
 
@@ -138,6 +140,25 @@ def _iterate(fit: Fit, known: FloatArray) -> Fates:
     return Fates(ends, settled, diverged, known)
 
 
+def _at_one_draw(fit: Fit) -> Fit:
+    """Stand for a posterior by the draw that fits most like its mean.
+
+    The medians will not do: those of the coefficients need not suit those of gamma
+    and c. A mirrored pair of draws, averaged, is free of the coefficients' noise.
+    """
+    if not fit.is_posterior:
+        return fit
+    params = fit.draws.params[: 2 * min(len(fit.draws) // 2, _CANDIDATES)]
+    centres = (params[::2] + params[1::2]) / 2
+    mean = fit.sample.y - fit.resid
+    gaps = [
+        np.linalg.norm((conditional_mean(fit.sample, given) - mean) / fit.error_sd)
+        for given in map(fit.layout.unpack, centres)
+    ]
+    estimates = replace(fit.estimates, params=centres[np.argmin(gaps)])
+    return Fit.given(fit.sample, estimates, fit.errors)
+
+
 def _observed(fit: Fit, given: Iterable[int] = ()) -> FloatArray:
     """Return the known terms of every history, (K, T)."""
     rows = np.arange(fit.sample.start, len(fit.sample.index))
@@ -150,6 +171,7 @@ def _observed(fit: Fit, given: Iterable[int] = ()) -> FloatArray:
 
 def stability(fit: Fit) -> tuple[bool, str]:
     """Return whether the skeleton stays bounded from every history, and the counts."""
+    fit = _at_one_draw(fit)
     known = _observed(fit)
     if is_self_exciting(fit):
         fates = _iterate(fit, known)
@@ -192,7 +214,7 @@ def _rest_point(
 
 def steady_states(fit: Fit, transition: float | None, details: bool) -> pd.DataFrame:
     """Tabulate the points of rest that attract the skeleton, the most common first."""
-    model = fit.structure
+    model, fit = fit.structure, _at_one_draw(fit)
     outside = [t for t in model.variables if t.source != "endog"]
     if transition is not None and not outside:
         raise ValueError("transition is for an external or time transition variable.")

@@ -7,15 +7,13 @@ import numpy as np
 from vlstar.common.data import triangular_factor
 from vlstar.common.linalg import invert_upper, solve_lower
 from vlstar.common.types import BoolArray, FloatArray
+from vlstar.estimation.mean import AT_LOCATION
 from vlstar.estimation.search.problem import Equation, Problem
 from vlstar.estimation.search.sur_objective import gls_matrix
 
 # An increment is not identified when the earlier regressors leave less than this share
 # of it. For a dummy, that share is about the spread of G over its dates.
 _IDENTIFIED, _IDENTIFIED_DUMMY = 1e-7, 1e-3
-
-
-AT_LOCATION = 1e-9  # a weight this close to a half has s = c, but for rounding
 
 
 class Regression:

@@ -1,20 +1,19 @@
 """What the data cannot support in a fit: notes for its summary, and warnings."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import Any, TypeAlias
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from vlstar.common.timeindex import label
-from vlstar.estimation.coefficients import AT_LOCATION
-from vlstar.estimation.mean import regime_shares
+from vlstar.estimation.fit import Fit
+from vlstar.estimation.mean import AT_LOCATION, NO_REGIME, regime_of, regime_shares
 from vlstar.exceptions import OutlierWarning
 from vlstar.specification.errors import MOST_RATIO
 
-Fit: TypeAlias = Any  # which imports this module
+ANOTHER_SAMPLE = (
+    "The parameters, their standard errors and sigma_u come from another sample"
+)
 _EXACT = 5e-4  # a residual, in standard deviations of all, that is next to none
 _PURE = 0.9  # a weight at which a regime has been seen all but alone
 _SWAMPS = 0.999  # of a variable's sum of squares, on one date
@@ -116,10 +115,41 @@ def _unseen_regimes(fit: Fit) -> Iterator[str]:
         )
 
 
-def data_notes(fit: Fit) -> Iterator[str]:
+def _dates_in_no_regime(fit: Fit) -> Iterator[str]:
+    """Count the dates at which the transitions are out of order."""
+    if count := int((regime_of(fit.weights) == NO_REGIME).any(axis=1).sum()):
+        yield (
+            f"At {count} of {fit.nobs} dates, a later transition has passed its "
+            "location and an earlier one has not. These dates count towards no regime."
+        )
+
+
+def _data_notes(fit: Fit) -> Iterator[str]:
     """Yield the notes that cannot be worked out once the data are removed."""
-    if fit.from_this_sample:
+    if fit.applied is None:
         yield from (message for message, _ in data_warnings(fit))
     if fit.active.any():
         yield from _tied_ends(fit)
         yield from _unseen_regimes(fit)
+        yield from _dates_in_no_regime(fit)
+
+
+def sample_note(fit: Fit) -> list[str]:
+    """Name the sample that gave the estimates, if they are applied to other data."""
+    if fit.applied is None or (span := fit.estimation.span) is None:
+        return []
+    return [f"{ANOTHER_SAMPLE}: {span[0]} to {span[1]}."]
+
+
+def all_notes(fit: Fit) -> list[str]:
+    """List the notes on the data, unless those are gone, and the stored ones."""
+    on_data = [] if fit.remains else _data_notes(fit.evidence)
+    return [*on_data, *fit.estimation.notes, *sample_note(fit)]
+
+
+def without_data(fit: Fit) -> Fit:
+    """Remove the data, and keep the notes on them."""
+    if fit.remains:
+        return fit
+    notes = (*_data_notes(fit.evidence), *fit.estimation.notes)
+    return fit.without_data().with_notes(notes)

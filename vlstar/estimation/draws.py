@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from vlstar.common.types import FloatArray, IntArray
 from vlstar.specification.errors import ErrorModel
 
+POSTERIOR = "posterior draws"
+
 
 @dataclass(frozen=True, eq=False)
 class ParameterDraws:

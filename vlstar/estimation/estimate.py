@@ -68,7 +68,9 @@ def check_method(sample: Sample, method: str, constraints: FloatArray) -> None:
         raise ValueError(
             "With a transition for each equation, the likelihood can be unbounded "
             f"unless there are more than {columns + model.n} usable observations, and "
-            f'there are {sample.nobs}. Use method="nls", or common_transition=True.'
+            f"there are {sample.nobs}. Use "
+            + 'method="nls", or ' * model.is_gaussian
+            + "common_transition=True."
         )
 
 

@@ -1,31 +1,20 @@
-"""A sample with its estimates: all that anything downstream of the search reads."""
+"""An estimation applied to data: all that anything downstream of the search reads."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from vlstar.common.timeindex import label
 from vlstar.common.types import BoolArray, FloatArray
-from vlstar.estimation.coefficients import AT_LOCATION
-from vlstar.estimation.covariance import Covariance, CovarianceType, standard_errors
-from vlstar.estimation.data_notes import data_notes
 from vlstar.estimation.draws import ParameterDraws
 from vlstar.estimation.estimate import Estimates, estimate, refit_responses
-from vlstar.estimation.joint_covariance import (
-    ErrorUncertainty,
-    gaussian_uncertainty,
-    joint_covariance,
-)
+from vlstar.estimation.estimation import Estimation, Record, span_of
 from vlstar.estimation.likelihood import concentrated, penalty
-from vlstar.estimation.mean import conditional_mean, skip_inactive, transition_weights
+from vlstar.estimation.mean import regime_of
 from vlstar.estimation.search.newton import Settings
-from vlstar.specification.constraints import present
 from vlstar.specification.errors import ErrorModel
 from vlstar.specification.layout import Layout, Parameters
-from vlstar.specification.rows import on_dates
 from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Structure
 
@@ -41,8 +30,7 @@ class SampleStatistics:
     totals : ndarray
         Each series' sum of squares, about its mean if the model has a constant.
     shares : ndarray
-        (n, m): the share of dates at which r of an equation's transitions are past
-        their location.
+        (n, m): the share of dates at which an equation is in each regime.
     spreads : ndarray
         (n, m - 1): the standard deviation of each transition variable.
     span : tuple of str
@@ -65,42 +53,36 @@ class SampleStatistics:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """Estimates on a sample, and what follows from them.
+    """An estimation, and the data that it is applied to.
+
+    Residuals, histories and forecast origins come from `sample`. Whatever is about the
+    parameters comes from ``estimation``, or from the fit that `as_estimated` returns.
 
     Attributes
     ----------
-    from_this_sample : bool
-        False for parameters that were given, or carried over from other data.
-    given_errors, given_cov, given_uncertainty, given_statistics
-        Used in place of what the sample would give: when parameters come from
-        elsewhere, or when the data have been removed.
-    given_df, given_spreads
-        ``df_resid``, and the statistics' spreads, in the sample that gave the
-        estimates. Their t tests and their bounds depend on those.
-    notes : tuple of str
-        Further notes for the summary.
-    draws : ParameterDraws or None
-        A posterior, if the estimates are only its centre. Whatever simulates then
-        averages over the draws.
+    applied : Sample or None
+        The data, if they are not the estimation's own.
+    remains : SampleStatistics or None
+        What is left of the data after they were removed.
     """
 
-    sample: Sample
-    estimates: Estimates
-    cov_type: CovarianceType = field(default_factory=CovarianceType)
-    use_t: bool = False
-    settings: Settings = field(default_factory=Settings)
-    from_this_sample: bool = True
-    given_errors: ErrorModel | None = None
-    given_cov: FloatArray | None = None
-    given_uncertainty: ErrorUncertainty | None = None
-    given_statistics: SampleStatistics | None = None
-    notes: tuple[str, ...] = ()
-    draws: ParameterDraws | None = None
-    given_df: float | None = None
-    given_spreads: FloatArray | None = None
+    estimation: Estimation
+    applied: Sample | None = None
+    remains: SampleStatistics | None = None
 
-    def __getstate__(self) -> dict[str, Any]:
+    @classmethod
+    def given(cls, sample: Sample, estimates: Estimates, errors: ErrorModel) -> "Fit":
+        """Apply parameters to a sample that did not give them."""
+        record = Record(errors, sample.nobs)
+        return cls(Estimation(sample.without_data(), estimates, record=record), sample)
+
+    def __getstate__(self) -> dict[str, object]:
         return {item.name: getattr(self, item.name) for item in fields(self)}
+
+    @property
+    def sample(self) -> Sample:
+        """The data that the parameters are applied to."""
+        return self.applied or self.estimation.sample
 
     @property
     def structure(self) -> Structure:
@@ -112,53 +94,80 @@ class Fit:
         """The order and the names of the parameters."""
         return self.sample.layout
 
-    @cached_property
+    @property
+    def estimates(self) -> Estimates:
+        """The outcome of the search."""
+        return self.estimation.estimates
+
+    @property
     def parameters(self) -> Parameters:
         """The estimates by their role."""
-        return self.layout.unpack(self.estimates.params)
+        return self.estimation.parameters
 
-    @cached_property
+    @property
     def active(self) -> BoolArray:
         """(n, m - 1): False for a transition whose increments are all held at zero."""
-        return present(
-            self.layout, np.where(self.estimates.fixed, self.estimates.params, np.nan)
-        )
+        return self.estimation.active
 
-    def averaged(self, of: Callable[[Sample, Parameters], FloatArray]) -> FloatArray:
-        """Evaluate a function at the estimates, or average it over the draws."""
-        if self.draws is None:
-            return of(self.sample, self.parameters)
-        params, size = self.draws.params, max(100_000 // self.sample.y.size, 1)
-        batches = np.split(params, range(size, len(params), size))
-        sums = [of(self.sample, self.layout.unpack(x)).sum(axis=0) for x in batches]
-        return np.sum(sums, axis=0) / len(params)
+    @property
+    def errors(self) -> ErrorModel:
+        """The law of the errors."""
+        return self.estimation.errors
+
+    @property
+    def draws(self) -> ParameterDraws:
+        """The parameter sets that simulations use: a posterior's, or the estimates."""
+        return self.estimation.draws
+
+    @property
+    def is_posterior(self) -> bool:
+        """Whether the estimates are only the centre of many draws."""
+        return self.estimation.posterior is not None
+
+    def applied_to(self, sample: Sample) -> "Fit":
+        """Return the same estimation on other data."""
+        return Fit(self.estimation, sample)
+
+    @property
+    def evidence(self) -> "Fit":
+        """The fit on the estimation's sample or, if there is none, on these data."""
+        if self.applied is None or self.estimation.record:
+            return self
+        return Fit(self.estimation)
+
+    def as_estimated(self, what: str) -> "Fit":
+        """Return the fit on the sample that gave the estimates, which ``what`` needs.
+
+        Parameters that were given have no sample but the one that they are applied to.
+        """
+        fit = self.evidence
+        fit.sample.require_data()
+        if fit.applied is not None and self.estimates.method != "fixed":
+            raise ValueError(
+                f"{what} needs the sample that gave the estimates. An earlier version "
+                "saved these results after append(), apply() or extend(), without that "
+                "sample. Fit the model again, or pass refit=True to apply()."
+            )
+        return fit
 
     @cached_property
     def weights(self) -> FloatArray:
         """G, (T, n, m - 1). A transition that is not active repeats the next one."""
-        self.sample.require_data()
-        weights = self.averaged(transition_weights)
-        return skip_inactive(weights, self.active)
+        if self.applied is None:
+            return self.estimation.weights
+        return self.estimation.weights_on(self.applied)
 
     @cached_property
     def resid(self) -> FloatArray:
         """The residuals, (T, n)."""
-        self.sample.require_data()
-        return self.sample.y - self.averaged(conditional_mean)
+        if self.applied is None:
+            return self.estimation.resid
+        return self.estimation.resid_on(self.applied)
 
     @property
     def variance_weights(self) -> FloatArray:
         """The G on which the errors' covariance may depend, (m - 1, T)."""
         return self.weights[:, 0].T
-
-    @cached_property
-    def errors(self) -> ErrorModel:
-        """The law of the errors. One normal covariance is E'E / df_resid."""
-        if known := self.given_errors or self.estimates.errors:
-            return known
-        own = self.given_statistics
-        squares = own.squares if own else self.resid.T @ self.resid
-        return ErrorModel(squares[None] / self.df_resid)
 
     @cached_property
     def error_sd(self) -> FloatArray:
@@ -169,6 +178,15 @@ class Fit:
     def std_resid(self) -> FloatArray:
         """chol(Omega_t)^-1 e_t, (T, n)."""
         return self.errors.orthogonalize(self.resid.T, self.variance_weights).T
+
+    @cached_property
+    def white_resid(self) -> FloatArray:
+        """The residuals, (T, n), whitened by a root that ignores order and units."""
+        weights = self.variance_weights
+        roots = self.errors.whitening(
+            weights if self.errors.switching else weights[:, :1]
+        )
+        return (roots @ self.resid[..., None])[..., 0]
 
     @property
     def _distance(self) -> FloatArray:
@@ -194,60 +212,40 @@ class Fit:
     @cached_property
     def statistics(self) -> SampleStatistics:
         """The statistics of the data that outlive `without_data`."""
-        if self.given_statistics:
-            return self.given_statistics
-        sample, model = self.sample, self.structure
+        if self.remains:
+            return self.remains
+        sample, model, errors = self.sample, self.structure, self.errors
         centred = sample.y - sample.y.mean(axis=0) * sample.has_constant
-        regime = (self.weights > 0.5 + AT_LOCATION).sum(axis=2)
-        shares = (regime[:, :, None] == np.arange(model.regimes)).mean(axis=0)
-        dates = on_dates(sample).index
-        span = label(dates[sample.start]), label(dates[-1])
-        squares, totals = self.resid.T @ self.resid, (centred**2).sum(axis=0)
-        spreads = sample.s.std(axis=0)[model.variable_of]
-        spreads = spreads if self.given_spreads is None else self.given_spreads
+        in_regime = regime_of(self.weights)[:, :, None] == np.arange(model.regimes)
         llf = mixture = None
-        if errors := self.given_errors or self.estimates.errors:
+        if self.applied or self.is_posterior or not model.is_gaussian:
             measures = errors.measure(self.resid.T, self.variance_weights)
             llf = float(errors.log_density(*measures).sum())
             mixture = errors.mixture(self.variance_weights).mean(axis=1)
-        figures = squares, totals, shares, spreads, span, llf, mixture
-        return SampleStatistics(sample.nobs, *figures)
+        return SampleStatistics(
+            sample.nobs,
+            squares=self.resid.T @ self.resid,
+            totals=(centred**2).sum(axis=0),
+            shares=in_regime.mean(axis=0),
+            spreads=sample.s.std(axis=0)[model.variable_of],
+            span=span_of(sample),
+            llf=llf,
+            mixture=mixture,
+        )
 
     @property
     def nobs(self) -> int:
         """T."""
-        return self.given_statistics.nobs if self.given_statistics else self.sample.nobs
-
-    @property
-    def k_estimated(self) -> int:
-        """K: parameters on a bound count, and fixed ones do not."""
-        return int((~self.estimates.fixed).sum())
-
-    @property
-    def k_total(self) -> int:
-        """K, with nu and each covariance after the first: what the criteria count."""
-        model = self.structure
-        extra = (model.covariances - 1) * model.n * (model.n + 1) // 2
-        extra += model.dist == "t"
-        return self.k_estimated + extra * (self.estimates.method != "fixed")
-
-    @property
-    def df_model(self) -> float:
-        """K/n."""
-        whole, part = divmod(self.k_estimated, self.structure.n)
-        return whole + part / self.structure.n if part else whole
-
-    @property
-    def df_resid(self) -> float:
-        """T - K/n, in the sample that gave the estimates."""
-        return self.given_df or self.nobs - self.df_model
+        return self.remains.nobs if self.remains else self.sample.nobs
 
     @property
     def sigma_u(self) -> FloatArray:
-        """The mean of Omega_t, which says how large the errors are."""
+        """The mean of Omega_t in the estimation's sample, or else in these data."""
         if not self.errors.switching:
             return self.errors.sigmas[0]
-        return np.average(self.errors.sigmas, 0, self.statistics.mixture)
+        mixture = self.estimation.mixture
+        mixture = self.statistics.mixture if mixture is None else mixture
+        return np.average(self.errors.sigmas, 0, mixture)
 
     @property
     def log_det(self) -> float:
@@ -269,84 +267,14 @@ class Fit:
 
     def criterion(self, name: str) -> float:
         """Return "aic", "bic", "hqic" or "fpe", on the scale of statsmodels' VAR."""
+        df_model = self.estimation.df_model
         if name == "fpe":
-            if self.nobs <= self.df_model:
+            if self.nobs <= df_model:
                 return np.nan
-            ratio = (self.nobs + self.df_model) / (self.nobs - self.df_model)
+            ratio = (self.nobs + df_model) / (self.nobs - df_model)
             with np.errstate(over="ignore"):
                 return float(ratio**self.structure.n * np.exp(self.log_det))
-        return self.log_det + self.penalty(name) * self.k_total / self.nobs
-
-    @cached_property
-    def _covariance(self) -> Covariance:
-        return Covariance(
-            self.sample, self.estimates, self.cov_type, self.resid, self.df_resid
-        )
-
-    @cached_property
-    def _joint_covariance(self) -> tuple[FloatArray, ErrorUncertainty]:
-        return joint_covariance(
-            self.sample, self.estimates, self.cov_type, self.df_resid
-        )
-
-    @cached_property
-    def cov(self) -> FloatArray:
-        """The covariance of the parameters, with zeros for those held constant."""
-        if self.given_cov is not None:
-            return self.given_cov
-        if self.draws is not None:
-            free = ~self.estimates.fixed
-            return np.atleast_2d(np.cov(self.draws.params.T)) * np.outer(free, free)
-        if self.estimates.method == "fixed":
-            return np.zeros((self.layout.size, self.layout.size))
-        if self.structure.is_gaussian:
-            return self._covariance.matrix()
-        return self._joint_covariance[0]
-
-    @cached_property
-    def uncertainty(self) -> ErrorUncertainty:
-        """The standard errors of the error parameters."""
-        if self.given_uncertainty:
-            return self.given_uncertainty
-        if not (self.from_this_sample and len(self.sample.endog)):
-            return ErrorUncertainty(np.nan * self.errors.sigmas)
-        if self.structure.is_gaussian:
-            return gaussian_uncertainty(self.resid, self.sigma_u, self.cov_type)
-        return self._joint_covariance[1]
-
-    @cached_property
-    def bse(self) -> FloatArray:
-        """The standard errors, NaN for parameters that are held constant."""
-        quick = self.given_cov is None and self.estimates.method == "nls"
-        variances = self._covariance.variances() if quick else None
-        return standard_errors(np.diag(self.cov) if variances is None else variances)
-
-    def regime_coefs(self, regime: int) -> tuple[FloatArray, FloatArray]:
-        """Return b_0 + ... + b_r and its standard errors, each (n, k)."""
-        places = self.layout.coefs[:, : regime + 1]
-        exists = self.layout.exists[: regime + 1]
-        blocks = self.cov[places[:, :, None], places[:, None]] * (
-            exists[:, None] & exists
-        )
-        coefs = self.parameters.coefs[:, : regime + 1].sum(axis=1)
-        return coefs, standard_errors(blocks.sum(axis=(1, 2)))
-
-    @property
-    def all_notes(self) -> tuple[str, ...]:
-        """The notes that need the data, unless those are gone, and the given ones."""
-        return self.notes if self.given_statistics else (*data_notes(self), *self.notes)
-
-    def require_estimated(self, what: str) -> None:
-        """Refuse a job that needs estimates, for parameters that were only given."""
-        if self.draws is not None:
-            raise ValueError(
-                f"{what} starts from a fit, and this is a posterior, whose own draws "
-                "serve instead."
-            )
-        if self.estimates.method == "fixed":
-            raise ValueError(
-                f"{what} needs estimated parameters: use fit(), not fix()."
-            )
+        return self.log_det + self.penalty(name) * self.estimation.k_total / self.nobs
 
     def refit(
         self,
@@ -359,37 +287,48 @@ class Fit:
         The search is local, from these estimates, unless ``search`` makes it global.
         Nothing is printed or warned about: look at ``estimates.converged``.
         """
-        self.require_estimated("Refitting")
+        self.estimation.require_estimated("Refitting")
         old, sample = self.estimates, sample or self.sample
         held = old.constraints if constraints is None else constraints
         start = (None, None) if search else (old.params, old.errors)
-        new = estimate(sample, old.method, held, self.settings, *start)
+        new = estimate(sample, old.method, held, self.estimation.settings, *start)
         return self.with_estimates(sample, new)
 
     def with_estimates(self, sample: Sample, new: Estimates) -> "Fit":
         """Return a fit with these options, and estimates from a sample of its own."""
-        return Fit(
-            sample, new, self.cov_type, self.use_t, self.settings, notes=self.notes
-        )
+        blank = replace(self.estimation, posterior=None, record=None)
+        return Fit(replace(blank, sample=sample, estimates=new))
 
     def refit_residuals(self, responses: FloatArray) -> FloatArray:
         """Refit locally to each of (B, T, n) responses on these same regressors.
 
         Returns the residuals, (B, T, n).
         """
-        self.require_estimated("Refitting")
-        return refit_responses(self.sample, self.estimates, self.settings, responses)
+        self.estimation.require_estimated("Refitting")
+        return refit_responses(
+            self.sample, self.estimates, self.estimation.settings, responses
+        )
+
+    def with_notes(self, notes: tuple[str, ...]) -> "Fit":
+        """Return the fit with other notes for its summary."""
+        return replace(self, estimation=replace(self.estimation, notes=notes))
 
     def without_data(self) -> "Fit":
         """Keep what the summary and the Wald tests need, and nothing as long as T."""
-        return replace(
-            self,
-            sample=self.sample.without_data(),
-            given_cov=self.cov,
-            given_uncertainty=self.uncertainty,
-            given_statistics=self.statistics,
-            notes=self.all_notes,
-        )
+        applied = self.applied and self.applied.without_data()
+        return Fit(self.estimation.without_sample(), applied, self.statistics)
+
+
+def fitted(
+    sample: Sample,
+    method: str,
+    constraints: FloatArray,
+    settings: Settings,
+    start: FloatArray | None = None,
+) -> Fit:
+    """Estimate a sample's model, with the default covariance."""
+    estimates = estimate(sample, method, constraints, settings, start)
+    return Fit(Estimation(sample, estimates, settings=settings))
 
 
 def without_regimes(sample: Sample) -> Sample:
@@ -402,4 +341,4 @@ def linear_fit(sample: Sample, settings: Settings) -> Fit:
     """Fit that VAR, without constraints."""
     linear = without_regimes(sample)
     free = np.full(linear.layout.size, np.nan)
-    return Fit(linear, estimate(linear, "nls", free, settings))
+    return fitted(linear, "nls", free, settings)

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from vlstar.common.types import BoolArray, FloatArray
+from vlstar.common.types import BoolArray, FloatArray, IntArray
 from vlstar.specification.layout import Parameters
 from vlstar.specification.sample import Sample
 
 EVERY_ROW = slice(None)
+AT_LOCATION = 1e-9  # a weight this close to a half has s = c, but for rounding
+NO_REGIME = -1
 
 
 def transition_weights(sample: Sample, parameters: Parameters) -> FloatArray:
@@ -74,3 +76,15 @@ def regime_shares(weights: FloatArray) -> FloatArray:
     """
     edge = np.ones((*weights.shape[:-1], 1))
     return -np.diff(np.concatenate([edge, weights, 0 * edge], axis=-1), axis=-1)
+
+
+def regime_of(weights: FloatArray) -> IntArray:
+    """Return the regime that each date is in, given its G, (..., m - 1).
+
+    It is r if the first r transitions have G above a half, and no later one has. If
+    they have different variables, a later one may be ahead of an earlier one. The
+    coefficients are then those of no regime, which `NO_REGIME` marks.
+    """
+    passed = weights > 0.5 + AT_LOCATION
+    in_order = (passed[..., :-1] >= passed[..., 1:]).all(axis=-1)
+    return np.where(in_order, passed.sum(axis=-1), NO_REGIME)

@@ -10,7 +10,6 @@ from vlstar.gets.future import check_wanted, continued_data
 from vlstar.gets.sample import ARXSample
 from vlstar.gets.terms import ar_polynomial, columns, reach
 from vlstar.specification.prediction_rows import prediction_rows
-from vlstar.specification.rows import row_labels
 
 MAX_STEPS = 100_000
 
@@ -66,7 +65,7 @@ def predict(
         values = np.r_[values, iterate_mean(sample, params, switch, stop, exog)]
     if not sample.labelled:
         return values[first:stop]
-    return pd.Series(values[first:stop], row_labels(rows, first, stop))
+    return pd.Series(values[first:stop], rows.calendar.labels(first, stop))
 
 
 def forecast_variance(

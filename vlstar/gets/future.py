@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common.data import as_numbers, has_no_columns, is_pandas, shape_of
-from vlstar.common.options import listing
+from vlstar.common.options import counted, listing
 from vlstar.common.polars_input import from_polars
 from vlstar.common.timeindex import label
 from vlstar.common.types import Data, FloatArray
@@ -15,7 +15,7 @@ from vlstar.gets.sample import ARXEquation, ARXSample
 from vlstar.specification.formula.reader import Formula
 from vlstar.specification.formula.reevaluate import raw_endog
 from vlstar.specification.future import FormulaFuture
-from vlstar.specification.rows import as_rows, counted, following, later_rows, on_dates
+from vlstar.specification.rows import as_rows, later_rows
 
 # The values that were found, by column, and the rows that are needed of what is absent.
 Found = tuple[dict[str, FloatArray], dict[str, int]]
@@ -119,7 +119,7 @@ def _evaluated(
 
 
 def _missing(equation: ARXEquation, lacking: dict[str, int], what: str) -> ValueError:
-    later, formula = following(on_dates(equation.rows), 1), equation.formula
+    later, formula = equation.rows.calendar.on_dates.following(1), equation.formula
     start = "the first period after the sample" if later is None else label(later[0])
     rows = ", ".join(f"{counted(n, 'row')} of {name!r}" for name, n in lacking.items())
     form = ", a DataFrame of the raw variables," if formula else "="
@@ -138,7 +138,7 @@ def _missing(equation: ARXEquation, lacking: dict[str, int], what: str) -> Value
 def _check_finite(equation: ARXEquation, name: str, values: FloatArray) -> None:
     if not np.isfinite(values).all():
         step = int(np.argmin(np.isfinite(values))) + 1
-        later = following(on_dates(equation.rows), step)
+        later = equation.rows.calendar.on_dates.following(step)
         row = f"{step} after the sample" if later is None else label(later[-1])
         raise ValueError(
             f"{name!r} has a missing or infinite future value in row {row}, and "

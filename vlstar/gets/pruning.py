@@ -1,6 +1,6 @@
 """The search applied to each equation of a VLSTAR, given its transitions."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from vlstar.common import options
 from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table
 from vlstar.common.types import BoolArray, FloatArray
-from vlstar.dynamics.carry_over import carried_over
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import jacobian
 from vlstar.gets.checks import listed
@@ -96,7 +95,7 @@ def _protected(fit: Fit, keep: Any) -> BoolArray:
 
 def _restrictions(fit: Fit, signif: float, protected: BoolArray) -> FloatArray:
     """Return the fit's constraints, (K,), with a zero for each deleted coefficient."""
-    estimates, kind = fit.estimates, fit.cov_type
+    estimates, kind = fit.estimates, fit.estimation.cov_type
     lags = kind.maxlags if kind.name in ("HC0", "HC1", "HAC") else None
     held = estimates.constraints.copy()
     working = fit.sample.y + (fit.score_resid - fit.resid)
@@ -122,19 +121,19 @@ def _misfit(fit: Fit) -> float:
 
 def prune(fit: Fit, signif: Any, keep: Any, present: Any) -> Pruning:
     """Search each equation and refit. ``present`` makes results of a fit."""
-    fit.require_estimated("Pruning")
+    fit.estimation.require_estimated("Pruning")
     signif = options.check_level(signif, "signif")
-    if not fit.from_this_sample:
-        fit = carried_over(fit, fit.sample, refit=True)
+    applied, fit = fit.applied, fit.as_estimated("Pruning")
     held = _restrictions(fit, signif, _protected(fit, keep))
     # The restrictions can move the best transition, and a global search can miss the
     # peak at which they were chosen.
     new = min((fit.refit(None, held, wide) for wide in (False, True)), key=_misfit)
-    new = replace(new, notes=tuple(dict.fromkeys([*fit.notes, SELECTION_NOTE])))
+    new = new.with_notes(tuple(dict.fromkeys([*fit.estimation.notes, SELECTION_NOTE])))
     if not new.estimates.converged:
         options.warn(
-            f"The refit did not converge within maxiter={fit.settings.maxiter} steps. "
-            "Fit with a larger maxiter before pruning.",
+            "The refit did not converge within "
+            f"maxiter={fit.estimation.settings.maxiter} steps. Fit with a larger "
+            "maxiter before pruning.",
             ConvergenceWarning,
         )
     places = fit.layout.coefs[:, fit.layout.exists]
@@ -145,4 +144,6 @@ def prune(fit: Fit, signif: Any, keep: Any, present: Any) -> Pruning:
     table = pd.DataFrame(sums, list(fit.structure.names))
     retained = names[after | (new.estimates.params[places] != 0)].tolist()
     deleted = names[before & ~after].tolist()
-    return Pruning(present(new), retained, deleted, table, signif)
+    return Pruning(
+        present(Fit(new.estimation, applied)), retained, deleted, table, signif
+    )

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common import options
+from vlstar.common.calendar import Calendar, read_aligned
 from vlstar.common.data import (
     check_independent,
     check_varies,
@@ -18,12 +19,12 @@ from vlstar.common.data import (
     has_no_columns,
     is_constant,
     is_pandas,
-    read_aligned,
 )
 from vlstar.common.types import FloatArray
 from vlstar.gets.diagnostics import Diagnostic
 from vlstar.gets.terms import RESIDUAL_KINDS, ARXTerm, columns, reach
 from vlstar.gets.variance import LogSquares
+from vlstar.specification.formula.raw_data import calendar_of
 from vlstar.specification.formula.reader import Formula
 from vlstar.specification.validity import check_distinct
 from vlstar.specification.variables import Lag
@@ -47,7 +48,11 @@ class EquationRows:
     external: FloatArray
     structure: VariableNames
     formula: Formula | None
-    freq: str | None = None
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        """The rows, with any dates that a formula's table had in a column."""
+        return calendar_of(self.index, self.formula.table if self.formula else None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -71,7 +71,10 @@ class Bootstrap:
         draws: FloatArray,
         reasons: tuple[str, ...],
     ) -> None:
-        self._sample, self._names = fit.sample.without_data(), list(fit.layout.names)
+        self._sample, self._names = (
+            fit.estimation.sample.without_data(),
+            list(fit.layout.names),
+        )
         self._estimates, self._draws = fit.estimates, draws
         self._failure_note = refits.failure_note(reasons)
         self.search = search

@@ -38,12 +38,13 @@ def _wald(fit: Fit, sums: list[IntArray]) -> float:
     used = np.unique(np.concatenate(sums))
     matrix = np.array([np.isin(used, places) for places in sums], dtype=float)
     values = matrix @ fit.estimates.params[used]
-    cov = matrix @ fit.cov[np.ix_(used, used)] @ matrix.T
+    cov = matrix @ fit.estimation.cov[np.ix_(used, used)] @ matrix.T
     scale = np.sqrt(np.diag(cov))
     if not scale.all() or np.linalg.eigvalsh(cov / np.outer(scale, scale))[0] < 1e-13:
         raise ValueError(
-            f"The {fit.cov_type.name} covariance of these {len(sums)} coefficients is "
-            "singular. Test fewer series at once, or fit with cov_type='nonrobust'."
+            f"The {fit.estimation.cov_type.name} covariance of these {len(sums)} "
+            "coefficients is singular. Test fewer series at once, or fit with "
+            "cov_type='nonrobust'."
         )
     return float(values @ inverse(cov) @ values)
 
@@ -57,7 +58,7 @@ def causality(
     signif: float,
 ) -> HypothesisTest:
     """Test that the past of some series has no coefficient in others' equations."""
-    fit.require_estimated("The causality test")
+    fit.estimation.require_estimated("The causality test")
     model = fit.structure
     causing = causing or [j for j in range(model.n) if j not in caused]
     if not causing:
@@ -77,7 +78,7 @@ def causality(
     value = _wald(fit, [places for each in sums for places in each])
     values = np.array([_wald(fit, each) for each in sums])
     if kind == "f":
-        left = model.n * fit.nobs - fit.k_estimated
+        left = model.n * fit.estimation.nobs - fit.estimation.k_estimated
         joint = value / total, stats.f, (total, left)
         table = equation_table(targets, values / counts.clip(1), (counts, left))
     else:

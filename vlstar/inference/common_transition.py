@@ -13,8 +13,8 @@ from vlstar.common.parallel import run_draws
 from vlstar.common.testresult import HypothesisTest, judge
 from vlstar.common.types import BoolArray, FloatArray
 from vlstar.dynamics import refits
-from vlstar.estimation.estimate import check_method, estimate
-from vlstar.estimation.fit import Fit
+from vlstar.estimation.estimate import check_method
+from vlstar.estimation.fit import Fit, fitted
 from vlstar.estimation.mean import jacobian
 from vlstar.estimation.search.sur_objective import gls_matrix
 from vlstar.inference.auxiliary import REDUNDANT, span
@@ -79,10 +79,9 @@ def _maximum(
 ) -> Fit:
     """Return the ML fit on a sample: ``like`` itself, if it is that."""
     same = like.structure.common == sample.structure.common
-    if same and like.estimates.method == "ml" and like.from_this_sample:
+    if same and like.estimates.method == "ml":
         return like
-    new = estimate(sample, "ml", held, like.settings, start)
-    return Fit(sample, new, settings=like.settings)
+    return fitted(sample, "ml", held, like.estimation.settings, start)
 
 
 def _released(null: Fit, free: FloatArray) -> BoolArray:
@@ -117,7 +116,7 @@ def _score_statistic(null: Fit, free: FloatArray) -> tuple[float, int]:
     owner = np.repeat(np.arange(len(linear)), list(map(len, linear)))
     owner = np.append(owner, np.nonzero(used)[0])
     resid = null.score_resid
-    precision = inverse(resid.T @ resid / null.df_resid)
+    precision = inverse(resid.T @ resid / null.estimation.df_resid)
     whole = gls_matrix(x @ x.T, precision, owner)
     score = (x @ resid @ precision)[np.arange(len(x)), owner]
     taken = np.linalg.solve(whole[:size, :size], whole[:size, size:]).T
@@ -179,8 +178,9 @@ def common_transition(
     fit: Fit, form: Form, n_jobs: Any = 1, progress: bool | None = None
 ) -> HypothesisTest:
     """Test one gamma and c for all equations against their own."""
-    fit.require_estimated("The test of a common transition")
+    fit.estimation.require_estimated("The test of a common transition")
     _check_comparable(fit)
+    fit = fit.as_estimated("The test of a common transition")
     if form.kind != "wild" and not fit.structure.shape.smooth:
         raise ValueError(
             "A threshold has no score, and its likelihood ratio has no chi-squared "

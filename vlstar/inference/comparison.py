@@ -80,7 +80,7 @@ def _supported(index: pd.Index) -> pd.Index:
     if isinstance(index, pd.PeriodIndex | pd.RangeIndex):
         return index
     if isinstance(index, pd.DatetimeIndex) and (
-        freq := index.freq or index.inferred_freq
+        freq := index.freq or pd.DatetimeIndex(index, freq="infer").freq
     ):
         return pd.DatetimeIndex(index, freq=freq)
     if index.dtype.kind in "iu" and (np.diff(index) == 1).all():
@@ -154,13 +154,18 @@ def _match(sample: Sample, var: Any) -> list[int]:
 
 def _figures(fit: Fit) -> list[float]:
     criteria = [fit.criterion(name) for name in _CRITERIA]
-    own = fit.statistics.squares / fit.df_resid  # sigma_u of other laws is by ML
+    own = (
+        fit.statistics.squares / fit.estimation.df_resid
+    )  # sigma_u of other laws is by ML
     spreads = np.sqrt(np.diag(fit.sigma_u if fit.structure.is_gaussian else own))
-    return [fit.nobs, fit.k_total, fit.llf, *criteria, *spreads]
+    return [fit.nobs, fit.estimation.k_total, fit.llf, *criteria, *spreads]
 
 
 def compare_var(fit: Fit, var: Any) -> VARComparison:
     """Set a fit beside the given VAR, or beside one with its own regressors."""
+    # A VAR of the data that the estimates were applied to compares with those.
+    if var is None or getattr(var, "nobs", None) == fit.estimation.nobs:
+        fit = fit.evidence
     sample, model = fit.sample, fit.structure
     notes = [
         "The criteria are on VAR's scale, and lower is better. The residual standard "
@@ -183,7 +188,7 @@ def compare_var(fit: Fit, var: Any) -> VARComparison:
     order = list(range(model.n)) if var is None else _match(sample, var)
     var = fit_linear(sample) if var is None else var
     if model.n == 1:  # AutoReg's criteria are on another scale
-        theirs = _figures(linear_fit(sample, fit.settings))
+        theirs = _figures(linear_fit(sample, fit.estimation.settings))
         notes.append("A VAR needs two series, so var_results comes from AutoReg.")
     else:
         criteria = [getattr(var, name) for name in _CRITERIA]

@@ -14,7 +14,7 @@ from vlstar.estimation.mean import transition_weights
 
 def _slope(fit: Fit, place: int) -> FloatArray:
     """Return the derivative of Omega_t in one gamma or c, (T, n, n)."""
-    step = 1e-5 * fit.bse[place]
+    step = 1e-5 * fit.estimation.bse[place]
     params = np.tile(fit.estimates.params, (2, 1))
     params[:, place] += [step, -step]
     weights = transition_weights(fit.sample, fit.layout.unpack(params))
@@ -36,7 +36,7 @@ def _covariance(fit: Fit) -> FloatArray:
     if errors.switching:
         weights, dates = fit.variance_weights, 1
     else:  # one date stands for all, so that the data are not needed
-        weights, dates = np.empty((0, 1)), fit.nobs
+        weights, dates = np.empty((0, 1)), fit.estimation.nobs
     shares, precision = errors.mixture(weights), errors.precision(weights)[0]
     weighted = (shares[:, None, None] * precision).reshape(count * n * n, -1)
     sums = (dates * weighted @ weighted.T).reshape(count, n, n, count, n, n)
@@ -45,18 +45,22 @@ def _covariance(fit: Fit) -> FloatArray:
     information = (pairs[..., i, j] + pairs[..., j, i]).reshape(len(half), -1)
     a = 1 if errors.nu is None else (errors.nu + n) / (errors.nu + n + 2)
     cov = core = inverse(a * information * np.outer(half, half))
-    if fit.cov_type.name in ("HC0", "HC1", "HAC"):
+    if fit.estimation.cov_type.name in ("HC0", "HC1", "HAC"):
         pull = np.einsum("ijt,tj->it", precision, fit.tempered(fit.resid))
         surprise = pull[i] * pull[j] - precision[i, j]
         scores = (shares[:, None] * surprise).reshape(len(half), -1).T * half
-        cov = core @ S_hac_simple(scores - scores.mean(0), fit.cov_type.maxlags) @ core
+        cov = (
+            core
+            @ S_hac_simple(scores - scores.mean(0), fit.estimation.cov_type.maxlags)
+            @ core
+        )
     places = fit.layout.transition[0].ravel() if errors.switching else ()
-    if not (own := [k for k in places if fit.bse[k] > 0]):
+    if not (own := [k for k in places if fit.estimation.bse[k] > 0]):
         return cov
     dated = precision.transpose(2, 0, 1)
     cross = [(shares @ (dated @ _slope(fit, k) @ dated)[:, i, j]).ravel() for k in own]
     passed = core @ (a * half * np.array(cross)).T
-    return cov + passed @ fit.cov[np.ix_(own, own)] @ passed.T
+    return cov + passed @ fit.estimation.cov[np.ix_(own, own)] @ passed.T
 
 
 def _freedom(fit: Fit) -> FloatArray:
@@ -64,22 +68,19 @@ def _freedom(fit: Fit) -> FloatArray:
     model = fit.structure
     if model.regimes == 1 and model.is_gaussian:  # VARResults makes no correction
         return np.ones(1)
-    shares = fit.statistics.mixture if fit.errors.switching else None
-    dates = fit.nobs * (np.ones(1) if shares is None else shares)
-    return 1 - np.minimum(fit.df_model / len(dates), dates) / dates
+    shares = fit.estimation.mixture
+    dates = fit.estimation.nobs * (np.ones(1) if shares is None else shares)
+    return 1 - np.minimum(fit.estimation.df_model / len(dates), dates) / dates
 
 
 def instantaneous(
     fit: Fit, causing: list[int], regime: int | None, signif: float
 ) -> HypothesisTest:
     """Test that some series' errors have no covariance with those of all others."""
-    fit.require_estimated("The causality test")
+    fit.estimation.require_estimated("The causality test")
     model, sigmas = fit.structure, fit.errors.sigmas
-    if not fit.from_this_sample:
-        raise ValueError(
-            "The error covariance comes from another sample. Test the results that "
-            "estimated it, or pass refit=True to append or apply."
-        )
+    if fit.errors.switching or fit.estimation.cov_type.name.startswith("H"):
+        fit = fit.as_estimated("The causality test")
     others = [k for k in range(model.n) if k not in causing]
     if not others:
         raise ValueError("No other series is left. Name only some series as causing.")
@@ -91,10 +92,13 @@ def instantaneous(
         where = f" in {model.regime_label(regime)}"
     values = (sigmas[:, i, j] * np.sqrt(_freedom(fit))[:, None])[tested]
     places = np.flatnonzero(tested)
-    if len(values) >= fit.nobs and fit.cov_type.name.startswith("H"):
+    if len(values) >= fit.estimation.nobs and fit.estimation.cov_type.name.startswith(
+        "H"
+    ):
         raise ValueError(
-            f"The {fit.cov_type.name} covariance of these {len(values)} covariances is "
-            "singular. Name fewer series, or fit with cov_type='nonrobust'."
+            f"The {fit.estimation.cov_type.name} covariance of these {len(values)} "
+            "covariances is singular. Name fewer series, or fit with "
+            "cov_type='nonrobust'."
         )
     statistic = values @ inverse(_covariance(fit)[np.ix_(places, places)]) @ values
     sources, targets = (", ".join(model.names[k] for k in x) for x in (causing, others))

@@ -2,12 +2,10 @@
 
 from contextlib import suppress
 
-import numpy as np
-
 from vlstar.estimation.fit import Fit, linear_fit
-from vlstar.inference.auxiliary import Columns, span
-from vlstar.inference.misspecification import linearity, taylor_terms
-from vlstar.inference.score_statistics import Form, auxiliary_test
+from vlstar.inference.misspecification import linearity
+from vlstar.inference.score_statistics import Form
+from vlstar.inference.switching_variance import remaining_variance
 
 
 def _of_mean(fit: Fit, order: int) -> float:
@@ -18,11 +16,8 @@ def _of_mean(fit: Fit, order: int) -> float:
 
 def _of_variance(fit: Fit, order: int) -> float:
     """Regress the products of the VAR's residuals on powers of s."""
-    resid, ones = linear_fit(fit.sample, fit.settings).std_resid, np.ones((1, fit.nobs))
-    first, second = np.triu_indices(fit.structure.n)
-    columns = [Columns.of(span(ones), taylor_terms(ones, fit.sample.s, order))]
-    asked = resid[:, first] * resid[:, second], columns * len(first), [""] * len(first)
-    return auxiliary_test("", "", *asked, Form("lm"), "").pvalue
+    linear = linear_fit(fit.sample, fit.estimation.settings)
+    return remaining_variance(linear, fit.sample.s, order, 0.05).pvalue
 
 
 def linear_pvalue(fit: Fit) -> float:
@@ -32,7 +27,7 @@ def linear_pvalue(fit: Fit) -> float:
     difference somewhat too often. These tests do not depend on what it found. Those of
     the mean and of the variance are joined by Bonferroni's rule.
     """
-    model, pvalues = fit.structure, []
+    fit, model, pvalues = fit.evidence, fit.structure, []
     if fit.estimates.fixed[fit.layout.transition[fit.active]].all():
         return 0.0
     for test in [_of_mean] * any(model.switching) + [

@@ -9,7 +9,7 @@ from vlstar.common.options import is_int, listing, unknown
 from vlstar.common.parallel import run_jobs
 from vlstar.common.types import FloatArray
 from vlstar.estimation.estimate import estimate
-from vlstar.estimation.fit import Fit
+from vlstar.estimation.fit import Fit, fitted
 from vlstar.estimation.likelihood import concentrated
 from vlstar.estimation.search.problem import Problem
 from vlstar.specification.shapes.axis import Axis
@@ -29,7 +29,7 @@ def estimated_shapes(fit: Fit) -> list[int]:
 
 def find_shape(fit: Fit, name: Any) -> int:
     """Return the position of a gamma or c that was estimated, by name or position."""
-    fit.require_estimated("A profile")
+    fit.estimation.require_estimated("A profile")
     layout = fit.layout
     shapes = np.unique(layout.transition).tolist()
     if not shapes:
@@ -37,8 +37,8 @@ def find_shape(fit: Fit, name: Any) -> int:
     valid = [layout.names[p] for p in estimated_shapes(fit)]
     if is_int(name) and 0 <= name < layout.size:
         name = layout.names[name]
-    elif fit.structure.n == 1 and f"{name}.{fit.structure.names[0]}" in layout.names:
-        name = f"{name}.{fit.structure.names[0]}"
+    elif fit.structure.n == 1 and name in layout.term_names:
+        name = layout.names[layout.find(name)]
     if name not in layout.names:
         raise ValueError(unknown("gamma or c", name, valid))
     if name not in valid:
@@ -66,14 +66,15 @@ class Profiler:
     """
 
     def __init__(self, fit: Fit, place: int, search: bool) -> None:
+        fit = fit.as_estimated("A profile")
         model, layout, old = fit.structure, fit.layout, fit.estimates
         self.place, self.is_gamma = place, bool((layout.gamma == place).any())
         where = np.argwhere(layout.transition == place)
         self.equation, self.transition, _ = where[0].tolist()
         self.refitted = old.method == "nls" and model.common and model.n > 1
         if self.refitted:
-            new = estimate(fit.sample, "ml", old.constraints, fit.settings)
-            fit = replace(fit, estimates=new)
+            new = estimate(fit.sample, "ml", old.constraints, fit.estimation.settings)
+            fit = fit.with_estimates(fit.sample, new)
         self.fit, self.alone = fit, fit.estimates.method == "nls"
         self.search = search or self.alone or model.common or model.n == 1
 
@@ -120,6 +121,16 @@ class Profiler:
         held[others[others >= 0]] = 0.0
         return held
 
+    def _own_start(self, held: FloatArray) -> FloatArray:
+        """Return a second start: the best that this equation can do on its own."""
+        fit, own = self.fit, self.fit.layout.by_equation[self.equation]
+        normal = replace(fit.sample, structure=replace(fit.structure, dist="normal"))
+        settings = fit.estimation.settings
+        single = estimate(normal, "nls", self._own_equation(held), settings)
+        start = fit.estimates.params.copy()
+        start[own] = single.params[own]
+        return start
+
     def __call__(self, value: float) -> float:
         """Return the maximum, or NaN where the other regimes would have no room."""
         fit, held = self.fit, self.fit.estimates.constraints.copy()
@@ -132,13 +143,9 @@ class Profiler:
             return np.nan
         if self.search:
             other = fit.refit(constraints=held, search=True)
-        else:  # a second start: the best that this equation can do on its own
-            own = fit.layout.by_equation[self.equation]
-            single = estimate(fit.sample, "nls", self._own_equation(held), fit.settings)
-            start = fit.estimates.params.copy()
-            start[own] = single.params[own]
-            joint = estimate(fit.sample, "ml", held, fit.settings, start)
-            other = Fit(fit.sample, joint)
+        else:
+            settings = fit.estimation.settings
+            other = fitted(fit.sample, "ml", held, settings, self._own_start(held))
         return max(self.llf(local), self.llf(other))
 
     def spaced(self, low: float, high: float, count: int) -> FloatArray:

@@ -1,12 +1,10 @@
 """Tests on the residuals alone: ARCH, normality and whiteness."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 from scipy import stats
 from statsmodels.stats.stattools import jarque_bera
-from statsmodels.tsa.vector_ar import var_model
 
 from vlstar.common.options import check_storage
 from vlstar.common.testresult import HypothesisTest
@@ -19,7 +17,7 @@ from vlstar.inference.score_statistics import Form, auxiliary_test, equation_tab
 def _standardized(fit: Fit) -> tuple[FloatArray, FloatArray]:
     """Return the residuals for a joint test, and those for each equation's own."""
     own = fit.resid / fit.error_sd
-    return fit.std_resid if fit.errors.switching else own, own
+    return fit.white_resid if fit.errors.switching else own, own
 
 
 def _autoregression(series: FloatArray, nlags: int, form: Form) -> HypothesisTest:
@@ -61,14 +59,14 @@ def arch(fit: Fit, nlags: int, signif: float) -> HypothesisTest:
 def normality(fit: Fit, signif: float) -> HypothesisTest:
     """Test the skewness and kurtosis of the orthogonalized residuals, as VAR does."""
     (resid, alone), model = _standardized(fit), fit.structure
-    joint = var_model.test_normality(
-        SimpleNamespace(resid=resid, nobs=fit.nobs, neqs=model.n)
-    )
+    centred = resid - resid.mean(axis=0)
+    if not fit.errors.switching:  # by the Cholesky factor, as statsmodels does
+        centred = np.linalg.qr(centred)[0]
     note = "The model has t errors, so a rejection supports it, and is no fault."
     return HypothesisTest.from_law(
         "Normality test (Jarque-Bera)",
         "the errors are normal",
-        joint.test_statistic,
+        jarque_bera(centred)[0].sum(),
         stats.chi2,
         2 * model.n,
         signif,

@@ -12,6 +12,7 @@ import pandas as pd
 
 from vlstar.common.testresult import HypothesisTest
 from vlstar.common.timeindex import label
+from vlstar.estimation.fit import Fit
 from vlstar.inference.candidates import read_candidates
 from vlstar.inference.misspecification import linearity, remaining_nonlinearity
 from vlstar.inference.score_statistics import KINDS, Form, log_upper_tail
@@ -21,6 +22,7 @@ from vlstar.inference.selection_results import (
     RegimeSelection,
     TransitionSelection,
 )
+from vlstar.inference.switching_variance import remaining_variance
 from vlstar.specification.respecify import (
     arguments,
     as_argument,
@@ -167,6 +169,25 @@ def _transitions(sample: Sample, numbers: range) -> dict[str, Any]:
     }
 
 
+def _against_one_more(
+    fit: Fit, sample: Sample, order: int, form: Form
+) -> HypothesisTest:
+    """Test what a further regime would change: the mean, the variance, or both.
+
+    Two tests are joined by Bonferroni's rule.
+    """
+    model, m, tests = sample.structure, fit.structure.regimes, []
+    if any(model.switching) or not model.switching_variance:
+        further = _transitions(sample, range(m - 1, m))
+        tests.append(remaining_nonlinearity(fit, further, order, form))
+    if model.switching_variance:
+        used = {row[min(m - 1, len(row) - 1)] for row in model.assignment}
+        s = sample.s[:, sorted(used)]
+        tests.append(remaining_variance(fit, s, order, form.signif))
+    best = min(tests, key=lambda test: test.pvalue)
+    return replace(best, pvalue=min(len(tests) * best.pvalue, 1.0))
+
+
 def select_regimes(
     sample: Sample, most: int, order: int, form: Form, fit: Callable
 ) -> RegimeSelection:
@@ -186,8 +207,7 @@ def select_regimes(
             break
         rows[m] = _fitted(results, ("llf", "aic", "bic"))
         try:
-            further = _transitions(sample, range(m - 1, m))
-            test = remaining_nonlinearity(results._fit, further, order, form)
+            test = _against_one_more(results._fit, sample, order, form)
         except ValueError as error:
             rows[m]["note"], reason = str(error), "it could not be tested against more"
             break
@@ -196,10 +216,15 @@ def select_regimes(
             reason = f"the test does not reject at the {100 * form.signif:g}% level"
             break
     regimes = max(m for m, row in rows.items() if "llf" in row)
-    notes = (
+    notes: tuple[str, ...] = (
         f"Each row is tested against one more regime ({KINDS[form.kind]}, order "
         f"{order}), on {_rows_used(sample)}.",
         f"The choice is regimes={regimes}: {reason}.",
     )
+    if sample.structure.switching_variance:
+        notes += (
+            "The error covariance is tested too. If the mean also switches, a row has "
+            "the test with the smaller p-value, which is doubled.",
+        )
     table = tabulate(rows, "regimes", ["llf", "aic", "bic", *_FIGURES])
     return RegimeSelection(table, regimes, results, _notes=notes + _caveat(results))

@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vlstar.estimation.estimate import estimate
-from vlstar.estimation.fit import Fit
+from vlstar.estimation.fit import fitted
 from vlstar.estimation.search.newton import Settings
 from vlstar.inference.misspecification import highest_terms, linearity, switching_basis
 from vlstar.inference.score_statistics import KINDS, Form, log_upper_tail
@@ -16,6 +15,7 @@ from vlstar.specification.sample import Sample
 
 _STEPS = {3: "cubic", 2: "quadratic", 1: "linear"}
 _LUCK = 1.0  # the log-likelihood that a band gains by chance, for each equation
+_TIE = 0.5  # a switching constant lets the logistic mimic an ESTAR process this closely
 
 
 def _is_ambiguous(sample: Sample) -> bool:
@@ -38,7 +38,7 @@ def _gain_of_a_band(sample: Sample) -> float:
                 sample, shape=shape, regimes=2, switching_variance=False, dist="normal"
             )
             free = np.full(own.layout.size, np.nan)
-            fit = Fit(own, estimate(own, "nls", free, Settings()))
+            fit = fitted(own, "nls", free, Settings())
         except ValueError:  # too few rows, or too few values of s for a band
             return 0.0
         logs.append(np.log((fit.resid**2).sum(axis=0)).sum())
@@ -67,13 +67,16 @@ def select_shape(sample: Sample, form: Form, build: Callable) -> ShapeSelection:
         and _is_ambiguous(sample)
     ):
         gain = _gain_of_a_band(sample)
-        if gain < 0 if symmetric else gain > _LUCK * sample.structure.n:
+        margin = (_TIE if symmetric else _LUCK) * sample.structure.n
+        if gain < -margin if symmetric else gain > margin:
             symmetric = not symmetric
             reason += (
                 ", but a switch in the constant misleads these tests. The "
                 f"{'exponential' if symmetric else 'logistic'} shape fits better, by "
                 f"{abs(gain):.1f} in log-likelihood"
             )
+        elif abs(gain) < _TIE * sample.structure.n:
+            reason += " (both shapes fit about equally well)"
     best = "exponential" if symmetric else "logistic"
     if sample.structure.shape.monotone == (best == "logistic"):
         best = sample.structure.shape_name  # the tests cannot tell these two apart

@@ -8,6 +8,7 @@ from vlstar.common.testresult import HypothesisTest
 from vlstar.common.types import FloatArray
 from vlstar.estimation.fit import Fit
 from vlstar.inference.auxiliary import Columns, span
+from vlstar.inference.misspecification import taylor_terms
 from vlstar.inference.score_statistics import Form, auxiliary_test, equation_table
 
 
@@ -56,3 +57,26 @@ def switching_variance(fit: Fit, signif: float) -> HypothesisTest:
     note = "If it rejects, fit with switching_variance=True."
     table = equation_table(model.names, values, alone[0].df)
     return replace(test, by_equation=table, notes=(note,))
+
+
+def remaining_variance(
+    fit: Fit, s: FloatArray, order: int, signif: float
+) -> HypothesisTest:
+    """Test the covariance against a further transition in the variables s, (T, v).
+
+    The products of the whitened residuals are regressed on powers of s, beside the
+    weights that the covariance follows already.
+    """
+    resid, ones = fit.tempered(fit.white_resid), np.ones((1, fit.nobs))
+    first, second = np.triu_indices(fit.structure.n)
+    granted = span(np.vstack([ones, fit.variance_weights]))
+    columns = Columns.of(granted, taylor_terms(ones, s, order))
+    return auxiliary_test(
+        "Remaining heteroskedasticity test",
+        "no further transition in the error covariance",
+        resid[:, first] * resid[:, second],
+        [columns] * len(first),
+        [""] * len(first),
+        Form("lm", signif),
+        "Use a lower order, or fewer series.",
+    )

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.stats import rankdata
 
 from vlstar.common import data
+from vlstar.common.calendar import read_aligned
 from vlstar.common.options import check_float, check_int, check_level, check_rng
 from vlstar.common.plotting import line_options, panels, plain, shared_legend, style
 from vlstar.common.results import HandsOutCopies
@@ -143,7 +144,7 @@ def read_pair(y: Data, x: Data, lag: int) -> tuple[FloatArray, FloatArray, str, 
     lag = check_int(lag, "lag")
     if x is None:
         raise TypeError("x must be the series to condition on.")
-    first, others = data.read_aligned(y, {"x": x}, "y")
+    first, others = read_aligned(y, {"x": x}, "y")
     second = one_series(others["x"], x, "x")
     check_nobs(len(second), 40 + lag, "a measure of dependence")
     data.trim(second)  # names a bad value by its own row, before the shift moves it

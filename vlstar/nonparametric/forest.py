@@ -4,22 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from types import ModuleType, SimpleNamespace
-from typing import TYPE_CHECKING, Any, cast
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from vlstar.common import data, options
+from vlstar.common.calendar import Calendar, read_aligned
+from vlstar.common.options import counted
 from vlstar.common.parallel import run_jobs
+from vlstar.common.row_keys import locate
 from vlstar.common.timeindex import label
 from vlstar.common.types import Data, FloatArray, IntArray, Lags, Row, Seed
 from vlstar.nonparametric.forest_results import ForestBacktest, ForestHARResults, Grown
 from vlstar.nonparametric.inputs import check_nobs, one_series
-from vlstar.specification.rows import counted, locate
 
 if TYPE_CHECKING:
-    from vlstar.specification.sample import Sample
+    pass
 
 MAX_SPAN = 1000  # of a window or a horizon
 MAX_TREES = 10_000
@@ -138,7 +140,7 @@ class ForestHAR:
         self._average = options.check_bool(average, "average")
         exog = None if data.has_no_columns(exog) else exog
         given = {"exog": exog, "returns": returns, "jumps": jumps}
-        y, others = data.read_aligned(endog, given)
+        y, others = read_aligned(endog, given)
         for what in others.keys() - {"exog"}:
             others[what] = one_series(others[what], given[what], what)
         y, *rest = data.trim(one_series(y, endog, "y"), *others.values())
@@ -353,9 +355,7 @@ class ForestHAR:
         horizons, nobs = _spans(steps, "steps"), len(self._v)
         settings = _settings(n_estimators, min_samples_leaf, max_features, rng)
         every = min(options.check_int(refit_every, "refit_every", 1), nobs)
-        calendar = cast(
-            "Sample", SimpleNamespace(index=self._rows, freq=None, formula=None)
-        )
+        calendar = Calendar.plain(self._rows)
         first, needed = locate(calendar, start, "start"), self._needed(horizons[-1])
         if not needed <= first <= nobs - horizons[-1]:
             raise ValueError(

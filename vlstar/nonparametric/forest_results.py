@@ -11,11 +11,11 @@ import pandas as pd
 
 from vlstar.common import options, plotting
 from vlstar.common.forecast_tests import diebold_mariano
+from vlstar.common.options import counted
 from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table
 from vlstar.common.timeindex import future_index, label
 from vlstar.common.types import AxesLike, FloatArray, IntArray
-from vlstar.specification.rows import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

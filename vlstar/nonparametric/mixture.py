@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common import data, options
+from vlstar.common.calendar import read_aligned, read_series
 from vlstar.common.parallel import run_jobs
 from vlstar.common.timeindex import label
 from vlstar.common.types import (
@@ -95,7 +96,7 @@ class DirichletMixture:
     ) -> None:
         self._concentration = shape, rate = _pair(concentration, "concentration")
         options.check_float(shape / rate, "The prior mean of the concentration", 0, 20)
-        y = data.as_frame(endog, "endog", "y")
+        y, calendar = read_series(endog)
         options.check_int(len(y), "The number of rows", 1, MAX_NOBS)
         n = options.check_int(y.shape[1], "The number of series", 1, MAX_SERIES)
         self._names, self._labelled = list(y.columns), data.is_pandas(endog)
@@ -118,7 +119,7 @@ class DirichletMixture:
                 if data.has_no_columns(given):
                     frames[what, k] = y.iloc[:, :0]
                     continue
-                frame = data.read_beside(endog, y, given, what)
+                frame = data.as_floats(calendar.align(given, what, beside="endog"))
                 frame = one_series(frame, given, what) if what == "scale" else frame
                 if isinstance(argument, Mapping) and not has_names(given):
                     frame = frame.add_suffix(f".{self._names[k]}")
@@ -186,7 +187,7 @@ class DirichletMixture:
         >>> list(model.exog)
         ['L1.log_rv', 'mean6.log_rv', 'L1.e', 'L1.abs_e']
         """
-        first, others = data.read_aligned(returns, {"rv": rv}, "returns")
+        first, others = read_aligned(returns, {"rv": rv}, "returns")
         pair = one_series(first, returns, "returns"), one_series(others["rv"], rv, "rv")
         r, v = (frame.iloc[:, 0] for frame in data.trim(*pair))
         if v.min() <= 0:

@@ -9,7 +9,6 @@ import pandas as pd
 from vlstar.common.options import listing, positions
 from vlstar.common.testresult import HypothesisTest
 from vlstar.common.types import BoolArray, FloatArray
-from vlstar.dynamics.carry_over import carried_over
 from vlstar.estimation.fit import Fit
 from vlstar.nonparametric.bootstrap import specification_test
 from vlstar.nonparametric.curves import Curve
@@ -89,12 +88,10 @@ def _refit(fit: Fit, errors: FloatArray) -> FloatArray:
 
 def shape_test(fit: Fit, **options: Any) -> HypothesisTest:
     """Test the residuals for any further smooth dependence on the transitions."""
+    fit = fit.as_estimated("test_shape")
     model, sample = fit.structure, fit.sample
     switching = _switching(fit, list(range(model.n)))
-    fit.require_estimated("test_shape")
-    if not fit.from_this_sample:
-        # The estimates belong to another sample, and the bootstrap's would not.
-        fit = carried_over(fit, sample, refit=True)
+    fit.estimation.require_estimated("test_shape")
     directions, names = [], []
     for variable in dict.fromkeys(v for _, v in switching):
         equations = [i for i, v in switching if v == variable]

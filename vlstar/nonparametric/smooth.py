@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common import data
+from vlstar.common.calendar import read_aligned
 from vlstar.common.options import (
     check_float,
     check_int,
@@ -122,7 +123,7 @@ class SmoothCoefficients:
         named = _names_columns(fixed)
         extra = {"fixed": None if named else fixed, "instruments": instruments}
         extra = {k: v for k, v in extra.items() if not data.has_no_columns(v)}
-        y, others = data.read_aligned(endog, {"exog": exog, "index": index, **extra})
+        y, others = read_aligned(endog, {"exog": exog, "index": index, **extra})
         for what, given in extra.items():
             if not has_names(given):
                 others[what] = others[what].add_prefix(f"{what}.")

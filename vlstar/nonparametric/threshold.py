@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common import data
+from vlstar.common.calendar import read_aligned
 from vlstar.common.options import check_choice, check_float
 from vlstar.common.plotting import line_options, panels, plain, shared_legend, style
 from vlstar.common.results import HandsOutCopies
@@ -241,7 +242,7 @@ def threshold_location(
     trim = check_float(trim, "trim", 0.0, 0.5)
     if q is None:
         raise TypeError("q must be the series in which to look for a threshold.")
-    response, others = data.read_aligned(y, {"q": q, "x": x}, "y")
+    response, others = read_aligned(y, {"q": q, "x": x}, "y")
     others["q"] = one_series(others["q"], q, "q")
     frame = pd.concat(data.trim(one_series(response, y, "y"), *others.values()), axis=1)
     nobs, name = len(frame), frame.columns[1]

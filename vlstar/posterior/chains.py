@@ -150,9 +150,16 @@ class Chains:
             units[:, j] = centres
             if errors.switching:  # the best covariances move with the transition
                 theta = self.prior.theta(units)
-                llf, best, _ = alternate(self.stack, theta, errors, w, 2)
-                found[:] = [np.linalg.cholesky(best.sigmas)]
-                return np.where(self.prior.allows(theta), llf, -np.inf)
+                allowed = self.prior.allows(theta)  # elsewhere a regime may be empty
+                llf = np.full(len(theta), -np.inf)
+                sigmas = np.repeat(errors.sigmas[None], len(theta), axis=0)
+                if allowed.any():
+                    llf[allowed], best, _ = alternate(
+                        self.stack, theta[allowed], errors, w, 2
+                    )
+                    sigmas[allowed] = best.sigmas
+                found[:] = [np.linalg.cholesky(sigmas)]
+                return llf
             scales = None if errors.nu is None else w[None]
             return np.concatenate(
                 [
@@ -173,23 +180,34 @@ class Chains:
             cells, chances + 0.15 * cells.volumes, found[0] if found else None
         )
 
+    def _transport(self, unit: FloatArray) -> FloatArray:
+        """Return how the best covariances' roots at some points, (C, S, p), differ.
+
+        A move from u to v multiplies the roots by T(v) T(u)^-1. The move back undoes
+        that exactly, in whatever order the transitions' own changes enter T.
+        """
+        product: FloatArray = np.eye(self.state.sigmas.shape[-1])
+        for j, proposal in self.proposals.items():
+            if proposal.roots is not None:
+                usual = proposal.roots[proposal.chances.argmax()]
+                own = proposal.roots[proposal.cells.find(unit[:, j])]
+                product = own @ np.linalg.inv(usual) @ product
+        return product
+
     def _try(self, unit: FloatArray, log_ratio: FloatArray | float = 0.0) -> None:
         """Accept or reject a move, which carries the covariances along with it."""
         old, sigmas = self.state, self.state.sigmas.copy()
-        for j, proposal in self.proposals.items():
-            if proposal.roots is not None:
-                before, after = (
-                    proposal.roots[proposal.cells.find(u[:, j])]
-                    for u in (old.unit, unit)
-                )
-                change = after @ np.linalg.inv(before)
-                sigmas = change @ sigmas @ change.swapaxes(2, 3)
+        if self.guess is not None and self.proposals:
+            change = self._transport(unit) @ np.linalg.inv(self._transport(old.unit))
+            sigmas = change @ sigmas @ change.swapaxes(2, 3)
+        possible = _within_bounds(sigmas)
+        sigmas[~possible] = old.sigmas[~possible]  # which may have no density at all
         new = self._evaluate(unit, sigmas, self.scales)
         with np.errstate(invalid="ignore"):
             gain = new.height - old.height + log_ratio
         old.take(
             new,
-            _within_bounds(sigmas) & (-self.rng.exponential(size=self.count) < gain),
+            possible & (-self.rng.exponential(size=self.count) < gain),
         )
 
     def _move_transitions(self, sweep: int) -> None:

@@ -31,7 +31,6 @@ def location_intervals(fit: Fit, alpha: float) -> FloatArray:
     An equal-tailed interval could never cover a c on its bound. The weight is measured
     against the prior, which is uniform in the rank of c.
     """
-    assert fit.draws is not None
     held = np.where(fit.estimates.fixed, fit.estimates.params, np.nan)
     problem = Problem(fit.sample, held)
     prior = Prior(problem.space)

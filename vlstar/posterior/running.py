@@ -11,6 +11,7 @@ from vlstar.posterior.grid_chains import GridChains
 from vlstar.specification.errors import ErrorModel
 
 _GRID_ROWS = 2000  # up to this length, trying every cell costs less than it saves
+_STILL = 1e-9  # the standard deviation of a chain that has not moved
 _NUMBERS = 4_000_000  # in the regressors of all chains
 
 
@@ -21,7 +22,8 @@ def effective_size(series: FloatArray) -> float:
     disagree count for little, and are summed while they are positive (Geyer 1992).
     """
     centred = series - series.mean(axis=(0, 1))
-    centred = centred[..., centred.std(axis=(0, 1)) > 1e-9]
+    if len(series) > 1 and (series.std(axis=0) < _STILL).all(axis=0).any():
+        return 1.0  # a quantity that should vary has not moved in any chain
     steps, variance = len(centred), (centred**2).sum(axis=(0, 1))
     total, going = np.ones_like(variance), np.ones(len(variance), dtype=bool)
     for lag in range(1, steps):
@@ -55,9 +57,9 @@ def chain_pairs(
             bar.update()
     steps = [np.array(x) for x in zip(*drawn[burn + thin - 1 :: thin], strict=True)]
     variances = np.log(np.einsum("...ii->...i", steps[3]))
-    watched = [
-        x.reshape(kept, many, -1) for x in (steps[0], variances, np.log1p(steps[4]))
-    ]
+    moving = [steps[0][:, :, chains.prior.free], variances]
+    moving += [] if errors.nu is None else [np.log1p(steps[4])]
+    watched = [x.reshape(kept, many, -1) for x in moving]
     effective = min(effective_size(np.dstack(watched)), count)
     unit, mean, noise, sigmas, nu = (
         x.reshape(kept * many, *x.shape[2:])[:count] for x in steps

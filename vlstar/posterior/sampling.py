@@ -7,10 +7,10 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from vlstar.common import options
 from vlstar.common.types import FloatArray, Seed
-from vlstar.estimation.draws import ParameterDraws
+from vlstar.estimation.draws import POSTERIOR, ParameterDraws
 from vlstar.estimation.estimate import Estimates
+from vlstar.estimation.estimation import Estimation
 from vlstar.estimation.fit import Fit
-from vlstar.estimation.joint_covariance import ErrorUncertainty
 from vlstar.estimation.search.problem import Problem
 from vlstar.posterior.exact import Pairs, flat_pairs, has_one_regression, shrunk_pairs
 from vlstar.posterior.running import chain_pairs
@@ -18,7 +18,6 @@ from vlstar.specification.errors import ErrorModel
 from vlstar.specification.sample import Sample
 
 MOST_DRAWS = 1_000_000
-SOURCE = "posterior draws"
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +42,6 @@ class Posterior:
     @property
     def draws(self) -> ParameterDraws:
         """The draws, in an order in which any first few are a fair sample."""
-        assert self.fit.draws is not None
         return self.fit.draws
 
 
@@ -60,8 +58,8 @@ def _read(sample: Sample, draws: int, rng: Seed) -> tuple[int, int]:
 
 def _centred(
     problem: Problem, pairs: Pairs, count: int, constraints: FloatArray
-) -> Fit:
-    """Return the fit at the medians of ``count`` draws, which it holds."""
+) -> Estimation:
+    """Return the estimation at the medians of ``count`` draws, which it holds."""
     params = pairs.centre[:, None] + pairs.noise[:, None] * np.array([[1.0], [-1.0]])
     params = params.reshape(2 * len(params), -1)[:count]
     errors = ErrorModel(pairs.sigmas, pairs.nu)[np.arange(count) // 2]
@@ -71,29 +69,17 @@ def _centred(
     estimates = Estimates(
         medians, "posterior", constraints, fixed, np.zeros_like(fixed)
     )
-    nu = None if errors.nu is None else float(np.median(errors.nu))
-    spread = np.nan if errors.nu is None else float(np.std(errors.nu))
-    return Fit(
-        problem.sample,
-        estimates,
-        given_errors=ErrorModel(errors.sigmas.mean(axis=0), nu),
-        given_uncertainty=ErrorUncertainty(errors.sigmas.std(axis=0), spread),
-        draws=ParameterDraws(params, errors, SOURCE),
-    )
+    draws = ParameterDraws(params, errors, POSTERIOR)
+    return Estimation(problem.sample, estimates, posterior=draws)
 
 
 def flat_posterior(
     fit: Fit, draws: int, rng: Seed, progress: bool | None = None
 ) -> Posterior:
     """Draw under Jeffreys' prior on the coefficients. What the fit held stays held."""
-    fit.require_estimated("A posterior")
+    fit.estimation.require_estimated("A posterior")
     count, seed = _read(fit.sample, draws, rng)
-    if not fit.from_this_sample:
-        raise ValueError(
-            "These estimates come from other data, so this sample has no posterior "
-            "around them. Pass refit=True to append() or apply(); or take the "
-            "posterior first, and append the new rows to that."
-        )
+    applied, fit = fit.applied, fit.as_estimated("A posterior")
     estimates, generator = fit.estimates, np.random.default_rng(seed)
     problem = Problem(fit.sample, np.where(estimates.fixed, estimates.params, np.nan))
     moving = (problem.space.lower < problem.space.upper).any(axis=1).sum()
@@ -110,9 +96,9 @@ def flat_posterior(
                 ConvergenceWarning,
             )
     centred = _centred(problem, pairs, draws, estimates.constraints)
-    return Posterior(
-        replace(centred, settings=fit.settings, notes=fit.notes), seed, effective
-    )
+    settings, notes = fit.estimation.settings, fit.estimation.notes
+    centred = replace(centred, settings=settings, notes=notes)
+    return Posterior(Fit(centred, applied), seed, effective)
 
 
 def check_regularized(sample: Sample, held: FloatArray) -> Problem:
@@ -141,4 +127,4 @@ def regularized(sample: Sample, held: FloatArray, draws: int, rng: Seed) -> Post
     count, seed = _read(sample, draws, rng)
     problem = check_regularized(sample, held)
     pairs, shrinkage = shrunk_pairs(problem, count, np.random.default_rng(seed))
-    return Posterior(_centred(problem, pairs, draws, held), seed, None, shrinkage)
+    return Posterior(Fit(_centred(problem, pairs, draws, held)), seed, None, shrinkage)

@@ -54,7 +54,7 @@ def frame_summary(
     """Tabulate the header of ``summary``, then every parameter, and keep its notes."""
     plain, out = summarize(fit, alpha, False, []), FrameSummary()
     out.add_df(pd.DataFrame(plain.tables[0].data), index=False, header=False)
-    table = summary2.summary_params(results, alpha=alpha, use_t=fit.use_t)
+    table = summary2.summary_params(results, alpha=alpha, use_t=fit.estimation.use_t)
     table.iloc[fit.layout.gamma.ravel(), 2:4] = np.nan  # as its note explains
     out.add_df(table, float_format=float_format)
     out.add_title(plain.tables[0].title if title is None else title)

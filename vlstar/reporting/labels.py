@@ -8,7 +8,6 @@ import pandas as pd
 from vlstar.common.types import FloatArray
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.likelihood import concentrated
-from vlstar.specification.rows import row_labels
 from vlstar.specification.sample import Sample
 
 
@@ -41,11 +40,7 @@ def by_equation_and(
 def as_var_params(sample: Sample, coefs: FloatArray) -> Any:
     """Lay (n, k) out as ``VARResults.params``: trend, exogenous terms, then lags."""
     model = sample.structure
-    order = np.r_[
-        : model.k_trend, model.first_exog : model.k, model.k_trend : model.first_exog
-    ]
-    names = [model.regressors[j].name for j in order]
-    return labelled(sample, coefs.T[order], names, model.names)
+    return labelled(sample, coefs.T[model.var_order], model.exog_names, model.names)
 
 
 def equation_stats(fit: Fit) -> pd.DataFrame:
@@ -68,5 +63,5 @@ def label_paths(sample: Sample, first: int, values: FloatArray) -> Any:
         codes = np.indices(values.shape[1:]).reshape(2, -1)
         levels = [list(columns), np.arange(values.shape[2])]
         columns = pd.MultiIndex(levels, codes, names=[None, "repetition"])
-    index = row_labels(sample, first, first + len(values))
+    index = sample.calendar.labels(first, first + len(values))
     return labelled(sample, values, index, columns)

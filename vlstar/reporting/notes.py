@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from vlstar.common.types import BoolArray
-from vlstar.estimation.data_notes import extreme_ratios
+from vlstar.estimation.data_notes import all_notes, extreme_ratios
 from vlstar.estimation.fit import Fit
 from vlstar.reporting.labels import equation_stats
 from vlstar.specification.dependence.messages import dependence_notes
@@ -65,7 +65,7 @@ def notes(fit: Fit) -> Iterator[str]:
     yield from dependence_notes(model)
     yield from _error_notes(fit)
     if estimates.method == "fixed":
-        yield from fit.notes
+        yield from fit.estimation.notes
         return
     if fit.active.any() and not shape.smooth:
         yield (
@@ -81,7 +81,9 @@ def notes(fit: Fit) -> Iterator[str]:
             else "gamma has no test, because gamma = 0 leaves c unidentified."
         )
     upper = np.zeros(layout.size, dtype=bool)
-    scales = fit.statistics.spreads[..., None] ** shape.power
+    spreads = fit.estimation.spreads
+    spreads = fit.statistics.spreads if spreads is None else spreads
+    scales = spreads[..., None] ** shape.power
     middle = np.sqrt(np.prod(model.gamma_bounds))
     upper[layout.gamma] = estimates.params[layout.gamma] * scales > middle
     scaled = "gamma sd(s)" if shape.power == 1 else "gamma var(s)"
@@ -90,7 +92,7 @@ def notes(fit: Fit) -> Iterator[str]:
     trimmed = np.zeros(layout.size, dtype=bool)
     ends = (estimates.params[layout.gamma] * scales)[..., None] / model.gamma_bounds
     trimmed[layout.gamma] = (np.abs(ends - 1) > 1e-4).all(axis=-1)
-    trimmed &= fit.from_this_sample and not shape.monotone
+    trimmed &= not shape.monotone
     if (mask := estimates.at_bound & is_gamma & upper & ~trimmed).any():
         yield (
             f"On the upper bound, {scaled} = {model.gamma_bounds[1]:g}: "
@@ -124,13 +126,20 @@ def notes(fit: Fit) -> Iterator[str]:
             "Held fixed, because the transition variable has one value a regime: "
             f"{names(mask)}."
         )
-    if (mask := estimates.free & np.isnan(fit.bse) & (is_coef | shape.smooth)).any():
+    if (
+        mask := estimates.free & np.isnan(fit.estimation.bse) & (is_coef | shape.smooth)
+    ).any():
         yield f"The fit is flat in {names(mask)}. {held}"
     # Half of gamma, or a quarter of sd(s): a 95% interval then spans all of that.
     wide = np.zeros(layout.size)
     wide[layout.gamma] = estimates.params[layout.gamma] / 2
-    wide[layout.c] = fit.statistics.spreads[..., None] / 4
-    loose = (is_gamma | is_c) & ~estimates.fixed & ~(fit.bse <= wide) & shape.smooth
+    wide[layout.c] = spreads[..., None] / 4
+    loose = (
+        (is_gamma | is_c)
+        & ~estimates.fixed
+        & ~(fit.estimation.bse <= wide)
+        & shape.smooth
+    )
     if loose.any():
         yield (
             f"Poorly determined: {names(loose)}. The intervals above are then too "
@@ -146,9 +155,8 @@ def notes(fit: Fit) -> Iterator[str]:
             "trends or has a unit root, the tests and intervals do not hold: model its "
             "differences."
         )
-    if fit.cov_type.name == "HAC":
-        yield (
-            f"HAC standard errors use Bartlett weights on {fit.cov_type.maxlags} lags."
-        )
+    if fit.estimation.cov_type.name == "HAC":
+        lags = fit.estimation.cov_type.maxlags
+        yield f"HAC standard errors use Bartlett weights on {lags} lags."
     yield "AIC, BIC and HQIC are on the scale of statsmodels' VAR."
-    yield from fit.all_notes
+    yield from all_notes(fit)

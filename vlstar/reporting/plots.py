@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 
 from vlstar.common.plotting import (
@@ -17,29 +15,18 @@ from vlstar.common.plotting import (
     panels,
     plain,
     shade_rows,
-    shaded_rows,
     shared_legend,
     style,
     time_axis,
 )
-from vlstar.common.types import BoolArray, FloatArray
+from vlstar.common.row_keys import read_spans
+from vlstar.common.types import FloatArray
 from vlstar.estimation.fit import Fit
-from vlstar.specification.rows import on_dates
-from vlstar.specification.sample import Sample
 from vlstar.specification.shapes.base import Shape
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-
-def shading(shade: Any, sample: Sample) -> BoolArray:
-    """Flag the rows to shade: by their labels, or by dates that were in a column."""
-    given = shade.index if isinstance(shade, pd.Series) else shade
-    labels = np.asarray(given, dtype=object).ravel()
-    by_date = any(isinstance(x, str | date | pd.Period | np.datetime64) for x in labels)
-    by_date &= sample.index.dtype.kind in "iu"
-    return shaded_rows(shade, (on_dates(sample) if by_date else sample).index)
 
 
 def _regime_with_side(fit: Fit, regime: int) -> str:
@@ -61,10 +48,10 @@ def plot_fit(
 ) -> Figure:
     """Draw each series and its fitted values, shaded by the weight of regime 0."""
     resid, sample, first = fit.resid, fit.sample, _regime_with_side(fit, 0)
-    flags = shading(shade, sample)[sample.start :]
+    flags = read_spans(sample.calendar, shade, "shade")[sample.start :]
     fig, axes = panels(len(chosen), **where)
     for i, ax in zip(chosen, axes, strict=True):
-        x = time_axis(ax, on_dates(sample).dates)
+        x = time_axis(ax, sample.calendar.dates[sample.start :])
         shade_rows(ax, x, flags, shade)
         if fit.active[i].any():
             ax.fill_between(
@@ -138,7 +125,7 @@ def plot_transition(
     chosen = [i for i in chosen if fit.active[i].any()]
     if not chosen:
         raise ValueError("The equations are linear: there is no transition to plot.")
-    flags = shading(shade, fit.sample)[fit.sample.start :]
+    flags = read_spans(fit.sample.calendar, shade, "shade")[fit.sample.start :]
     common = model.common and fit.active.all()
     chosen = chosen[:1] if common else chosen
     each = 1 if where["ax"] is not None and np.size(where["ax"]) == len(chosen) else 2
@@ -168,7 +155,7 @@ def plot_transition(
             )
             for right in timed:
                 right.plot(
-                    time_axis(right, on_dates(fit.sample).dates),
+                    time_axis(right, fit.sample.calendar.dates[fit.sample.start :]),
                     weights[:, i, r],
                     **line,
                 )
@@ -177,7 +164,10 @@ def plot_transition(
         for right in timed:
             right.set(title=f"{title}, over time", ylim=(-0.05, 1.05), xmargin=0)
             shade_rows(
-                right, time_axis(right, on_dates(fit.sample).dates), flags, shade
+                right,
+                time_axis(right, fit.sample.calendar.dates[fit.sample.start :]),
+                flags,
+                shade,
             )
             if model.regimes == 2:
                 first, second = (plain(model.regime_label(r)) for r in (0, 1))
@@ -200,7 +190,9 @@ def plot_diagnostics(
     lags = lags or max(min(20, len(resid) // 2 - 1), 1)
     fig, axes = panels(4, **where, columns=2, panel_size=(4.8, 2.8))
     line = line_options(options, color=COLORS[0], linewidth=1.0)
-    axes[0].plot(time_axis(axes[0], on_dates(fit.sample).dates), resid, **line)
+    axes[0].plot(
+        time_axis(axes[0], fit.sample.calendar.dates[fit.sample.start :]), resid, **line
+    )
     axes[0].axhline(0, color=GREY, linewidth=0.8)
     axes[0].set_title(f"Standardized residuals of {plain(fit.structure.names[i])}")
 

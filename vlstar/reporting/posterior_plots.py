@@ -79,7 +79,7 @@ def plot_transitions(
     given: dict[str, Any],
 ) -> Figure:
     """Draw, for each transition, the weights of its parameters, and G with a band."""
-    fit, model = posterior.fit, posterior.fit.structure
+    fit, model = posterior.fit.evidence, posterior.fit.structure
     pairs = [(i, r) for i in chosen for r in np.flatnonzero(fit.active[i]).tolist()]
     shown = {int(fit.layout.transition[i, r, 0]): (i, r) for i, r in pairs}
     if not shown:
@@ -118,7 +118,7 @@ def plot_coefficients(
     given: dict[str, Any],
 ) -> Figure:
     """Draw local coefficients against each variable, any others at their median."""
-    fit, model = posterior.fit, posterior.fit.structure
+    fit, model = posterior.fit.evidence, posterior.fit.structure
     own = [
         (i, v) for i in chosen for v in np.unique(model.variable_of[i, fit.active[i]])
     ]

@@ -9,6 +9,7 @@ import numpy as np
 from vlstar.common.intervals import equal_tailed
 from vlstar.common.summary import Summary, Table, fixed, number
 from vlstar.common.types import FloatArray
+from vlstar.estimation.data_notes import sample_note
 from vlstar.estimation.local import local_coefs
 from vlstar.posterior.exact import TAUS
 from vlstar.posterior.sampling import Posterior
@@ -48,7 +49,7 @@ class _Equations:
     """Writes the table of each equation."""
 
     def __init__(self, posterior: Posterior, ends: FloatArray, alpha: float) -> None:
-        self.fit, self.draws = posterior.fit, posterior.draws
+        self.fit, self.draws = posterior.fit.evidence, posterior.draws
         self.ends, self.alpha, model = ends, alpha, self.fit.structure
         # The two sides of a band are one regime, so the middle is set against one.
         self.levels = (0.1, 0.9) if model.shape.monotone else (0.5, 0.9)
@@ -112,7 +113,7 @@ def _notes(posterior: Posterior) -> Iterator[str]:
         )
         kinds = (
             "The interval of c is that of highest weight; others are equal-tailed."
-            if posterior.fit.from_this_sample
+            if not posterior.fit.estimation.record
             else "The intervals are equal-tailed."
         )
         yield (
@@ -134,7 +135,8 @@ def _notes(posterior: Posterior) -> Iterator[str]:
             "The draws come from Markov chains. For gamma, c and the variances they "
             f"are worth at least {posterior.effective:.0f} independent ones.{advice}"
         )
-    yield from posterior.fit.notes
+    yield from posterior.fit.estimation.notes
+    yield from sample_note(posterior.fit)
 
 
 def summarize(

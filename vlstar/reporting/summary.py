@@ -38,10 +38,10 @@ def _header(fit: Fit) -> Table:
         ),
         ("Sample start", span[0]),
         ("Sample end", span[1]),
-        ("Covariance type", fit.cov_type.name),
+        ("Covariance type", fit.estimation.cov_type.name),
         ("No. observations", fit.nobs),
         ("No. equations", model.n),
-        ("No. parameters", fit.k_total),
+        ("No. parameters", fit.estimation.k_total),
         ("Log-likelihood", fixed(fit.llf)),
         *((name.upper(), fit.criterion(name)) for name in ("aic", "bic", "hqic")),
         ("Converged", "yes" if fit.estimates.converged else "NO"),
@@ -61,8 +61,13 @@ class _Equations:
 
     def __init__(self, fit: Fit, alpha: float, increments: bool) -> None:
         self.fit, self.increments = fit, increments
-        self.law = stats.t(fit.df_resid) if fit.use_t else stats.norm()
-        self.critical, letter = self.law.isf(alpha / 2), "t" if fit.use_t else "z"
+        self.law = (
+            stats.t(fit.estimation.df_resid) if fit.estimation.use_t else stats.norm()
+        )
+        self.critical, letter = (
+            self.law.isf(alpha / 2),
+            "t" if fit.estimation.use_t else "z",
+        )
         self.header = [
             "",
             "coef",
@@ -72,7 +77,6 @@ class _Equations:
             f"[{alpha / 2:g}",
             f"{1 - alpha / 2:g}]",
         ]
-        self.regimes = [fit.regime_coefs(r) for r in range(fit.structure.regimes)]
         self.stats = equation_stats(fit)
 
     def row(
@@ -94,7 +98,9 @@ class _Equations:
         why = "flat" if self.fit.structure.shape.smooth else ""
         why = "fixed" if estimates.fixed[place] else why
         why = "bound" if estimates.at_bound[place] else why
-        return self.row(name, estimates.params[place], self.fit.bse[place], why, test)
+        return self.row(
+            name, estimates.params[place], self.fit.estimation.bse[place], why, test
+        )
 
     def heading(self, i: int, regime: int) -> list[str]:
         names, share = self.fit.structure.regime_names, self.fit.statistics.shares
@@ -104,7 +110,7 @@ class _Equations:
     def error_rows(self, chosen: list[int]) -> Iterator[list[Any]]:
         errors, bse, names = (
             self.fit.errors,
-            self.fit.uncertainty,
+            self.fit.estimation.uncertainty,
             self.fit.structure.names,
         )
         why = "fixed" if self.fit.estimates.method == "fixed" else "bound"
@@ -132,7 +138,7 @@ class _Equations:
                 continue
             if active:
                 yield self.heading(i, r)
-            coefs, errors = self.regimes[r]
+            coefs, errors = fit.estimation.regime_coefs(r), fit.estimation.regime_bse(r)
             for j in model.switches.tolist() if active else range(model.k):
                 yield self.row(names[j], coefs[i, j], errors[i, j])
         if active and not all(model.switching):

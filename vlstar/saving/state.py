@@ -8,15 +8,21 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
+from vlstar.common.calendar import Calendar
 from vlstar.common.storage import FORMAT
-from vlstar.common.types import FloatArray
 from vlstar.estimation.covariance import CovarianceType
+from vlstar.estimation.draws import POSTERIOR, ParameterDraws
 from vlstar.estimation.estimate import Estimates
+from vlstar.estimation.estimation import Estimation, Record
 from vlstar.estimation.fit import Fit, SampleStatistics
 from vlstar.estimation.joint_covariance import ErrorUncertainty
 from vlstar.estimation.search.newton import Settings
+from vlstar.saving.older import (
+    from_format_1,
+    old_calendar,
+    with_sample_recovered,
+    with_two_samples,
+)
 from vlstar.specification.dependence.rules import Filter, Inverse, Opaque, Recipe, Rule
 from vlstar.specification.errors import ErrorModel
 from vlstar.specification.formula.evaluator import Evaluator
@@ -137,6 +143,30 @@ def formula_from_state(state: State, namespace: Mapping[str, Any]) -> Formula:
     )
 
 
+def _calendar_state(calendar: Calendar) -> State:
+    return {
+        "index": calendar.index,
+        "dates": None if calendar.dates is calendar.index else calendar.dates,
+        "given": calendar.given,
+        "rows": calendar.rows,
+        "read": calendar.read,
+        "labelled": calendar.labelled,
+        "freq": calendar.freq,
+    }
+
+
+def _calendar(state: State) -> Calendar:
+    return Calendar(
+        index=state["index"],
+        dates=state["index"] if state["dates"] is None else state["dates"],
+        given=state["given"],
+        rows=state["rows"],
+        read=state["read"],
+        labelled=state["labelled"],
+        freq=state["freq"],
+    )
+
+
 def sample_to_state(sample: Sample) -> State:
     """Describe a model and its data by plain values."""
     return {
@@ -144,25 +174,30 @@ def sample_to_state(sample: Sample) -> State:
         "structure": _structure_state(sample.structure),
         "endog": sample.endog,
         "external": sample.external,
-        "index": sample.index,
+        "calendar": _calendar_state(sample.calendar),
         "start": sample.start,
         "labelled": sample.labelled,
-        "freq": sample.freq,
         "formula": sample.formula and formula_to_state(sample.formula),
     }
 
 
 def sample_from_state(state: State, namespace: Mapping[str, Any]) -> Sample:
     """Rebuild a sample. A formula finds the user's own functions in ``namespace``."""
+    formula = state["formula"] and formula_from_state(state["formula"], namespace)
+    if state["format"] < 3:
+        calendar = old_calendar(
+            state["index"], state["labelled"], state["freq"], formula
+        )
+    else:
+        calendar = _calendar(state["calendar"])
     return Sample(
         structure=_structure(state["structure"], namespace),
         endog=state["endog"],
         external=state["external"],
-        index=state["index"],
+        calendar=calendar,
         start=state["start"],
         labelled=state["labelled"],
-        freq=state["freq"],
-        formula=state["formula"] and formula_from_state(state["formula"], namespace),
+        formula=formula,
     )
 
 
@@ -170,11 +205,36 @@ def _law_state(law: ErrorModel | ErrorUncertainty | None) -> list[Any] | None:
     return None if law is None else [law.sigmas, law.nu]
 
 
+def _record_state(record: Record) -> State:
+    return {
+        "errors": _law_state(record.errors),
+        "nobs": record.nobs,
+        "cov": record.cov,
+        "errors_bse": _law_state(record.uncertainty),
+        "spreads": record.spreads,
+        "mixture": record.mixture,
+        "span": record.span,
+    }
+
+
+def _record(state: State) -> Record:
+    return Record(
+        errors=ErrorModel(*state["errors"]),
+        nobs=state["nobs"],
+        cov=state["cov"],
+        uncertainty=state["errors_bse"] and ErrorUncertainty(*state["errors_bse"]),
+        spreads=state["spreads"],
+        mixture=state["mixture"],
+        span=state["span"] and tuple(state["span"]),
+    )
+
+
 def to_state(fit: Fit) -> State:
     """Describe a fit by plain values."""
-    estimates, own = fit.estimates, fit.given_statistics
-    kind, settings = fit.cov_type, fit.settings
-    return sample_to_state(fit.sample) | {
+    estimation, estimates, own = fit.estimation, fit.estimates, fit.remains
+    kind, settings = estimation.cov_type, estimation.settings
+    drawn = estimation.posterior
+    return sample_to_state(estimation.sample) | {
         "params": estimates.params,
         "method": estimates.method,
         "constraints": estimates.constraints,
@@ -184,27 +244,24 @@ def to_state(fit: Fit) -> State:
         "iterations": estimates.iterations,
         "errors": _law_state(estimates.errors),
         "cov_type": [kind.name, kind.maxlags, kind.corrected],
-        "use_t": fit.use_t,
+        "use_t": estimation.use_t,
         "settings": [settings.maxiter, settings.tol, settings.n_starts, settings.seed],
-        "from_this_sample": fit.from_this_sample,
-        "given_errors": _law_state(fit.given_errors),
-        "errors_bse": _law_state(fit.given_uncertainty),
-        "cov": fit.given_cov,
-        "df_resid": fit.given_df,
-        "spreads": fit.given_spreads,
+        "notes": estimation.notes,
+        "draws": drawn and [drawn.params, drawn.errors.sigmas, drawn.errors.nu],
+        "record": estimation.record and _record_state(estimation.record),
+        "applied": fit.applied and sample_to_state(fit.applied),
         "digest": own
         and [
             *(own.nobs, own.squares, own.totals, own.shares, own.spreads, own.span),
             *(own.llf, own.mixture),
         ],
-        "notes": fit.notes,
     }
 
 
 def from_state(state: State, namespace: Mapping[str, Any]) -> Fit:
     """Rebuild a fit. A formula looks for the user's own functions in ``namespace``."""
     if "format" not in state:
-        return _from_format_1(state, namespace)
+        state = from_format_1(state)
     estimates = Estimates(
         params=state["params"],
         method=state["method"],
@@ -215,51 +272,32 @@ def from_state(state: State, namespace: Mapping[str, Any]) -> Fit:
         iterations=state["iterations"],
         errors=state["errors"] and ErrorModel(*state["errors"]),
     )
-    return Fit(
+    posterior = None
+    if state.get("draws"):
+        params, sigmas, nu = state["draws"]
+        posterior = ParameterDraws(params, ErrorModel(sigmas, nu), POSTERIOR)
+    estimation = Estimation(
         sample=sample_from_state(state, namespace),
         estimates=estimates,
         cov_type=CovarianceType(*state["cov_type"]),
         use_t=state["use_t"],
         settings=Settings(*state["settings"]),
-        from_this_sample=state["from_this_sample"],
-        given_errors=state["given_errors"] and ErrorModel(*state["given_errors"]),
-        given_cov=state["cov"],
-        given_df=state["df_resid"],
-        given_spreads=state["spreads"],
-        given_uncertainty=state["errors_bse"]
-        and ErrorUncertainty(*state["errors_bse"]),
-        given_statistics=state["digest"] and SampleStatistics(*state["digest"]),
         notes=tuple(state["notes"]),
+        posterior=posterior,
     )
-
-
-def _from_format_1(state: State, namespace: Mapping[str, Any]) -> Fit:
-    """Read format 1, which knew only the logistic, and one normal covariance."""
-    structure = state["structure"] | {
-        "shape": "logistic",
-        "switching_variance": False,
-        "dist": "normal",
-        "switching_ar": True,
-        "regime_names": [],
-    }
-    added = dict.fromkeys(
-        ["errors", "given_errors", "errors_bse", "df_resid", "spreads"]
-    )
-    later = (
-        state | added | {"format": 2, "structure": structure, "from_this_sample": True}
-    )
-    return with_given_sigma(from_state(later, namespace), state["sigma_u"])
-
-
-def with_given_sigma(fit: Fit, sigma: FloatArray | None) -> Fit:
-    """Apply format 1's covariance, which also marked estimates from other data."""
-    if sigma is None:
-        return replace(fit, from_this_sample=fit.estimates.method != "fixed")
-    errors, own = ErrorModel(sigma[None]), fit.given_statistics
-    if own:  # without the data, E'E gives the likelihood at that covariance
-        precision, log_det = errors.precision(np.empty((0, 1)))
-        distance = np.atleast_1d((precision[..., 0] * own.squares).sum() / own.nobs)
-        own = replace(own, llf=own.nobs * errors.log_density(distance, log_det).item())
-    return replace(
-        fit, from_this_sample=False, given_errors=errors, given_statistics=own
-    )
+    remains = state["digest"] and SampleStatistics(*state["digest"])
+    if state["format"] < 3:
+        fit = with_two_samples(
+            estimation,
+            own=state["from_this_sample"],
+            errors=state["given_errors"] and ErrorModel(*state["given_errors"]),
+            cov=state["cov"],
+            uncertainty=state["errors_bse"] and ErrorUncertainty(*state["errors_bse"]),
+            df_resid=state["df_resid"],
+            spreads=state["spreads"],
+            remains=remains,
+        )
+        return with_sample_recovered(fit)
+    record = state["record"] and _record(state["record"])
+    applied = state["applied"] and sample_from_state(state["applied"], namespace)
+    return Fit(replace(estimation, record=record), applied, remains)

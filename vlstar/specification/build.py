@@ -1,6 +1,6 @@
 """From the arguments of the model to a checked sample, and back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import replace
 from typing import Any
 
@@ -8,18 +8,19 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common import options
+from vlstar.common.calendar import read_series
 from vlstar.common.data import (
-    as_frame,
+    as_floats,
     complete_span,
     has_no_columns,
     is_pandas,
-    read_beside,
 )
 from vlstar.common.timeindex import check_freq
-from vlstar.common.types import FloatArray
+from vlstar.common.types import Data, FloatArray, Frequency, Lags
 from vlstar.specification.dependence.messages import ADMIT, check_look_ahead
 from vlstar.specification.dependence.reading import read_dependence
-from vlstar.specification.formula.reader import is_by_transition
+from vlstar.specification.formula.reader import FormulaSeries, is_by_transition
+from vlstar.specification.options import DefaultBounds, Exog, Switching, Transition
 from vlstar.specification.sample import Sample
 from vlstar.specification.shapes import SHAPES
 from vlstar.specification.structure import Structure, Term
@@ -38,6 +39,7 @@ from vlstar.specification.variables import (
     TIME_AS_REGRESSOR,
     Lag,
     TimeIndex,
+    is_name,
     lag_label,
     lagged,
     match_lag,
@@ -47,18 +49,17 @@ from vlstar.specification.variables import (
 class TermReader:
     """Makes terms of what the user passes, and collects their external columns."""
 
-    def __init__(self, endog: Any, allow_lookahead: bool = False) -> None:
+    def __init__(self, endog: Data, allow_lookahead: bool = False) -> None:
         self.allow_lookahead = allow_lookahead
-        self.endog = as_frame(endog, "endog", "y")
+        self.endog, self.calendar = read_series(endog)
         self.names = list(self.endog.columns)
-        self._given = endog
         self.external: dict[str, FloatArray] = {}
         self.from_exog: list[bool] = []
         self.needed: dict[str, FloatArray] = {}  # columns that only limit the span
 
-    def read(self, data: Any, what: str) -> pd.DataFrame:
+    def read(self, data: Data, what: str) -> pd.DataFrame:
         """Put data on the rows of the series."""
-        return read_beside(self._given, self.endog, data, what)
+        return as_floats(self.calendar.align(data, what, beside="endog"))
 
     def keep(self, name: str, values: FloatArray, from_exog: bool) -> tuple[str, int]:
         """Store an external column once, under a name of its own."""
@@ -74,7 +75,7 @@ class TermReader:
 
     def lag(self, lag: Lag, what: str) -> Term:
         """Make the term for a lag, in "exog" or in "transition"."""
-        if not lag._is_named:
+        if not is_name(lag.name):
             return self.values(lag.name, what, lag.delay, lag.window)
         known = self.names + list(self.external)
         column = options.position(lag.name, known)
@@ -93,7 +94,7 @@ class TermReader:
             )
         return Term(name, "endog", column, lag.delay, lag.window)
 
-    def values(self, data: Any, what: str, delay: int = 0, window: int = 1) -> Term:
+    def values(self, data: Data, what: str, delay: int = 0, window: int = 1) -> Term:
         """Make the term for one series, which may be an endogenous lag in disguise."""
         frame = self.read(data, what)
         if frame.shape[1] != 1:
@@ -143,7 +144,7 @@ class TermReader:
         series = any(isinstance(item, pd.Series) for item in items)
         return series and len(items) != len(self.endog)
 
-    def _column(self, data: Any, name: str) -> FloatArray:
+    def _column(self, data: Data, name: str) -> FloatArray:
         """Read one entry of a list or a dict of exogenous variables."""
         if isinstance(data, TimeIndex):
             raise ValueError(TIME_AS_REGRESSOR)
@@ -217,7 +218,7 @@ def _by_name(exog: Sequence[Any]) -> dict[str, Any]:
         elif not isinstance(item, Lag):
             name = getattr(item, "name", None)
             named.append((f"x{j}" if name is None else name, item))
-        elif item._is_named or getattr(item.name, "name", None) is not None:
+        elif is_name(item.name) or getattr(item.name, "name", None) is not None:
             named.append((repr(item), item))
         else:
             named.append((lag_label(f"x{j}", item.delay, item.window), item))
@@ -226,7 +227,7 @@ def _by_name(exog: Sequence[Any]) -> dict[str, Any]:
 
 
 def _bounds(
-    trim: Any, gamma_bounds: Any, regimes: int
+    trim: float, gamma_bounds: tuple[float, float], regimes: int
 ) -> tuple[float, tuple[float, float]]:
     trim = options.check_float(trim, "trim")
     if not 0 <= trim < 1 / max(regimes, 2):
@@ -245,39 +246,39 @@ def _bounds(
 
 
 def build_sample(
-    endog: Any,
-    exog: Any,
+    endog: Data,
+    exog: Exog | None,
     *,
-    transition: Any,
-    lags: Any,
-    regimes: Any,
-    trend: Any,
-    common_transition: Any,
-    switching_exog: Any,
-    trim: Any,
-    gamma_bounds: Any,
-    hold_back: Any,
-    freq: Any,
-    switching_variance: Any,
-    switching_ar: Any,
-    switching_trend: Any,
-    dist: Any,
-    shape: Any,
-    regime_names: Any,
-    allow_lookahead: Any = False,
-    formula: Any = None,
-    parent: Any = None,
+    transition: Transition | None,
+    lags: Lags,
+    regimes: int,
+    trend: str,
+    common_transition: bool,
+    switching_exog: Switching,
+    trim: float,
+    gamma_bounds: tuple[float, float],
+    hold_back: int | None,
+    freq: Frequency | None,
+    switching_variance: bool,
+    switching_ar: Switching,
+    switching_trend: Switching,
+    dist: str,
+    shape: str,
+    regime_names: Sequence[str] | None,
+    allow_lookahead: bool = False,
+    parent: Sample | None = None,
 ) -> Sample:
     """Check the arguments of `VLSTAR`, and make its sample from a copy of the data.
 
-    They may come from a `Formula`, or be a variant of those of the sample ``parent``.
+    They may come from a formula, or be a variant of those of the sample ``parent``.
     """
-    if options.is_int(lags):  # before each lag gets a term
-        options.check_int(lags, "lags", 0, MAX_PARAMETERS)
-    lags = options.check_lags(lags)
+    lags = options.check_lags(lags, most=MAX_PARAMETERS)
     regimes = options.check_int(regimes, "regimes", 1, MAX_PARAMETERS)
     trend = options.check_choice(trend, "trend", ("n", "c", "ct"))
     common = options.check_bool(common_transition, "common_transition")
+    shape = options.check_choice(shape, "shape", tuple(SHAPES))
+    if isinstance(gamma_bounds, DefaultBounds):
+        gamma_bounds = SHAPES[shape].gamma_bounds
     terms = TermReader(endog, options.check_bool(allow_lookahead, "allow_lookahead"))
     names = terms.names
     check_parameters(len(names) ** 2 * len(lags), "at least ")  # before they get terms
@@ -300,7 +301,7 @@ def build_sample(
     switching += read_switching(switching_exog, exogenous, "switching_exog")
     # A linear model keeps its variable, for the linearity test and for the sample.
     count = max(regimes - 1, 1)
-    if regimes == 1 and is_by_transition(transition):
+    if regimes == 1 and isinstance(transition, Sized) and is_by_transition(transition):
         count = len(transition)
     table = [] if transition is None else terms.transitions(transition, count, names)
     if common and any(row != table[0] for row in table):
@@ -334,7 +335,7 @@ def build_sample(
         *_bounds(trim, gamma_bounds, regimes),
         tuple(terms.external),
         tuple(terms.from_exog),
-        options.check_choice(shape, "shape", tuple(SHAPES)),
+        shape,
         by_regime,
         options.check_choice(dist, "dist", ("normal", "t")),
         lags_that_switch(switching_ar, own_lags, lags_switch, names),
@@ -342,10 +343,17 @@ def build_sample(
         allow_lookahead=terms.allow_lookahead,
     )
     data = (np.ascontiguousarray(part) for part in np.hsplit(values, [len(names)]))
-    sample = Sample(structure, next(data), next(data), index, start, is_pandas(endog))
+    calendar = terms.calendar[span]
+    sample = Sample(
+        structure, next(data), next(data), calendar, start, is_pandas(endog)
+    )
     check_sample(sample)
-    if formula:
-        sample = replace(sample, formula=formula.until(index[-1]))
+    if isinstance(endog, FormulaSeries) and "formula" in vars(endog):
+        formula = endog.formula.until(index[-1])
+        sample = replace(sample, formula=formula, calendar=endog.calendar_for(index))
     sample = read_dependence(sample, kept[0][: span.start], parent)
     sample = check_look_ahead(sample, parent)
-    return replace(sample, freq=check_freq(index, freq)) if freq else sample
+    if not freq:
+        return sample
+    calendar = replace(sample.calendar, freq=check_freq(index, freq))
+    return replace(sample, calendar=calendar)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from vlstar.common.types import FloatArray
+from vlstar.common.types import FloatArray, IntArray
 
 NU_BOUNDS = (2.05, 200.0)
 MOST_RATIO = 1e3  # bounds the eigenvalues of Omega_r Omega_0^-1, and their inverses
@@ -28,6 +28,12 @@ def mixture(weights: FloatArray) -> FloatArray:
         out[..., r + 1, :] = out[..., r, :] * weights[..., r, :]
         out[..., r, :] -= out[..., r + 1, :]
     return out
+
+
+def _inverse(roots: FloatArray) -> FloatArray:
+    """Invert Cholesky factors, whose rows may be of very different sizes."""
+    sizes = np.einsum("...ii->...i", roots)
+    return np.linalg.inv(roots / sizes[..., None]) / sizes[..., None, :]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +53,7 @@ class ErrorModel:
     sigmas: FloatArray
     nu: Any = None
 
-    def __getitem__(self, members: Any) -> "ErrorModel":
+    def __getitem__(self, members: int | slice | IntArray) -> "ErrorModel":
         if self.sigmas.ndim == 3:  # one model stands for all members
             return self
         shared = np.ndim(self.nu) == 0
@@ -95,8 +101,7 @@ class ErrorModel:
 
     @cached_property
     def _inverse_root(self) -> FloatArray:
-        sizes = np.einsum("...ii->...i", self.root)  # which may be far apart
-        return np.linalg.inv(self.root / sizes[..., None]) / sizes[..., None, :]
+        return _inverse(self.root)
 
     @cached_property
     def ratios(self) -> tuple[FloatArray, FloatArray]:
@@ -171,7 +176,7 @@ class ErrorModel:
         pull = np.einsum("...ijt,...jt->...it", precision, errors)
         return np.einsum("...it,...it->...t", pull, errors), log_det
 
-    def quantiles(self, levels: Any) -> FloatArray:
+    def quantiles(self, levels: float | Sequence[float] | FloatArray) -> FloatArray:
         """Return quantiles of one error, in standard deviations."""
         if self.nu is None:
             return special.ndtri(levels)
@@ -215,11 +220,20 @@ class ErrorModel:
         return self._rescale(shocks, weights, -0.5) if count > 1 else shocks
 
     def whitening(self, weights: FloatArray) -> FloatArray:
-        """Return chol(Omega_t)^-1, (..., T, n, n)."""
-        return ErrorModel(self.covariance(weights)[..., None, :, :])._inverse_root
+        """Return an inverse root of Omega_t, (..., T, n, n), for tests on residuals.
+
+        It divides by the standard deviations, and then by the symmetric root of the
+        correlations. So it depends on neither the order nor the units of the series.
+        """
+        covariance = self.covariance(weights)
+        sd = np.sqrt(np.einsum("...ii->...i", covariance))[..., None, :]
+        values, vectors = np.linalg.eigh(covariance / sd / sd.swapaxes(-1, -2))
+        scaled = vectors / np.sqrt(values)[..., None, :]
+        return scaled @ vectors.swapaxes(-1, -2) / sd
 
     def orthogonalize(self, errors: FloatArray, weights: FloatArray) -> FloatArray:
         """Return chol(Omega_t)^-1 e_t, (..., n, T)."""
         if not self.switching:
             return self._inverse_root @ errors
-        return np.einsum("...tij,...jt->...it", self.whitening(weights), errors)
+        roots = np.linalg.cholesky(self.covariance(weights))
+        return np.einsum("...tij,...jt->...it", _inverse(roots), errors)

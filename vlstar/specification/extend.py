@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vlstar.common.calendar import Calendar
 from vlstar.common.data import (
     as_floats,
     as_table,
-    beside,
     check_not_empty,
     complete_span,
     is_pandas,
@@ -19,16 +19,18 @@ from vlstar.common.data import (
 )
 from vlstar.common.dates.labels import CHECKED
 from vlstar.common.dates.order import Timeline
+from vlstar.common.dates.periods import period_numbers
 from vlstar.common.options import listing
-from vlstar.common.polars_input import from_polars, is_polars
+from vlstar.common.polars_input import from_polars
 from vlstar.common.timeindex import check_freq, is_dated, label
-from vlstar.common.types import FloatArray
+from vlstar.common.types import Data, FloatArray
 from vlstar.specification.dependence.reading import reread_dependence
 from vlstar.specification.dependence.rules import Filter
 from vlstar.specification.formula.raw_data import (
     DATES,
     arranged,
     check_date_column,
+    formula_calendar,
     plain_columns,
     raw_table,
 )
@@ -44,15 +46,7 @@ from vlstar.specification.future import (
     exog_columns,
     transition_columns,
 )
-from vlstar.specification.rows import (
-    as_rows,
-    check_follows,
-    following,
-    is_later,
-    on_dates,
-    shared_dates,
-    variable_names,
-)
+from vlstar.specification.rows import as_rows, next_dates, not_due, variable_names
 from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Structure
 
@@ -64,14 +58,15 @@ def _require(names: Any, table: pd.DataFrame) -> None:
         )
 
 
-def _table(sample: Sample, data: Any) -> tuple[pd.DataFrame, Timeline]:
+def _table(sample: Sample, data: Data) -> tuple[pd.DataFrame, Timeline, Calendar]:
     """Put new data in time order, with the series under their names."""
     names = list(sample.structure.names)
     table = raw_table(data) if sample.formula else as_table(data, "data", "y")
-    time = timeline(data, table, like=on_dates(sample).index)
+    time = timeline(data, table, like=sample.calendar.dates)
     if sample.formula:
         _require(sample.formula.table.columns.drop(DATES, errors="ignore"), table)
-        return arranged(data, table, time), time
+        calendar = formula_calendar(data, time)
+        return arranged(table, calendar), time, calendar
     unused = set(time.columns) - variable_names(sample)
     table = time.arrange(table).drop(columns=list(unused))
     by_label = sample.labelled or names[0] in table
@@ -83,25 +78,23 @@ def _table(sample: Sample, data: Any) -> tuple[pd.DataFrame, Timeline]:
             )
         table = table.set_axis(names, axis=1)
     _require(names, table)
-    return table, time
+    return table, time, Calendar.of(data, time)
 
 
 def _given(
     sample: Sample,
-    data: Any,
     table: pd.DataFrame,
-    time: Timeline,
-    exog: Any,
-    transition: Any,
+    calendar: Calendar,
+    exog: Data | None,
+    transition: Data | None,
 ) -> Columns:
     """Read the external columns that come as values, on the rows of ``table``."""
     model = sample.structure
     if sample.formula and exog is not None:
         raise ValueError("For a model made from a formula, put all variables in data.")
 
-    def rows(values: Any, what: str) -> pd.DataFrame:
-        by_label = is_pandas(data) and (not is_polars(data) or bool(time.columns))
-        return as_floats(beside(values, time, what, "data", by_label))
+    def rows(values: Data, what: str) -> pd.DataFrame:
+        return as_floats(calendar.align(values, what, beside="data"))
 
     given = by_name(model, table) | exog_columns(model, exog, rows)
     return given | transition_columns(model, transition, rows)
@@ -156,53 +149,75 @@ def _read(
 
 
 def _filled(
-    sample: Sample, values: FloatArray, index: pd.Index, formula: Formula | None
+    sample: Sample, values: FloatArray, calendar: Calendar, formula: Formula | None
 ) -> Sample:
     """Trim and check rows of the series and external columns, and make a sample."""
     model = sample.structure
-    span = complete_span(values, model.names + model.external, index)
+    span = complete_span(values, model.names + model.external, calendar.index)
     endog, external = map(np.ascontiguousarray, np.hsplit(values[span], [model.n]))
-    index = index[span]
-    formula = formula.until(index[-1]) if formula else None
-    new = replace(sample, endog=endog, external=external, index=index, formula=formula)
+    calendar = calendar[span]
+    formula = formula.until(calendar.index[-1]) if formula else None
+    new = replace(
+        sample, endog=endog, external=external, calendar=calendar, formula=formula
+    )
     return reread_dependence(new, values[: span.start, : model.n])
 
 
-def _check_next(sample: Sample, labels: pd.Index) -> None:
-    """Refuse labels that do not continue the sample's."""
-    own = sample.index
-    if is_dated(own) or (own.dtype.kind in "iu" and own.name != CHECKED):
-        repeated = ~is_later(sample, labels, "data")
-    else:
-        repeated = labels.isin(own)
-    if repeated.any():
+def _repeated(own: pd.Index, row: object) -> ValueError:
+    return ValueError(
+        f"data must follow the sample, which ends at {label(own[-1])}, but it has the "
+        f"row {label(row)}. Pass only the new rows, or use apply() for the whole of "
+        "another sample."
+    )
+
+
+def _next_dates(calendar: Calendar, dates: pd.Index) -> pd.Index:
+    """Spell the dates of new rows as the sample's, refusing any that are not next."""
+    own, numbers = period_numbers(calendar.dates, dates)
+    if numbers[0] <= own[-1]:
+        raise _repeated(calendar.dates, dates[0])
+    later = next_dates(calendar, len(dates), dates, "data")
+    due, numbers = period_numbers(calendar.dates.append(later), dates)
+    due = np.append(due[len(own) :], np.full(len(dates) - len(later), np.nan))
+    for row in np.flatnonzero(due != numbers)[:1]:
+        expected = later[row] if row < len(later) else "the next day"
+        raise not_due(calendar.dates, dates[row], expected, "data")
+    return later
+
+
+def _check_labels(calendar: Calendar, labels: pd.Index) -> None:
+    """Refuse labels, other than dates, that do not continue the sample's."""
+    own = calendar.index
+    numbered = own.dtype.kind in "iu" and own.name != CHECKED
+    if is_dated(own) or (numbered and labels.dtype.kind not in "iuf"):
         raise ValueError(
-            f"data must follow the sample, which ends at {label(own[-1])}, but it has "
-            f"the row {label(labels[repeated][0])}. Pass only the new rows, or "
-            "use apply() for the whole of another sample."
+            f"data has row labels such as {labels[0]!r}, and the series such as "
+            f"{own[-1]!r}. Give both the same kind of index."
         )
-    if own.name != CHECKED:
-        check_follows(sample, labels, "data")
+    if (repeated := labels <= own[-1] if numbered else labels.isin(own)).any():
+        raise _repeated(own, labels[repeated][0])
+    if numbered and (due := calendar.following(len(labels))) is not None:
+        for row in np.flatnonzero(due != labels)[:1]:
+            raise not_due(own, labels[row], due[row], "data")
 
 
 def _next_labels(sample: Sample, time: Timeline, labelled: bool) -> pd.Index:
-    """Return the labels of rows to append: their own, or the next ones."""
-    own, count = sample.index, len(time.index)
+    """Return the labels of rows to append, unless those are dates that both have."""
+    calendar, own, count = sample.calendar, sample.index, len(time.index)
     labels = time.labels if time.columns and not is_dated(own) else time.index
-    if shared := shared_dates(sample, time):
-        _check_next(*shared)
-        if shared[0].index is own:
-            return shared[1]
-    elif labelled and sample.labelled:
-        _check_next(sample, labels)
+    dated = calendar.shares_dates(time)
+    if labelled and sample.labelled and not dated:
+        _check_labels(calendar, labels)
         return labels
+    unused = (
+        labels.dtype == own.dtype and labels.is_unique and not labels.isin(own).any()
+    )
     if own.name == CHECKED and own.dtype.kind in "iu":
         fresh = pd.RangeIndex(count) + own.max() + 1
-        usable = labelled and labels.dtype == own.dtype and not labels.isin(own).any()
-        return (labels if usable and labels.is_unique else fresh).rename(CHECKED)
-    if (later := following(sample, count)) is not None:
+        return (labels if labelled and unused else fresh).rename(CHECKED)
+    if (later := calendar.following(count)) is not None:
         return later
-    if shared and labels.dtype == own.dtype and not labels.isin(own).any():
+    if dated and unused:
         return labels.rename(own.name)
     raise ValueError(
         "The sample's row labels have no evident step, so the new rows need their "
@@ -210,37 +225,56 @@ def _next_labels(sample: Sample, time: Timeline, labelled: bool) -> pd.Index:
     )
 
 
-def _longer(
-    sample: Sample, formula: Formula, table: pd.DataFrame, time: Timeline
-) -> Any:
-    """Return the formula's raw variables, and their dates, with the new rows."""
-    past = formula.table
-    raw = {k: continued(x, table[k]) for k, x in past.items() if k != DATES}
-    if DATES in past.columns:
-        dated = on_dates(sample)
-        shared = shared_dates(sample, time)
-        alike = shared and shared[1].dtype.kind == dated.index.dtype.kind
-        dates = shared[1] if shared and alike else following(dated, len(table))
-        if dates is not None:
-            raw[DATES] = pd.Index(past[DATES]).append(dates).array
-    return pd.DataFrame(raw)
+def _joined(own: pd.Index, later: pd.Index) -> pd.Index:
+    """Append labels. A calendar of holidays outlasts rows that lack it."""
+    index = own.append(later)
+    if isinstance(index, pd.DatetimeIndex) and index.freq is None:
+        with contextlib.suppress(ValueError):
+            index = pd.DatetimeIndex(index, freq=own.freq)
+    return index
 
 
-def appended(sample: Sample, data: Any, exog: Any, transition: Any) -> Sample:
+def _continued(sample: Sample, time: Timeline, labelled: bool) -> Calendar:
+    """Return the calendar with the new rows, as if one table had held them all."""
+    old, count = sample.calendar, len(time.index)
+    if old.shares_dates(time):
+        later = _next_dates(old, time.index)
+    else:
+        later = old.on_dates.following(count)
+    by_date = old.index is old.dates and old.shares_dates(time)
+    labels = later if by_date else _next_labels(sample, time, labelled)
+    index = _joined(old.index, labels)
+    apart = old.index is not old.dates and later is not None
+    dates = _joined(old.dates, later) if apart else index
+    own = labels if labels.dtype == old.given.dtype else time.labels
+    last = old.rows[-1]
+    if old.rows[0] > last:  # a table that is newest first gets them on top
+        given = own[::-1].append(old.given[last:])
+        rows = np.append(old.rows - last + count, np.arange(count)[::-1])
+    else:
+        given = old.given[: old.rows.max() + 1].append(own)
+        rows = np.append(old.rows, len(given) - count + np.arange(count))
+    by_label = old.labelled and given.is_unique
+    return Calendar(index, dates, given, rows, rows, by_label, old.freq)
+
+
+def appended(
+    sample: Sample, data: Data, exog: Data | None, transition: Data | None
+) -> Sample:
     """Add rows to a sample. Time runs on, at the same scale."""
     data = as_rows(sample, data)
-    (table, time), formula = _table(sample, data), sample.formula
+    (table, time, own), formula = _table(sample, data), sample.formula
     if len(table) == 0:
         raise ValueError("data has no rows.")
     parts = data.values() if isinstance(data, Mapping) else [data]
     labelled = any(isinstance(part, pd.Series | pd.DataFrame) for part in parts)
-    labels = _next_labels(sample, time, labelled)
+    calendar = _continued(sample, time, labelled)
+    labels = calendar.index[-len(table) :]
     if formula:
-        whole = _longer(sample, formula, table, time)
-        formula = replace(
-            formula, table=whole.set_axis(formula.table.index.append(labels))
-        )
-    given = _given(sample, data, table, time, exog, transition)
+        past = formula.table.drop(columns=DATES, errors="ignore")
+        whole = pd.DataFrame({k: continued(x, table[k]) for k, x in past.items()})
+        formula = replace(formula, table=whole.set_axis(past.index.append(labels)))
+    given = _given(sample, table, own, exog, transition)
     new = _read(sample, formula, table, given, follows=True)
     if np.isnan(new).any(axis=1).all():
         names = sample.structure.names + sample.structure.external
@@ -249,25 +283,24 @@ def appended(sample: Sample, data: Any, exog: Any, transition: Any) -> Sample:
             f"No new row is complete: {name!r} is missing in row {label(labels[0])}."
         )
     values = np.vstack([np.hstack([sample.endog, sample.external]), new])
-    index = sample.index.append(labels)
-    if isinstance(index, pd.DatetimeIndex) and index.freq is None:
-        with contextlib.suppress(ValueError):  # a calendar outlasts rows that lack it
-            index = pd.DatetimeIndex(index, freq=getattr(sample.index, "freq", None))
-    return _filled(sample, values, index, formula)
+    return _filled(sample, values, calendar, formula)
 
 
 def _offset(old: Sample, new: Sample) -> int:
     """Count the rows from the old sample's first to the new one's, if they meet."""
-    if all(is_dated(on_dates(sample).index) for sample in (old, new)):
-        old, new = on_dates(old), on_dates(new)
-    alike = old.index.dtype.kind == new.index.dtype.kind
-    if not (old.labelled and new.labelled and alike):
+    before, after = old.calendar.on_dates, new.calendar.on_dates
+    if not (is_dated(before.index) and is_dated(after.index)):
+        before, after = old.calendar, new.calendar
+    later = before.following(1)
+    labels, others = before.index, after.index
+    labels = labels if later is None else labels.append(later)
+    if is_dated(labels) and is_dated(others):
+        labels, others = map(pd.Index, period_numbers(labels, others))
+    if not (old.labelled and new.labelled and labels.dtype.kind == others.dtype.kind):
         return 0
-    later = following(old, 1)
-    labels = list(old.index if later is None else old.index.append(later))
-    if new.index[0] in labels:
-        return labels.index(new.index[0])
-    return -list(new.index).index(labels[0]) if labels[0] in list(new.index) else 0
+    if others[0] in labels:
+        return list(labels).index(others[0])
+    return -list(others).index(labels[0]) if labels[0] in others else 0
 
 
 def _shifted(sample: Sample, rows: int) -> Structure:
@@ -276,19 +309,21 @@ def _shifted(sample: Sample, rows: int) -> Structure:
     return replace(moved, before=sample.structure.before)
 
 
-def applied(sample: Sample, data: Any, exog: Any, transition: Any) -> Sample:
+def applied(
+    sample: Sample, data: Data, exog: Data | None, transition: Data | None
+) -> Sample:
     """Put other data in a sample's place.
 
     Time keeps its scale, and its value at each date if the two samples meet. If they
     do not, it starts again.
     """
-    (table, time), formula = _table(sample, data), sample.formula
+    (table, _, calendar), formula = _table(sample, data), sample.formula
     if formula:
         formula = replace(formula, table=plain_columns(table, formula.all_codes()))
         check_date_column(formula.table)
-    given = _given(sample, data, table, time, exog, transition)
+    given = _given(sample, table, calendar, exog, transition)
     values = _read(sample, formula, table, given, follows=False)
-    new = _filled(sample, values, table.index, formula)
+    new = _filled(sample, values, calendar, formula)
     new = replace(new, labelled=is_pandas(data))
     if new.nobs < 1:
         raise ValueError(
@@ -296,8 +331,7 @@ def applied(sample: Sample, data: Any, exog: Any, transition: Any) -> Sample:
             f"the {sample.start} that its lags take, and the data have "
             f"{len(new.index)}."
         )
-    try:
-        freq = check_freq(new.index, sample.freq)
-    except ValueError:
-        freq = None
-    return replace(new, structure=_shifted(new, _offset(sample, new)), freq=freq)
+    with contextlib.suppress(ValueError):
+        freq = check_freq(new.index, sample.calendar.freq)
+        new = replace(new, calendar=replace(new.calendar, freq=freq))
+    return replace(new, structure=_shifted(new, _offset(sample, new)))

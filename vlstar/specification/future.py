@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common.data import as_numbers, has_no_columns, shape_of
-from vlstar.common.options import listing, unknown, warn
+from vlstar.common.options import counted, listing, unknown, warn
 from vlstar.common.polars_input import from_polars
 from vlstar.common.timeindex import label
 from vlstar.common.types import FloatArray
@@ -26,7 +26,7 @@ from vlstar.specification.formula.reevaluate import (
     raw_delays,
     raw_endog,
 )
-from vlstar.specification.rows import as_rows, counted, following, later_rows, on_dates
+from vlstar.specification.rows import as_rows, later_rows
 from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Structure, Term
 
@@ -226,7 +226,7 @@ def _missing(
     def rows(counts: dict[str, int]) -> str:
         return ", ".join(f"{counted(n, 'row')} of {k!r}" for k, n in counts.items())
 
-    later = following(on_dates(sample), 1)
+    later = sample.calendar.on_dates.following(1)
     start = "the first period after the sample" if later is None else label(later[0])
     parts = [f"Future values are missing, from {start} on."]
     if regressors:
@@ -340,7 +340,7 @@ def _check_agree(name: str, first: FloatArray, second: FloatArray) -> None:
 def _finite(sample: Sample, name: str, values: FloatArray) -> FloatArray:
     count = _leading(np.isfinite(values))
     if count < len(values):
-        later = following(on_dates(sample), count + 1)
+        later = sample.calendar.on_dates.following(count + 1)
         row = f"{count + 1} after the sample" if later is None else label(later[-1])
         raise ValueError(
             f"{name!r} has a missing or infinite future value in row {row}, and "

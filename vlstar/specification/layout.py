@@ -98,14 +98,20 @@ class Layout:
         shapes = self.transition.reshape(len(self.coefs), -1)
         return np.hstack([self.coefs[:, self.exists], shapes])
 
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self.names)}
+
     def find(self, name: Any) -> int:
         """Return the position of a named parameter."""
-        if name in self.names:
-            return self.names.index(name)
+        if name in self._places:
+            return self._places[name]
         if name not in self.term_names:
             raise ValueError(unknown("parameter", name, self.names))
         places = self.by_equation[:, self.term_names.index(name)]
-        shared = places[0] in self.transition and len(places) > 1
+        if len(np.unique(places)) == 1:  # one series needs no equation in a name
+            return int(places[0])
+        shared = places[0] in self.transition
         raise ValueError(
             f"Unknown parameter {name!r}: each equation has its own. Name one of "
             f"{listing(self.names[place] for place in places)}"
@@ -130,9 +136,8 @@ class Layout:
         if isinstance(params, dict):
             params = pd.Series(params)
         if isinstance(params, pd.Series) and params.index.dtype.kind not in "iu":
-            for name in params.index.difference(self.names):
-                self.find(name)
-            params = params.reindex(self.names)
+            full = [self.names[self.find(name)] for name in params.index]
+            params = params.set_axis(full).reindex(self.names)
         values = real_array(params, what)
         if values.shape != (self.size,):
             raise ValueError(

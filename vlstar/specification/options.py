@@ -6,6 +6,13 @@ from typing import Literal, TypeAlias
 from vlstar.common.types import ArrayLike, Data, Key, Keys
 from vlstar.specification.variables import Lag, TimeIndex
 
+
+class DefaultBounds(tuple[float, float]):
+    """Marks bounds on gamma that were left out, so that each shape takes its own."""
+
+
+GAMMA_BOUNDS = DefaultBounds((0.5, 100.0))
+
 Variable: TypeAlias = Lag | TimeIndex | ArrayLike
 # One variable; one for each transition; or either of those for each equation.
 Transition: TypeAlias = (

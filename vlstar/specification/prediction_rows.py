@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from vlstar.common import options
+from vlstar.common.row_keys import locate
 from vlstar.common.timeindex import is_dated, label
-from vlstar.specification.rows import locate
 from vlstar.specification.sample import Sample
 
 NO_HISTORY = (
@@ -23,7 +23,7 @@ def forecast_rows(sample: Sample, steps: Any) -> tuple[int, int, int]:
         if np.ndim(steps):
             raise TypeError(NO_HISTORY)
         return size, size, size + options.check_int(steps, "steps", 1)
-    stop = locate(sample, steps, "steps", last=True) + 1
+    stop = locate(sample.calendar, steps, "steps", last=True) + 1
     if stop <= size:
         raise ValueError(
             f"steps={steps!r} does not lie after the sample, which ends at "
@@ -37,8 +37,12 @@ def prediction_rows(
 ) -> tuple[int, int, int]:
     """Return the first row, the first dynamic row and the stop of a prediction."""
     size = len(sample.index)
-    first = sample.start if start is None else locate(sample, start, "start")
-    stop = max(size, first + 1) if end is None else locate(sample, end, "end", True) + 1
+    first = sample.start if start is None else locate(sample.calendar, start, "start")
+    stop = (
+        max(size, first + 1)
+        if end is None
+        else locate(sample.calendar, end, "end", True) + 1
+    )
     if stop <= first:
         raise ValueError(f"end={end!r} lies before the first row to predict.")
     if dynamic is None or isinstance(dynamic, bool | np.bool_):
@@ -48,7 +52,7 @@ def prediction_rows(
     ):
         switch = first + options.check_int(dynamic, "dynamic")
     else:
-        switch = locate(sample, dynamic, "dynamic")
+        switch = locate(sample.calendar, dynamic, "dynamic")
     return first, min(max(switch, sample.start), size), stop
 
 
@@ -56,7 +60,7 @@ def anchor_row(sample: Sample, anchor: Any) -> int:
     """Return the first row of a simulation."""
     if isinstance(anchor, str) and anchor in ("start", "end"):
         return sample.start if anchor == "start" else len(sample.index)
-    row = locate(sample, anchor, "anchor")
+    row = locate(sample.calendar, anchor, "anchor")
     if row < sample.start:
         raise ValueError(
             f"anchor={anchor!r} leaves too few rows for the lags. The earliest is "

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vlstar.common.data import as_table, is_pandas
+from vlstar.common.data import is_pandas
 from vlstar.common.options import check_lags, unknown
 from vlstar.specification.build import build_sample
 from vlstar.specification.formula.evaluator import split_formula
 from vlstar.specification.formula.reader import Formula, map_transition
+from vlstar.specification.options import GAMMA_BOUNDS
 from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Structure, Term
-from vlstar.specification.variables import Lag, TimeIndex, lag_label
+from vlstar.specification.variables import Lag, TimeIndex, is_name, lag_label
 
 
 def as_argument(sample: Sample, term: Term) -> Any:
@@ -52,7 +53,7 @@ def arguments(sample: Sample) -> dict[str, Any]:
         "trim": model.trim,
         "gamma_bounds": model.gamma_bounds,
         "hold_back": sample.start if sample.start > model.reach else None,
-        "freq": sample.freq,
+        "freq": sample.calendar.freq,
         "switching_variance": model.switching_variance,
         "switching_ar": model.switching_ar,
         "switching_trend": list(model.switching[: model.k_trend]),
@@ -68,6 +69,11 @@ def respecify(sample: Sample, **changes: Any) -> Sample:
     given = arguments(sample) | changes
     if given["regimes"] != sample.structure.regimes:
         given["regime_names"] = None
+    if (
+        "shape" in changes
+        and given["gamma_bounds"] == sample.structure.shape.gamma_bounds
+    ):
+        given["gamma_bounds"] = GAMMA_BOUNDS
     if not isinstance(given["switching_ar"], bool):  # some of its lags may be gone
         lags = tuple(f"L{lag}." for lag in check_lags(given["lags"]))
         series = sample.structure.names if lags else ()
@@ -76,7 +82,9 @@ def respecify(sample: Sample, **changes: Any) -> Sample:
         ]
     new = build_sample(**given, parent=sample)
     formula = sample.formula.until(new.index[-1]) if sample.formula else None
-    return replace(new, labelled=sample.labelled, formula=formula)
+    first = sample.index.get_loc(new.index[0])
+    calendar = sample.calendar[first : first + len(new.index)]
+    return replace(new, labelled=sample.labelled, formula=formula, calendar=calendar)
 
 
 def first_row(variant: Sample, sample: Sample) -> int:
@@ -110,9 +118,9 @@ def _known(sample: Sample) -> dict[str, pd.Series]:
 
 
 def _resolve(sample: Sample, item: Any) -> Any:
-    """Look up a lag's name, and put values that have no labels on the model's rows."""
+    """Look up a lag's name, and put values on the model's rows."""
     if isinstance(item, Lag):
-        if not item._is_named:
+        if not is_name(item.name):
             return replace(item, name=_resolve(sample, item.name))
         if str(item.name) in sample.structure.names:
             return item
@@ -125,21 +133,15 @@ def _resolve(sample: Sample, item: Any) -> Any:
                 f"Lag(data[{item.name!r}], {item.delay})."
             )
         return replace(item, name=known.get(str(item.name), item.name))
-    listed = isinstance(item, np.ndarray | list | tuple | pd.Series | pd.DataFrame)
-    if not listed or (is_pandas(item) and sample.labelled):
+    if not (is_pandas(item) or isinstance(item, np.ndarray | list | tuple)):
         return item
-    # The model may have trimmed first rows that the user's values still have.
-    indexes = [sample.index]
-    if sample.formula:
-        indexes.append(sample.formula.table.index)
-    elif isinstance(sample.index, pd.RangeIndex) and not sample.labelled:
-        indexes.append(pd.RangeIndex(sample.index.stop))
-    table = as_table(item, "transition")
-    for index in indexes:
-        if table.shape == (len(index), 1):
-            name = table.columns[0] if is_pandas(item) else None
-            return table.iloc[:, 0].set_axis(index).rename(name)
-    return table.to_numpy()
+    table = sample.calendar.align(item, "transition", slice(0, None))
+    if table.shape[1] != 1:
+        return table
+    named = np.ndim(item) > 1 or getattr(item, "name", None) not in (None, "")
+    return table.iloc[:, 0].rename(
+        table.columns[0] if named and is_pandas(item) else None
+    )
 
 
 def _rewrite(formula: Formula, old: Sample, new: Sample) -> Formula:

@@ -1,64 +1,24 @@
-"""Rows in and after a sample: find one by its label, and match new data to them."""
+"""Rows after a sample: which dates they have, and new data on them."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from datetime import date
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.errors import InvalidIndexError
 
+from vlstar.common.calendar import Calendar, check_step
 from vlstar.common.data import as_table, is_pandas, shape_of, timeline
 from vlstar.common.dates.numbers import names_time
-from vlstar.common.dates.order import Timeline
-from vlstar.common.dates.steps import LONGEST_HOLIDAY, comparable
-from vlstar.common.options import is_int
+from vlstar.common.dates.order import said_already
+from vlstar.common.dates.periods import period_numbers, spelt_like
+from vlstar.common.dates.steps import LONGEST_HOLIDAY
+from vlstar.common.options import counted
 from vlstar.common.polars_input import from_polars
-from vlstar.common.timeindex import future_index, is_dated, label, parse_index
-from vlstar.common.types import IntArray
+from vlstar.common.timeindex import label
+from vlstar.common.types import Data
 from vlstar.specification.formula.raw_data import DATES
 from vlstar.specification.sample import Sample
-
-# What pandas raises for a key that an index does not hold.
-_NO_SUCH_LABEL = KeyError, TypeError, ValueError, OverflowError, InvalidIndexError
-
-
-def counted(count: int, noun: str) -> str:
-    """Write a number of rows, steps or the like: "1 row", "2 rows"."""
-    return f"{count} {noun}{'s' * (count != 1)}"
-
-
-def following(sample: Sample, steps: int) -> pd.Index | None:
-    """Return the labels of the next rows, or None if their step is not evident."""
-    index = future_index(sample.index, steps, sample.freq)
-    return None if index.name == "horizon" != sample.index.name else index
-
-
-def on_dates(sample: Sample) -> Sample:
-    """Label a sample's rows by the dates that a formula's data had in a column."""
-    if sample.formula and DATES in sample.formula.table.columns:
-        dates = sample.formula.table[DATES].reindex(sample.index)
-        return replace(sample, index=pd.Index(dates).rename(None))
-    index = parse_index(sample.index)  # older results kept more spellings as they came
-    return sample if index is sample.index else replace(sample, index=index)
-
-
-def shared_dates(sample: Sample, time: Timeline) -> tuple[Sample, pd.Index] | None:
-    """Return the sample and the labels of new rows in like dates, if both have them."""
-    dated = on_dates(sample)
-    if not (is_dated(dated.index) and is_dated(time.index)):
-        return None
-    if not time.columns and dated.index is sample.index:
-        return dated, time.index
-    numbered = time.index.dtype.kind == sample.index.dtype.kind == "i"
-    if numbered and not time.columns and not names_time(time.given.name):
-        return None  # row numbers that pass for years
-    if (pair := comparable(dated.index, time.index)) is None:
-        return None
-    freq = sample.freq if pair[0] is dated.index else None
-    return replace(dated, index=pair[0], freq=freq), pair[1]
 
 
 def variable_names(sample: Sample) -> set[str]:
@@ -67,102 +27,12 @@ def variable_names(sample: Sample) -> set[str]:
     return {*sample.structure.names, *sample.structure.external, *raw}
 
 
-def row_labels(sample: Sample, first: int, stop: int) -> pd.Index:
-    """Label rows, which may run past the N of the sample."""
-    size = len(sample.index)
-    if stop <= size:
-        return sample.index[first:stop]
-    if first >= size:
-        return future_index(sample.index, stop - size, sample.freq)[first - size :]
-    later = following(sample, stop - size)
-    if later is None:
-        return pd.RangeIndex(first, stop)
-    return sample.index[first:].append(later)
-
-
-def _matches(labels: pd.Index, key: Any) -> IntArray:
-    """Return the rows that a label stands for."""
-    if isinstance(key, str) and key.isdigit() and labels.dtype.kind in "iu":
-        key = int(key)
-    if isinstance(labels, pd.PeriodIndex) and isinstance(key, float):  # as in 1990.25
-        key = pd.Timestamp(int(key), int(key % 1 * 12 + 0.1) + 1, 1)
-    if isinstance(labels, pd.DatetimeIndex):
-        # pandas would read "2008Q1" as a fiscal quarter of the index's frequency.
-        if isinstance(key, str) and "Q" in key.upper():
-            key = parse_index(pd.Index([key]))[0]
-        if isinstance(key, pd.Period):
-            return np.flatnonzero(labels.tz_localize(None).to_period(key.freq) == key)
-        if isinstance(key, date):
-            key = pd.Timestamp(key)
-    found = labels.get_loc(str(key) if isinstance(key, pd.Period) else key)
-    return np.atleast_1d(np.arange(len(labels))[found])
-
-
-def reads_as_year(sample: Sample, number: int) -> bool:
-    """Whether a number is near the years of the data, and far beyond their length."""
-    if number <= 2 * len(sample.index) or not is_dated(sample.index):
-        return False
-    years = getattr(sample.index, "year", sample.index)
-    return bool(years[0] - 100 <= number <= years[-1] + 100)
-
-
-def locate(sample: Sample, key: Any, what: str, last: bool = False) -> int:
-    """Find a row by label or, failing that, by position; it may follow the sample.
-
-    A label that spans several rows, as a year does, gives the first or the ``last``.
-    """
-    dated = on_dates(sample)
-    if not is_dated(sample.index) and is_dated(dated.index):  # dates in a column
-        own = isinstance(key, str) and key in sample.index
-        if (
-            reads_as_year(dated, key) and key not in sample.index
-            if is_int(key)
-            else not own
-        ):
-            sample = dated
-    index = sample.index
-    digits = isinstance(key, str) and key.isdigit() and not is_dated(index)
-    if digits and index.dtype.kind in "iu" and int(key) > 2 * index.max():
-        raise ValueError(
-            f"{what}={key!r} looks like a year, but the rows are numbered, and have no "
-            "dates. Put the dates in the index, or give a row's number as an integer."
-        )
-    if is_int(key):
-        counts = index.dtype.kind in "iu" and index.is_monotonic_increasing
-        if counts and key >= index[0]:
-            if index[-1] - index[0] == len(index) - 1:
-                return int(key - index[0])
-        elif reads_as_year(sample, key):
-            if not counts:
-                raise ValueError(
-                    f"{what}={key} would be a position, far beyond the {len(index)} "
-                    f"rows of the data. For the year, write {what}='{key}'."
-                )
-        elif key >= -len(index):
-            return int(key + len(index) * (key < 0))
-    for ahead in (40, 200, 900, 20_000):
-        try:
-            later = following(sample, ahead)
-            labels = index if later is None else index.append(later)
-            rows = _matches(labels, key)
-        except _NO_SUCH_LABEL:
-            continue
-        if len(rows) and (later is None or rows[-1] < len(labels) - 1):
-            return int(rows[-1 if last else 0])
-    raise ValueError(
-        f"{what}={key!r} is no row of the data, which run from {label(index[0])} to "
-        f"{label(index[-1])}, nor a date that evidently follows them. Give a row label "
-        "or a position."
-    )
-
-
-def _check_no_leap(sample: Sample, index: pd.Index, what: str) -> None:
+def _check_no_leap(own: pd.Index, later: pd.Index, what: str) -> None:
     """Refuse irregular dates that leave a gap which no holiday would explain."""
-    own = sample.index
-    if len(own) < 2 or not all(isinstance(x, pd.DatetimeIndex) for x in (own, index)):
+    if len(own) < 2 or not isinstance(own, pd.DatetimeIndex):
         return
     longest = max(2 * (own[1:] - own[:-1]).max(), LONGEST_HOLIDAY)
-    for before, after in pairwise([own[-1], *index]):
+    for before, after in pairwise([own[-1], *later]):
         if after - before > longest:
             raise ValueError(
                 f"{what} must continue the sample, but it leaps from {label(before)} "
@@ -170,33 +40,40 @@ def _check_no_leap(sample: Sample, index: pd.Index, what: str) -> None:
             )
 
 
-def check_follows(sample: Sample, index: pd.Index, what: str) -> None:
-    """Refuse labels that are not the next ones. Trading days may skip a holiday."""
-    expected = following(sample, max(len(index), 1))
-    if expected is None or getattr(expected, "freqstr", None) == "B":
-        _check_no_leap(sample, index, what)
-        return
-    wrong = np.flatnonzero(expected[: len(index)] != index)
-    if len(wrong):
-        raise ValueError(
-            f"{what} must continue the sample, which ends at {label(sample.index[-1])}"
-            f": it has the row {label(index[wrong[0]])} where "
-            f"{label(expected[wrong[0]])} is due. Correct its index."
-        )
+def not_due(own: pd.Index, found: object, due: object, what: str) -> ValueError:
+    """Word the error for a row that is not the next one."""
+    return ValueError(
+        f"{what} must continue the sample, which ends at {label(own[-1])}: it has the "
+        f"row {label(found)} where {label(due)} is due. Correct its index."
+    )
 
 
-def is_later(sample: Sample, index: pd.Index, what: str) -> Any:
-    """Whether each label lies after the sample."""
-    try:
-        return np.asarray(index > sample.index[-1])
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"{what} has row labels such as {index[0]!r}, and the series such as "
-            f"{sample.index[-1]!r}. Give both the same kind of index."
-        ) from None
+def next_dates(calendar: Calendar, steps: int, dates: pd.Index, what: str) -> pd.Index:
+    """Return the dates of up to ``steps`` rows after the sample, spelt as its own.
+
+    Trading days may skip a holiday, so there the next rows are those of ``dates``.
+    """
+    own, later = calendar.dates, calendar.on_dates.following(steps)
+    check_step(own, dates, what)
+    if later is not None and getattr(later, "freqstr", None) != "B":
+        return later
+    numbers, theirs = period_numbers(own, dates)
+    after = theirs > numbers[-1]
+    firsts = np.unique(theirs[after], return_index=True)[1]
+    later = spelt_like(own, dates[after][firsts][:steps]).rename(own.name)
+    _check_no_leap(own, later, what)
+    return later
 
 
-def as_rows(sample: Sample, data: Any) -> Any:
+def on_later_dates(
+    calendar: Calendar, later: pd.Index, table: pd.DataFrame, what: str
+) -> pd.DataFrame:
+    """Put a table that is indexed by dates on the ``later`` ones."""
+    whole = Calendar.plain(calendar.dates.append(later))
+    return whole.align(table, what, slice(len(calendar), None))
+
+
+def as_rows(sample: Sample, data: Data | None) -> Any:
     """Turn one row of a frame, a Series labelled by variable, back into a frame."""
     if not isinstance(data, pd.Series):
         return data
@@ -225,13 +102,30 @@ def _counted_rows(
     return table.iloc[:steps]
 
 
-def later_rows(sample: Sample, steps: int, data: Any, what: str) -> pd.DataFrame:
+def _dated_rows(
+    calendar: Calendar, steps: int, table: pd.DataFrame, what: str
+) -> pd.DataFrame:
+    """Take the periods after the sample, as far as the table has them all."""
+    own, numbers = period_numbers(calendar.dates, table.index)
+    after = table[numbers > own[-1]]
+    later = next_dates(calendar, steps, table.index, what)
+    if len(after) == 0:
+        return after
+    due, numbers = period_numbers(calendar.dates.append(later), after.index)
+    due = due[len(calendar) :]
+    count = int(np.logical_and.accumulate(np.isin(due, numbers)).sum())
+    if count < len(due) and (beyond := numbers > due[count]).any():
+        raise not_due(calendar.dates, after.index[beyond][0], later[count], what)
+    return on_later_dates(calendar, later[:count], after, what)
+
+
+def later_rows(sample: Sample, steps: int, data: Data, what: str) -> pd.DataFrame:
     """Return up to ``steps`` rows of data for the periods after the sample.
 
-    Labels like the sample's are matched, so the data may cover a longer span. Other
-    rows count from the first period on, and a single number holds for all of them.
+    Dates and the forecast's labels are matched, so the data may cover a longer span.
+    Other rows count from the first period on, and a single number holds for all.
     """
-    data = from_polars(data)
+    data, calendar = from_polars(data), sample.calendar
     if isinstance(data, Mapping) and any(map(names_time, data)):
         shapes = {shape_of(item) for item in data.values()}
         if len(shapes) == 1 and len(shapes.pop()) == 1:
@@ -249,20 +143,28 @@ def later_rows(sample: Sample, steps: int, data: Any, what: str) -> pd.DataFrame
     table = as_table(np.full(steps, data) if np.isscalar(data) else data, what)
     if not isinstance(data, pd.Series | pd.DataFrame) or table.empty:
         return _counted_rows(sample, steps, table, what)
-    time, own = timeline(data, table, like=on_dates(sample).index), sample.index
+    due = calendar.labels(len(calendar), len(calendar) + steps)
+    labelled = _is_labelled_as(table.index, due)
+    with said_already(labelled):
+        time = timeline(data, table, like=calendar.dates)
     unused = set(time.columns) - variable_names(sample)
     table = time.arrange(table).drop(columns=list(unused))
-    if shared := shared_dates(sample, time):
-        sample, labels = shared
-    else:
-        labels = time.labels if time.columns else time.index
-        numbered = labels.dtype.kind in "iu" and own.dtype.kind in "iu"
-        numbered = numbered and own.is_monotonic_increasing and not time.reorders
-        # Rows numbered afresh from 0 say nothing, unless they are the sample's own.
-        if not numbered or not (
-            labels[0] > own[-1] or (own[-1] in labels and len(table) > steps)
-        ):
-            return _counted_rows(sample, steps, table, what)
-    table = table.set_axis(labels).loc[is_later(sample, labels, what)].iloc[:steps]
-    check_follows(sample, table.index, what)
+    if calendar.shares_dates(time):
+        return _dated_rows(calendar, steps, table, what)
+    labels = time.labels if time.columns else time.index
+    numbered = due.dtype.kind == labels.dtype.kind == "i" and not time.reorders
+    if numbered and due.name != "horizon":
+        # Rows numbered afresh from 0 say nothing, unless they run through the sample.
+        last = calendar.index[-1]
+        labelled = labels.min() > last or (last in labels and len(table) > steps)
+    if not (numbered and labelled):
+        return _counted_rows(sample, steps, table, what)
+    table = table.set_axis(labels).sort_index().loc[due[0] :].iloc[:steps]
+    if len(wrong := np.flatnonzero(due[: len(table)] != table.index)):
+        raise not_due(calendar.index, table.index[wrong[0]], due[wrong[0]], what)
     return table
+
+
+def _is_labelled_as(labels: pd.Index, due: pd.Index) -> bool:
+    """Whether row numbers are just those of the ``due`` rows, in whatever order."""
+    return labels.dtype.kind == "i" and labels.sort_values().equals(due)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vlstar.common.types import FloatArray, Frequency
+from vlstar.common.calendar import Calendar
+from vlstar.common.types import FloatArray
 from vlstar.specification.dependence.rules import Filter, Recipe
 from vlstar.specification.formula.evaluator import Evaluator
 from vlstar.specification.formula.reader import Formula
@@ -27,14 +28,12 @@ class Sample:
         (N, n), with the presample rows.
     external : ndarray
         (N, q): the columns named in ``structure.external``, not lagged.
-    index : Index
-        The N row labels.
+    calendar : Calendar
+        The N rows, and where they stood in the table that was given.
     start : int
         The first usable row.
     labelled : bool
         Whether the data came from pandas, so that results carry labels.
-    freq : str, DateOffset or None
-        The step of the index, if the user gave one.
     formula : Formula or None
         How to evaluate new raw data, for a model made from a formula.
     """
@@ -42,11 +41,15 @@ class Sample:
     structure: Structure
     endog: FloatArray
     external: FloatArray
-    index: pd.Index
+    calendar: Calendar
     start: int
     labelled: bool = False
-    freq: Frequency | None = None
     formula: Formula | None = None
+
+    @property
+    def index(self) -> pd.Index:
+        """The N row labels."""
+        return self.calendar.index
 
     @property
     def nobs(self) -> int:
@@ -155,7 +158,7 @@ class Sample:
                 for t in terms
             )
 
-        old, index = self.structure, self.index[first:stop]
+        old, calendar = self.structure, self.calendar[first:stop]
         before = (
             self.series[first : first + len(old.before)] if old.before else self.y[:0]
         )
@@ -169,8 +172,8 @@ class Sample:
             ),
             endog=self.endog[first:stop],
             external=self.external[first:stop],
-            index=index,
-            formula=self.formula.until(index[-1]) if self.formula else None,
+            calendar=calendar,
+            formula=self.formula.until(calendar.index[-1]) if self.formula else None,
         )
 
     def require_data(self) -> None:
@@ -183,6 +186,9 @@ class Sample:
 
     def without_data(self) -> "Sample":
         """Keep the structure alone."""
-        empty = self.endog[:0].copy(), self.external[:0].copy(), pd.RangeIndex(0)
+        endog, external = self.endog[:0].copy(), self.external[:0].copy()
+        calendar = Calendar.plain(pd.RangeIndex(0))
         model = self._with_evaluators(lambda x: x.retrained(x.training[:0].copy()))
-        return Sample(replace(model, before=()), *empty, 0, self.labelled)
+        return Sample(
+            replace(model, before=()), endog, external, calendar, 0, self.labelled
+        )

@@ -225,6 +225,17 @@ class Structure:
         """The labels of the regressors."""
         return [term.name for term in self.regressors]
 
+    @property
+    def var_order(self) -> IntArray:
+        """The regressors in statsmodels' order: trend, exogenous terms, then lags."""
+        lags = slice(self.k_trend, self.first_exog)
+        return np.r_[: self.k_trend, self.first_exog : self.k, lags]
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The labels of the regressors in that order."""
+        return [self.regressors[j].name for j in self.var_order]
+
     @cached_property
     def variable_of(self) -> IntArray:
         """``assignment`` as an (n, m - 1) array."""

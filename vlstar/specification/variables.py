@@ -48,12 +48,8 @@ class Lag:
         check_int(self.delay, "The delay of a Lag", 0)
         check_int(self.window, "The window of a Lag", 1)
 
-    @property
-    def _is_named(self) -> bool:
-        return isinstance(self.name, str) or is_int(self.name)
-
     def __repr__(self) -> str:
-        name = self.name if self._is_named else getattr(self.name, "name", None)
+        name = self.name if is_name(self.name) else getattr(self.name, "name", None)
         return lag_label("s" if name is None else name, self.delay, self.window)
 
 
@@ -70,6 +66,11 @@ class TimeIndex:
     >>> bool(((0 < res.c) & (res.c < 1)).all(axis=None))
     True
     """
+
+
+def is_name(variable: object) -> bool:
+    """Whether a `Lag` is given the name or position of a variable, not its values."""
+    return isinstance(variable, str) or is_int(variable)
 
 
 def lag_label(name: Any, delay: int, window: int) -> str:

@@ -1,23 +1,31 @@
 """Identification of one shock by an external instrument (Mertens and Ravn 2013)."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from vlstar.common import options
-from vlstar.common.data import is_constant, is_pandas, read_beside
+from vlstar.common.data import is_constant
 from vlstar.common.parallel import run_draws
 from vlstar.common.summary import Table
 from vlstar.common.timeindex import label
-from vlstar.common.types import FloatArray, IntArray
+from vlstar.common.types import ArrayLike, FloatArray, IntArray, Key
 from vlstar.dynamics import refits, residual_shocks
-from vlstar.dynamics.responses.impacts import Models, Sampling, Shocks, covariances
+from vlstar.dynamics.responses.impacts import (
+    MOST_AVERAGED,
+    Models,
+    Sampling,
+    Shocks,
+    covariances,
+)
 from vlstar.estimation.draws import ParameterDraws
+from vlstar.estimation.estimation import span_of
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import conditional_mean, transition_weights
 from vlstar.exceptions import IdentificationWarning
+from vlstar.specification.companions import Shock, begins_with, read_shock
 from vlstar.specification.errors import ErrorModel
 from vlstar.specification.sample import Sample
 from vlstar.structural.schemes import Scheme
@@ -26,22 +34,24 @@ WEAK = 10.0
 _LEAST_ROWS = 5  # of the instrument, in each regime that has its own covariance
 
 
-def _read(sample: Sample, instrument: Any) -> FloatArray:
-    """Put the instrument on the usable rows, with NaN where it has no value."""
-    rows = pd.DataFrame(sample.endog, sample.index)
-    by_label = is_pandas(instrument) and sample.labelled
-    if not by_label and np.shape(instrument)[:1] == (sample.nobs,):
-        rows = rows.iloc[sample.start :]
-    span = f"{label(sample.dates[0])} to {label(sample.dates[-1])}"
-    given = rows if sample.labelled else rows.to_numpy()
-    rows = rows if sample.labelled else rows.reset_index(drop=True)
-    values = read_beside(given, rows, instrument, "instrument", "the sample").to_numpy()
-    if values.shape[1] != 1:
-        raise ValueError(f"instrument has {values.shape[1]} columns. Pass one.")
-    z = values[-sample.nobs :, 0].copy()
-    if np.isinf(z).any():
-        row = label(sample.dates[np.isinf(z).argmax()])
-        raise ValueError(f"instrument is infinite in row {row}. Use NaN for no value.")
+def _read(fit: Fit, instrument: ArrayLike) -> Shock:
+    """Put the instrument on the usable rows of the sample that gave the estimates."""
+    sample, longer = fit.evidence.sample, fit.sample
+    usable = slice(sample.start, None)
+    try:
+        found = read_shock(sample.calendar, usable, instrument, "instrument")
+    except ValueError:
+        if longer is sample or not begins_with(longer, sample):
+            raise
+        # An array may cover the rows that were appended, too.
+        found = read_shock(longer.calendar, usable, instrument, "instrument")
+        found = replace(found, values=found.values[: sample.nobs])
+    return _checked(sample, found)
+
+
+def _checked(sample: Sample, instrument: Shock) -> Shock:
+    """Refuse an instrument that says next to nothing of the sample."""
+    z, span = instrument.values, " to ".join(span_of(sample))
     if (count := int(np.isfinite(z).sum())) < _LEAST_ROWS:
         raise ValueError(
             f"The instrument does not overlap the sample, {span}: it has {count} "
@@ -49,7 +59,7 @@ def _read(sample: Sample, instrument: Any) -> FloatArray:
         )
     if is_constant(z[np.isfinite(z)]):
         raise ValueError(f"The instrument is constant over the sample, {span}.")
-    return z
+    return instrument
 
 
 def _regressors(z: FloatArray, mixture: FloatArray) -> FloatArray:
@@ -75,8 +85,11 @@ class Instrument(Scheme):
     """
 
     title = "by an instrument"
+    reading: tuple[str, ...] = ()  # how the instrument was put on the rows
 
-    def __init__(self, fit: Fit, instrument: Any = None, impulse: Any = None) -> None:
+    def __init__(
+        self, fit: Fit, instrument: ArrayLike | None = None, impulse: Key | None = None
+    ) -> None:
         super().__init__()
         if instrument is None or impulse is None:
             raise TypeError(
@@ -84,7 +97,8 @@ class Instrument(Scheme):
                 f"instrument=z, impulse={fit.structure.names[0]!r}."
             )
         self.series = options.position(impulse, fit.structure.names, "impulse")
-        self.z = _read(fit.sample, instrument)
+        given, fit = _read(fit, instrument), fit.evidence
+        self.z, self.reading = given.values, given.notes
         seen, mixture = np.isfinite(self.z), fit.errors.mixture(fit.variance_weights)
         x, e = _regressors(self.z, mixture), fit.resid[seen, self.series]
         labels = [fit.structure.regime_label(r) for r in range(len(mixture))]
@@ -120,7 +134,9 @@ class Instrument(Scheme):
         """Name the one shock after its series."""
         return [fit.structure.names[self.series]]
 
-    def _slopes(self, resid: FloatArray, z: FloatArray, mixture: FloatArray) -> Any:
+    def _slopes(
+        self, resid: FloatArray, z: FloatArray, mixture: FloatArray
+    ) -> FloatArray:
         """Regress the errors on the instrument in each regime, (1 or m, n).
 
         Weighted covariances would blur the regimes wherever G is between 0 and 1.
@@ -135,7 +151,7 @@ class Instrument(Scheme):
 
     def _keys(self, fit: Fit, draws: ParameterDraws, rows: IntArray) -> Models:
         """Identify each draw from its own residuals, in its own ``rows``, (D, T)."""
-        models, sample = Models.of(draws), fit.sample
+        models, sample = Models.of(draws), fit.evidence.sample
         keys = np.full((len(draws), len(fit.errors.sigmas), fit.structure.n), np.nan)
         for j in models.usable:
             given, at = fit.layout.unpack(draws.params[j]), rows[j]
@@ -144,9 +160,21 @@ class Instrument(Scheme):
             keys[j] = self._slopes(resid[at], self.z[at], mixture[:, at])
         return Models.of(draws, keys)
 
-    def identify(self, fit: Fit, draws: ParameterDraws, rng: Any) -> Models:
+    def identify(
+        self, fit: Fit, draws: ParameterDraws, rng: np.random.Generator
+    ) -> Models:
         """Use the sample as it is."""
-        return self._keys(fit, draws, np.tile(np.arange(fit.nobs), (len(draws), 1)))
+        rows = np.tile(np.arange(len(self.z)), (len(draws), 1))
+        return self._keys(fit, draws, rows)
+
+    def realized(self, fit: Fit) -> Models:
+        """Let a posterior's draws allow for the instrument's own sampling error."""
+        if not fit.is_posterior:
+            return super().realized(fit)
+        draws = fit.draws[:MOST_AVERAGED]
+        rows = _blocks(len(self.z), len(draws), np.random.default_rng(0))
+        models = self._keys(fit, draws, rows)
+        return models[models.usable]
 
     def _refit(
         self, fit: Fit, search: bool, count: int, rng: np.random.Generator
@@ -181,10 +209,11 @@ class Instrument(Scheme):
             )
         if how.kind == "posterior":
             draws = Shocks().sample(fit, how, rng, n_jobs, progress).draws
-            return self._keys(fit, draws, _blocks(fit.nobs, len(draws), rng))
-        job = partial(self._refit, refits.portable(fit, "The bootstrap"), how.search)
-        asked = how.count, refits.batch_size(fit), rng, n_jobs, progress, "Bootstrap"
-        params, errors, keys, reasons = zip(*run_draws(job, *asked), strict=True)
+            return self._keys(fit, draws, _blocks(len(self.z), len(draws), rng))
+        fit = refits.portable(fit, "The bootstrap")
+        job, size = partial(self._refit, fit, how.search), refits.batch_size(fit)
+        drawn = run_draws(job, how.count, size, rng, n_jobs, progress, "Bootstrap")
+        params, errors, keys, reasons = zip(*drawn, strict=True)
         refits.report_failures(reasons)
         batch, source = ErrorModel.batch(errors), "block bootstrap refits"
         return Models.of(
@@ -220,7 +249,7 @@ class Instrument(Scheme):
 
     def tables(self, fit: Fit) -> list[Table]:
         """Tabulate the first stage."""
-        dates = fit.sample.dates[np.isfinite(self.z)]
+        dates = fit.evidence.sample.calendar.dates[-len(self.z) :][np.isfinite(self.z)]
         pairs: list[tuple[str, Any]] = [("Rows", len(dates))]
         pairs.append(("Span", f"{label(dates[0])} to {label(dates[-1])}"))
         pairs += [
@@ -233,5 +262,6 @@ class Instrument(Scheme):
         """Say what is assumed."""
         return [
             "The instrument is taken to move with this shock, and with no other. The "
-            "other shocks are not identified."
+            "other shocks are not identified.",
+            *self.reading,
         ]

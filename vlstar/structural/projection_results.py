@@ -12,6 +12,7 @@ from scipy import special
 
 from vlstar.common import options, plotting
 from vlstar.common.intervals import wald
+from vlstar.common.options import counted
 from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table, fixed
 from vlstar.common.types import AxesLike, FloatArray, Key, Keys
@@ -19,8 +20,7 @@ from vlstar.dynamics.responses.comparison import read_pair
 from vlstar.dynamics.responses.impacts import unmoved
 from vlstar.dynamics.responses.multipliers import warn_if_crossing
 from vlstar.dynamics.responses.plots import ResponseCurve, arrow, draw_curves, finish
-from vlstar.specification.rows import counted
-from vlstar.structural.regression import Projections
+from vlstar.structural.regression import Projections, check_size
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -80,6 +80,8 @@ class LocalProjectionResults(HandsOutCopies):
         self._design, self._shock, self._keys, self._note = design, shock, keys, note
         self.names, self._maxlags = list(names), maxlags
         shape, m = (self.periods + 1, len(names)), len(keys)
+        columns = m * (design.switching.shape[1] + 1) + design.fixed.shape[1]
+        check_size(len(design.endog), columns)
         irfs, self._cov = np.empty((*shape, m)), np.empty((*shape, m, m))
         nobs, width = (
             np.empty(shape[0], dtype=int),

@@ -3,28 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from vlstar.common import options
-from vlstar.common.data import as_frame, as_table, read_beside, trim
-from vlstar.common.timeindex import label
+from vlstar.common.calendar import Calendar, read_series
+from vlstar.common.data import as_table, complete_span
+from vlstar.common.timeindex import said_already
 from vlstar.common.types import ArrayLike, Data, FloatArray, Key, Lags, Namespace
 from vlstar.dynamics.kernel import all_terms
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import regime_shares
 from vlstar.specification.build import build_sample
+from vlstar.specification.companions import Shock, read_shock
 from vlstar.specification.formula.evaluator import caller_namespace
-from vlstar.specification.formula.reader import read_formula
+from vlstar.specification.formula.reader import FormulaSeries, read_formula
 from vlstar.specification.options import Exog, Switching, Variable
 from vlstar.specification.shapes import SHAPES
 from vlstar.specification.structure import Term
 from vlstar.specification.switching import read_regime_names, read_switching
 from vlstar.specification.variables import lagged
 from vlstar.structural.projection_results import LocalProjectionResults
-from vlstar.structural.regression import Projections
+from vlstar.structural.regression import Projections, check_size
 
 __all__ = ["SmoothLocalProjections"]
 
@@ -48,7 +51,7 @@ _READER: dict[str, Any] = {
 }
 
 
-def _weight(s: FloatArray, gamma: Any, c: float) -> FloatArray:
+def _weight(s: FloatArray, gamma: float, c: float) -> FloatArray:
     """Return G, and refuse a location that leaves a regime empty."""
     if not s.min() <= c < s.max():
         raise ValueError(
@@ -61,21 +64,17 @@ def _weight(s: FloatArray, gamma: Any, c: float) -> FloatArray:
     return SHAPES["logistic"].weight(s, np.array([gamma, c]))
 
 
-def _read_shock(endog: Any, frame: pd.DataFrame, shock: Any) -> pd.Series:
-    """Put the shock on the rows of the series, of which it may be one."""
+def _read_shock(
+    frame: pd.DataFrame, calendar: Calendar, first: int, shock: ArrayLike | Key
+) -> Shock:
+    """Put the shock, which may be one of the series, on their rows from ``first``."""
     if isinstance(shock, str) or options.is_int(shock):
-        return frame.iloc[:, options.position(shock, list(frame.columns), "shock")]
-    table = read_beside(endog, frame, shock, "shock")
-    if table.shape[1] != 1:
-        raise ValueError(f"shock has {table.shape[1]} columns. Pass one.")
-    values = table.iloc[:, 0]
-    if np.isinf(values).any():
-        row = label(values.index[np.isinf(values).argmax()])
-        raise ValueError(f"shock is infinite in row {row}. Use NaN for no value.")
-    if values.isna().all():
+        name = frame.columns[options.position(shock, list(frame.columns), "shock")]
+        return Shock(frame[name].to_numpy(copy=True), name)
+    found = read_shock(calendar, slice(first, None), shock, "shock")
+    if np.isnan(found.values).all():
         raise ValueError("shock has no value in the rows of the series.")
-    named = isinstance(shock, pd.DataFrame) or getattr(shock, "name", None) is not None
-    return values if named else values.rename("shock")
+    return replace(found, values=np.append(np.full(first, np.nan), found.values))
 
 
 class SmoothLocalProjections:
@@ -151,21 +150,26 @@ class SmoothLocalProjections:
         regime_names: Sequence[str] | None = None,
         allow_lookahead: bool = False,
     ) -> None:
-        if options.is_int(lags):
-            options.check_int(lags, "lags", 0, MOST_LAGS)
-        lags = options.check_lags(lags)
-        options.check_int(max(lags, default=0), "lags", 0, MOST_LAGS)
+        lags = options.check_lags(lags, most=MOST_LAGS)
         trend = options.check_choice(trend, "trend", ("n", "c", "ct"))
-        given = {"transition": transition, "switching_exog": switching_exog}
+        given: dict[str, Any] = {
+            "transition": transition,
+            "switching_exog": switching_exog,
+        }
         given["allow_lookahead"] = allow_lookahead
-        given["formula"] = self.__dict__.pop("_formula", None)
         sample = build_sample(endog, exog, **_READER | given)
         if sample.s.shape[1] != 1:
             raise ValueError("Local projections take one transition variable.")
-        whole = as_frame(endog, "endog", "y")
-        (frame,) = trim(whole)
-        impulse = _read_shock(endog, whole, shock).loc[frame.index]
+        with said_already():
+            whole, calendar = read_series(endog)
+        span = complete_span(whole.to_numpy(), list(whole.columns), whole.index)
+        frame, calendar = whole.iloc[span], calendar[span]
+        if isinstance(endog, FormulaSeries) and sample.formula:
+            calendar = endog.calendar_for(frame.index)
         y, rows = frame.to_numpy(copy=True), frame.index.get_indexer(sample.dates)
+        check_size(len(y), 2 * (y.shape[1] * len(lags) + sample.structure.k + 2))
+        first = min(max(rows[0], *lags, 0), len(y) - 1)
+        impulse = _read_shock(frame, calendar, first, shock)
         weight = _weight(sample.s[:, 0], gamma, options.check_float(c, "c"))
         placed = np.full((len(y), sample.z.shape[1] + 1), np.nan)
         placed[rows] = np.column_stack([1 - weight, weight, sample.z[:, 1:]])
@@ -181,7 +185,7 @@ class SmoothLocalProjections:
         self._keys: list[Any] = list(read_regime_names(regime_names, 2)) or [0, 1]
         self._design = Projections(
             y,
-            impulse.to_numpy(copy=True),
+            impulse.values,
             controls[:, switches],
             controls[:, ~switches],
             placed[:, None, :2],
@@ -192,6 +196,7 @@ class SmoothLocalProjections:
             f"{self._design.regimes[1]} has the weight G of "
             f"{sample.structure.variables[0].name}, with gamma {gamma:g} and c {c:g}."
         )
+        self._note = " ".join([self._note, *impulse.notes])
         model = sample.structure
         if ahead := [t.name for t in all_terms(model) if model.looks_ahead(t)]:
             self._note += (
@@ -238,19 +243,15 @@ class SmoothLocalProjections:
         <SmoothLocalProjections of realgdp, realinv on realcons>
         """
         namespace = caller_namespace(eval_env)
-        arguments, source = read_formula(formula, data, subset, namespace, kwargs)
+        arguments, _ = read_formula(formula, data, subset, namespace, kwargs)
         if isinstance(shock, str) and shock not in arguments["endog"]:
             table = as_table(data, "data")
             options.position(shock, list(table.columns), "shock")
-            own, _ = read_formula(f"Q({shock!r}) ~ 1", data, None, namespace, {})
-            shock = own["endog"]
+            shock = table[shock]
         if "regimes" in kwargs or arguments.pop("regimes", 2) > 2:
             raise ValueError("Local projections have two regimes, and one transition.")
         arguments.setdefault("transition", None)
-        model = cls.__new__(cls)
-        model.__dict__["_formula"] = source  # it shows which terms look ahead
-        cls.__init__(model, shock=shock, **arguments)
-        return model
+        return cls(shock=shock, **arguments)
 
     def fit(
         self, periods: int = 10, maxlags: int | None = None
@@ -276,12 +277,19 @@ class SmoothLocalProjections:
         >>> SmoothLocalProjections(data, 0, transition=Lag(0), gamma=3, c=0.5).fit(4)
         <LocalProjectionResults of realgdp, realcons, realinv on realgdp: 4 periods>
         """
-        labels = self._names, self._shock, self._keys, f"Regimes: {self._note}"
-        return LocalProjectionResults(self._design, *labels, periods, maxlags)
+        return LocalProjectionResults(
+            self._design,
+            names=self._names,
+            shock=self._shock,
+            keys=self._keys,
+            note=f"Regimes: {self._note}",
+            periods=periods,
+            maxlags=maxlags,
+        )
 
 
 def project(
-    fit: Fit, periods: Any, impulse: Any, maxlags: Any
+    fit: Fit, periods: int, impulse: Key, maxlags: int | None
 ) -> LocalProjectionResults:
     """Run local projections with a fit's weights, regressors and recursive shock."""
     model, sample = fit.structure, fit.sample
@@ -307,5 +315,12 @@ def project(
         "The shock is the fit's recursive one, of one standard deviation. It and the "
         "fit's weights are taken as known."
     )
-    labels = list(model.names), model.names[j], model.regime_keys, note
-    return LocalProjectionResults(design, *labels, periods, maxlags)
+    return LocalProjectionResults(
+        design,
+        names=list(model.names),
+        shock=model.names[j],
+        keys=model.regime_keys,
+        note=note,
+        periods=periods,
+        maxlags=maxlags,
+    )

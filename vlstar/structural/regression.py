@@ -4,9 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vlstar.common.options import check_storage
 from vlstar.common.types import FloatArray
 
+MOST_COEFFICIENTS = 2000
 _ROUNDING = 1e-9
+
+
+def check_size(rows: int, coefficients: int) -> None:
+    """Refuse regressions that could not be run, before any is set up."""
+    if coefficients > MOST_COEFFICIENTS:
+        raise ValueError(
+            f"A regression would have about {coefficients:,} coefficients, and the "
+            f"limit is {MOST_COEFFICIENTS:,}. Use fewer lags, series or regressors."
+        )
+    check_storage(4.0 * rows * coefficients, "Use fewer lags, series or rows.")
 
 
 @dataclass(frozen=True, eq=False)

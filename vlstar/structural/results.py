@@ -12,16 +12,14 @@ from vlstar.common.summary import Summary, Table
 from vlstar.common.types import ArrayLike, Data, FloatArray, Key, Keys, Row, Seed
 from vlstar.dynamics import forecast
 from vlstar.dynamics.prediction import Prediction
-from vlstar.dynamics.responses.comparison import RegimeComparison
-from vlstar.dynamics.responses.decomposition import VarianceDecomposition
-from vlstar.dynamics.responses.impacts import pure_weights
-from vlstar.dynamics.responses.results import DrawKind, ImpulseResponses
+from vlstar.dynamics.responses.impacts import Models, pure_weights
 from vlstar.estimation.fit import Fit
-from vlstar.inference.linear_truth import linear_pvalue
 from vlstar.reporting.labels import labelled
+from vlstar.specification.options import ForecastMethod
 from vlstar.specification.prediction_rows import forecast_rows
 from vlstar.structural.history import HistoricalDecomposition, recover
 from vlstar.structural.instrument import Instrument
+from vlstar.structural.responses import ResponseMethods
 from vlstar.structural.scenarios import Counterfactual, conditional_outlook
 from vlstar.structural.schemes import Heteroskedastic, LongRun, Recursive, Scheme
 from vlstar.structural.signs import Signs
@@ -38,7 +36,7 @@ _SCHEMES: dict[str, tuple[Any, tuple[str, ...]]] = {
 }
 
 
-def read_scheme(fit: Fit, name: Any, given: dict[str, Any]) -> Scheme:
+def read_scheme(fit: Fit, name: str, given: dict[str, Any]) -> Scheme:
     """Make a scheme from the options that are not None, refusing those of another."""
     name = options.check_choice(name, "scheme", tuple(_SCHEMES))
     given = {key: value for key, value in given.items() if value is not None}
@@ -48,10 +46,11 @@ def read_scheme(fit: Fit, name: Any, given: dict[str, Any]) -> Scheme:
     return _SCHEMES[name][0](fit, **given)
 
 
-class StructuralResults:
-    """A fit with identified shocks u, from ``identify``.
+class StructuralResults(ResponseMethods):
+    """A fit or a posterior with identified shocks u, from ``identify``.
 
-    The errors are e_t = B_t u_t, and each shock has variance one.
+    The errors are e_t = B_t u_t, and each shock has variance one. Each draw of a
+    posterior is identified anew.
 
     Examples
     --------
@@ -61,12 +60,18 @@ class StructuralResults:
     <StructuralResults: long-run; shocks realgdp, realcons, realinv>
     """
 
+    _fit: Fit
+
     def __init__(self, fit: Fit, scheme: Scheme) -> None:
         self._fit, self._scheme = fit, scheme
 
     def __repr__(self) -> str:
         shocks = ", ".join(self.shock_names)
         return f"<StructuralResults: {self._scheme.title}; shocks {shocks}>"
+
+    @property
+    def _shocks(self) -> Scheme:
+        return self._scheme
 
     def _own(self, field: str, scheme: str) -> Any:
         if not isinstance(self._scheme, _SCHEMES[scheme][0]):
@@ -85,10 +90,11 @@ class StructuralResults:
 
     @property
     def shocks(self) -> Any:
-        """The identified shocks at each date, one column each."""
-        sample, names = self._fit.sample, self.shock_names
-        shocks = recover(self._fit, self._scheme)[1][:, : len(names)]
-        return labelled(sample, shocks, sample.dates, names)
+        """The identified shocks at each date; of a posterior, their medians."""
+        fit, names = self._fit, self.shock_names
+        draws = recover(fit, self._scheme, self._scheme.realized(fit))[1]
+        shocks = np.median(draws[..., : len(names)], axis=0)
+        return labelled(fit.sample, shocks, fit.sample.dates, names)
 
     @property
     def first_stage_f(self) -> float:
@@ -105,16 +111,16 @@ class StructuralResults:
         """Each shock's variance ratio, with the test that the next one's is equal."""
         return self._own("ratios", "heteroskedasticity").copy()
 
-    def _impacts(self, regime: Key | None) -> FloatArray:
-        """Return B, (D, n, shocks), for each model of the estimate."""
+    def _impacts(self, regime: Key | None, models: Models | None = None) -> FloatArray:
+        """Return B, (D, n, shocks), for each model; by default of the estimate."""
         fit, scheme = self._fit, self._scheme
-        models = scheme.estimate(fit) if scheme.is_set else scheme.single(fit)
-        weights = fit.weights.mean(axis=0).T[None, ..., None]
-        if regime is not None:
+        models = scheme.estimate(fit) if models is None else models
+        if regime is None:
+            weights = fit.evidence.weights.mean(axis=0).T[None, ..., None]
+        else:
             weights = pure_weights(fit, fit.structure.find_regime(regime))
-        return scheme.impact(models[models.usable], weights)[
-            :, 0, :, : len(self.shock_names)
-        ]
+        impacts = scheme.impact(models[models.usable], weights)
+        return impacts[:, 0, :, : len(self.shock_names)]
 
     def _frame(self, values: FloatArray) -> pd.DataFrame:
         return pd.DataFrame(values + 0.0, self.names, self.shock_names)
@@ -130,7 +136,8 @@ class StructuralResults:
         Returns
         -------
         DataFrame
-            Series by shocks. For signs, it is the median over the set.
+            Series by shocks. It is the mean over a posterior's draws, and for signs
+            the median.
 
         Examples
         --------
@@ -139,22 +146,23 @@ class StructuralResults:
         >>> float(res.identify().impact().loc["realgdp", "realinv"])
         0.0
         """
-        return self._frame(np.median(self._impacts(regime), axis=0))
+        centre = np.median if self._scheme.is_set else np.mean
+        return self._frame(centre(self._impacts(regime), axis=0))
 
     def impact_band(
         self, regime: Key | None = None, alpha: float = 0.05
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Return percentiles of `impact` over the rotations that meet the signs.
+        """Return percentiles of `impact` over a posterior's draws, or a fit's set.
 
-        They take the parameters as known. For a band that does not, and for the other
-        schemes, see horizon 0 of ``irf().conf_int()``.
+        The set holds the rotations that meet the signs, with the parameters taken as
+        known. For any other band of a fit, see horizon 0 of ``irf().conf_int()``.
 
         Parameters
         ----------
         regime : int or str, optional
             As in `impact`.
         alpha : float, default 0.05
-            The band holds 1 - alpha of the rotations.
+            The band holds 1 - alpha of the draws or the rotations.
 
         Returns
         -------
@@ -168,96 +176,12 @@ class StructuralResults:
         >>> svar = res.identify("sign", signs=signs, horizons=[0])
         >>> lower, upper = svar.impact_band(alpha=0.32)
         """
-        if not self._scheme.is_set:
-            raise ValueError("Only signs give a set. For a band, use irf().conf_int().")
-        lower, upper = percentiles(self._impacts(regime), alpha)
-        return self._frame(lower), self._frame(upper)
-
-    def irf(self, periods: int = 10, **irf_kwargs: Any) -> ImpulseResponses:
-        """Trace the responses to the identified shocks.
-
-        Parameters
-        ----------
-        periods : int, default 10
-            The last horizon.
-        **irf_kwargs
-            The options of the results' ``irf``.
-
-        Returns
-        -------
-        ImpulseResponses
-            Its ``orth_irfs``, and its ``irfs`` too, are the responses to u. Every draw
-            of a band is identified anew. For signs they are medians, and come with the
-            band of the set.
-
-        Examples
-        --------
-        >>> from vlstar import VLSTAR, Lag, datasets
-        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
-        >>> res.identify("long_run").irf(8, regime=0).orth_irfs.shape
-        (9, 3, 3)
-        """
-        return ImpulseResponses(self._fit, self._scheme, periods, **irf_kwargs)
-
-    def fevd(
-        self, periods: int = 10, regime: Key | None = None, **fevd_kwargs: Any
-    ) -> VarianceDecomposition:
-        """Decompose the forecast error variance by identified shock.
-
-        Parameters
-        ----------
-        periods, regime, **fevd_kwargs
-            As in the results' ``fevd``.
-
-        Returns
-        -------
-        VarianceDecomposition
-
-        Examples
-        --------
-        >>> from vlstar import VLSTAR, Lag, datasets
-        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
-        >>> res.identify("long_run").fevd(4, regime=0).decomp.shape
-        (3, 4, 3)
-        """
         fit, scheme = self._fit, self._scheme
-        return VarianceDecomposition(fit, scheme, periods, regime=regime, **fevd_kwargs)
-
-    def compare_regimes(
-        self,
-        periods: int = 10,
-        regimes: tuple[Key, Key] = (0, -1),
-        *,
-        kind: DrawKind = "posterior",
-        repetitions: int = 499,
-        search: bool = False,
-        paths: int = 250,
-        n_jobs: int | None = 1,
-        **irf_kwargs: Any,
-    ) -> RegimeComparison:
-        """Ask whether an identified shock does more in one regime than in another.
-
-        Parameters
-        ----------
-        periods, regimes, kind, repetitions, search, paths, n_jobs, **irf_kwargs
-            As in the results' ``compare_regimes``.
-
-        Returns
-        -------
-        RegimeComparison
-
-        Examples
-        --------
-        >>> from vlstar import VLSTAR, Lag, datasets
-        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
-        >>> svar = res.identify(order=["realcons", "realgdp", "realinv"])
-        >>> svar.compare_regimes(4, hold_regime=True, repetitions=0).difference.shape
-        (5, 3, 3)
-        """
-        asked = periods, regimes, (repetitions, kind, search), paths, n_jobs
-        return RegimeComparison(
-            self._fit, self._scheme, *asked, linear_pvalue, **irf_kwargs
-        )
+        if not (scheme.is_set or fit.is_posterior):
+            raise ValueError("Only signs give a set. For a band, use irf().conf_int().")
+        models = scheme.realized(fit) if fit.is_posterior else None
+        lower, upper = percentiles(self._impacts(regime, models), alpha)
+        return self._frame(lower), self._frame(upper)
 
     def historical_decomposition(self) -> HistoricalDecomposition:
         """Split the data into what each shock has contributed, and a baseline.
@@ -322,8 +246,16 @@ class StructuralResults:
         >>> other.data.loc["2008", "realcons"].round(6).tolist()
         [0.5, 0.5, 0.5, 0.5]
         """
-        asked = (start, end), (policy, shock), path, ignore
-        return Counterfactual(self._fit, self._scheme, *asked)
+        return Counterfactual(
+            self._fit,
+            self._scheme,
+            start=start,
+            end=end,
+            policy=policy,
+            shock=shock,
+            path=path,
+            ignore=ignore,
+        )
 
     def get_forecast(
         self,
@@ -333,8 +265,10 @@ class StructuralResults:
         shock: Key | Mapping[Key, Key] | None = None,
         exog: Data | None = None,
         transition: Data | None = None,
+        method: ForecastMethod = "montecarlo",
         repetitions: int = 5000,
         rng: Seed = 0,
+        parameter_uncertainty: bool = False,
     ) -> Prediction:
         """Forecast with some series put on given paths by their own shocks.
 
@@ -342,14 +276,16 @@ class StructuralResults:
         ----------
         steps : int, str or date, default 1
             The number of periods, or the last date to forecast.
-        conditions : dict, optional
+        conditions : dict or DataFrame, optional
             For each such series, its values from the first forecast on, or one number
-            for all. It is free where they are NaN, and after they end.
+            for all. It is free where they are NaN, and after they end. Dated values
+            are matched by period, also in a table with a column for each series.
         shock : str, int or dict, optional
             The shock that steers each series. By default that of its name, or the only
             one.
-        exog, transition, repetitions, rng
-            As in the results' ``get_forecast``.
+        exog, transition, method, repetitions, rng, parameter_uncertainty
+            As in the results' ``get_forecast``. Conditions need simulated paths, and
+            so another method than "naive".
 
         Returns
         -------
@@ -363,18 +299,24 @@ class StructuralResults:
         >>> slump.predicted_mean["realcons"].tolist()[:2]
         [-1.0, -1.0]
         """
-        fit, how = self._fit, forecast.ForecastOptions.read("montecarlo", repetitions)
+        fit = self._fit
+        how = forecast.ForecastOptions.read(method, repetitions, parameter_uncertainty)
         rows = forecast_rows(fit.sample, steps)
         if conditions is None:
             outlook = forecast.predict(fit, rows, exog, transition, how, rng)
             return Prediction(fit, rows, how, outlook)
-        asked = conditions, shock, (exog, transition), how.repetitions
         outlook, note = conditional_outlook(
-            fit, self._scheme, rows[1:], *asked, options.check_rng(rng)
+            fit,
+            self._scheme,
+            range(rows[1], rows[2]),
+            conditions,
+            shock=shock,
+            exog=exog,
+            transition=transition,
+            how=how,
+            rng=options.check_rng(rng),
         )
-        prediction = Prediction(fit, rows, how, outlook)
-        prediction._remarks = (note,)
-        return prediction
+        return Prediction(fit, rows, how, outlook, remarks=(note,))
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Tabulate the impact matrices, and the evidence that they are identified.
@@ -382,7 +324,7 @@ class StructuralResults:
         Parameters
         ----------
         alpha : float, default 0.05
-            For signs, the bands hold 1 - alpha of the set.
+            The bands hold 1 - alpha of a posterior's draws, or of the set for signs.
 
         Returns
         -------
@@ -396,10 +338,10 @@ class StructuralResults:
         """
         model, scheme, tables = self._fit.structure, self._scheme, []
         alpha = options.check_level(alpha, "alpha")
-        varies = self._fit.errors.switching or isinstance(scheme, LongRun)
+        varies = scheme.varies(self._fit)
         for regime in range(model.regimes if varies else 1):
             frame = self.impact(regime)
-            if scheme.is_set:
+            if scheme.is_set or self._fit.is_posterior:
                 parts = frame, *self.impact_band(regime, alpha)
                 heads = "", f" [{alpha / 2:g}", f" {1 - alpha / 2:g}]"
                 pairs = list(zip(parts, heads, strict=True))

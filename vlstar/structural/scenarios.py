@@ -7,24 +7,41 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from vlstar.common import options, plotting
-from vlstar.common.data import read_beside
 from vlstar.common.intervals import surviving
 from vlstar.common.results import HandsOutCopies
-from vlstar.common.timeindex import is_dated, label, parse_index
-from vlstar.common.types import AxesLike, FloatArray, Keys
+from vlstar.common.row_keys import locate, read_spans
+from vlstar.common.timeindex import label
+from vlstar.common.types import (
+    ArrayLike,
+    AxesLike,
+    BoolArray,
+    Data,
+    FloatArray,
+    Key,
+    Keys,
+    Row,
+    Spans,
+)
 from vlstar.dynamics import forecast
 from vlstar.dynamics.divergence import Limits, report
-from vlstar.dynamics.kernel import Kernel
-from vlstar.dynamics.responses.impacts import Models, moves, own_shock, unmoved
+from vlstar.dynamics.forecast import ForecastOptions
+from vlstar.dynamics.kernel import Kernel, Steer
+from vlstar.dynamics.normal_draws import normal_draws
+from vlstar.dynamics.residual_shocks import resampled
+from vlstar.dynamics.responses.impacts import (
+    MOST_AVERAGED,
+    Models,
+    moves,
+    own_shock,
+    unmoved,
+)
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import regime_shares, skip_inactive
 from vlstar.reporting.labels import by_equation_and, labelled
-from vlstar.reporting.plots import shading
-from vlstar.specification.rows import locate, on_dates, row_labels
-from vlstar.structural.history import recover
+from vlstar.specification.companions import Conditions, read_conditions, read_path
+from vlstar.structural.history import band_of, recover
 from vlstar.structural.schemes import Scheme, lag_slopes
 
 if TYPE_CHECKING:
@@ -35,16 +52,22 @@ __all__ = ["Counterfactual"]
 
 @dataclass(frozen=True, eq=False)
 class _Policies:
-    """Some series, and the shocks that steer them."""
+    """Some series, and the shocks that steer them; one model, or one for each path."""
 
     fit: Fit
     scheme: Scheme
-    model: Models
+    models: Models
     series: list[int]
     shocks: list[int]
 
     @classmethod
-    def read(cls, fit: Fit, scheme: Scheme, pairs: list[tuple[Any, Any]]) -> _Policies:
+    def read(
+        cls,
+        fit: Fit,
+        scheme: Scheme,
+        models: Models,
+        pairs: list[tuple[Key, Key | None]],
+    ) -> _Policies:
         """Read pairs of a series and its shock, which is None for its own."""
         names, causes = fit.structure.names, scheme.names(fit)
         series = [options.position(key, names, "policy") for key, _ in pairs]
@@ -59,13 +82,29 @@ class _Policies:
                 "Each series that is put on a path needs a shock of its own. The "
                 f"identified ones are {options.listing(causes)}."
             )
-        return cls(fit, scheme, scheme.single(fit), series, shocks)
+        return cls(fit, scheme, models, series, shocks)
 
     def impact(self, weights: FloatArray) -> FloatArray:
         """Return B, (1 or P, n, n), at a step's G."""
-        return self.scheme.impact(self.model, np.nan_to_num(weights)[None])[0]
+        weights = np.nan_to_num(weights)
+        if len(self.models) == 1:
+            return self.scheme.impact(self.models, weights[None])[0]
+        by_path = np.moveaxis(weights, 2, 0)[..., None]
+        return self.scheme.impact(self.models, by_path)[:, 0]
 
-    def check(self, impact: FloatArray, on: Any) -> None:
+    @property
+    def kernel(self) -> Kernel:
+        """The recursion of the paths."""
+        draws = self.models.draws
+        return Kernel.of(self.fit, draws[0] if len(draws) == 1 else draws)
+
+    def steering(self, targets: FloatArray) -> Steer:
+        """Make the steering that puts the series on (H, series) targets."""
+        return lambda h, past, mean, weights, u: self.errors(
+            weights, mean, u, targets[h]
+        )
+
+    def check(self, impact: FloatArray, on: BoolArray) -> None:
         """Refuse shocks that cannot steer the series that are ``on`` a path."""
         series, shocks = np.array(self.series)[on], np.array(self.shocks)[on]
         names, causes = self.fit.structure.names, self.scheme.names(self.fit)
@@ -109,62 +148,58 @@ class _Policies:
         return limits.after(reach)
 
 
-def _read_path(path: Any, index: pd.Index, what: str, whole: bool) -> FloatArray:
-    """Put a number, a list or a dated series on some rows; NaN where it is free."""
-    dated = isinstance(path, pd.Series | pd.DataFrame)
-    if dated and (is_dated(parse_index(path.index)) or index.isin(path.index).all()):
-        rows = pd.DataFrame({"row": 0.0}, index)
-        path = read_beside(rows, rows, path, what, "the scenario")
-    values = options.real_array(path, what)
-    values = np.full(len(index), values) if values.ndim == 0 else values
-    fits = values.size == len(values) and (
-        len(values) == len(index) if whole else len(values) <= len(index)
-    )
-    if not fits or np.isinf(values).any() or (whole and np.isnan(values).any()):
-        raise ValueError(
-            f"{what} must be one number, or {'hold' if whole else 'at most'} "
-            f"{len(index)} finite values, for {label(index[0])} to {label(index[-1])}. "
-            f"It has {values.size}, of which {np.isfinite(values).sum()} are finite."
-        )
-    return np.append(values, np.full(len(index) - len(values), np.nan))
+def _models_of_paths(
+    fit: Fit, scheme: Scheme, how: ForecastOptions, rng: np.random.Generator
+) -> Models:
+    """Return the one model of all paths, or a model for each."""
+    if how.parameter_uncertainty and not fit.is_posterior:
+        models = scheme.identify(fit, normal_draws(fit, MOST_AVERAGED, rng), rng)
+        models = models[models.usable]
+    else:
+        models = scheme.realized(fit)
+    if len(models) == 1:
+        return models
+    return models[np.arange(how.repetitions) % len(models)]
 
 
 def conditional_outlook(
     fit: Fit,
     scheme: Scheme,
-    rows: tuple[int, int],
-    conditions: Any,
-    shock: Any,
-    future: tuple[Any, Any],
-    count: int,
+    rows: range,
+    conditions: Conditions,
+    *,
+    shock: Key | Mapping[Key, Key] | None,
+    exog: Data | None,
+    transition: Data | None,
+    how: ForecastOptions,
     rng: np.random.Generator,
 ) -> tuple[forecast.Outlook, str]:
     """Simulate paths on which some series take given values, and describe them."""
-    if isinstance(conditions, pd.DataFrame):
-        conditions = dict(conditions.items())
-    if not isinstance(conditions, Mapping) or not conditions:
-        name = fit.structure.names[-1]
-        raise TypeError(f"conditions must be a dict, such as {{{name!r}: [1.0, 1.5]}}.")
-    own = shock if isinstance(shock, Mapping) else dict.fromkeys(conditions, shock)
-    options.check_keywords(own, conditions)
-    policies = _Policies.read(fit, scheme, [(key, own.get(key)) for key in conditions])
-    steps, model = rows[1] - rows[0], fit.structure
-    forecast.check_size(fit.sample, steps + 4 * model.n, count)
-    index = row_labels(fit.sample, *rows)
-    targets = np.column_stack(
-        [
-            _read_path(x, index, f"conditions[{k!r}]", False)
-            for k, x in conditions.items()
-        ]
+    if how.method == "naive":
+        raise ValueError(
+            "conditions need simulated paths: use method='montecarlo' or 'bootstrap'."
+        )
+    forecast.check_options(fit, how)
+    steps, model, count = len(rows), fit.structure, how.repetitions
+    drawn = how.draws_parameters(fit)
+    forecast.check_size(fit.sample, steps + 4 * model.n, count, drawn)
+    given = read_conditions(fit.sample, conditions, steps)
+    own = shock if isinstance(shock, Mapping) else dict.fromkeys(given, shock)
+    options.check_keywords(map(str, own), map(str, given))
+    pairs = [(key, own.get(key)) for key in given]
+    policies = _Policies.read(
+        fit, scheme, _models_of_paths(fit, scheme, how, rng), pairs
     )
-
-    def steer(h: int, past: Any, mean: Any, weights: Any, u: Any) -> FloatArray:
-        return policies.errors(weights, mean, u, targets[h])
-
-    known, kernel = forecast.known_ahead(fit, *rows, *future), Kernel.of(fit)
-    history = kernel.history(fit.sample.endog, np.array(rows[:1]))
-    noise = fit.errors.draw(steps, count, rng)
-    paths = kernel.run(history, known, noise, True, steer=steer)
+    targets = np.column_stack(list(given.values()))
+    known = forecast.known_ahead(fit, rows.start, rows.stop, exog, transition)
+    kernel = policies.kernel
+    history = kernel.history(fit.sample.endog, np.array([rows.start]))
+    if how.method == "bootstrap":
+        observed = np.median(recover(fit, scheme, scheme.realized(fit))[1], axis=0)
+        noise = resampled(observed - observed.mean(axis=0), steps, count, rng)
+    else:
+        noise = (kernel.errors or fit.errors).draw(steps, count, rng)
+    paths = kernel.run(history, known, noise, True, steer=policies.steering(targets))
     values = paths.values
     for i, target in zip(policies.series, targets.T, strict=True):  # free of rounding
         values[~np.isnan(target), i] = target[~np.isnan(target), None]
@@ -180,10 +215,13 @@ def conditional_outlook(
     return forecast.Outlook(*moments, weights, values, lost, count), note
 
 
-def _span(fit: Fit, start: Any, end: Any) -> tuple[int, int]:
+def _span(fit: Fit, start: Row, end: Row) -> tuple[int, int]:
     """Return the first row of a policy, and the one after its last."""
     sample = fit.sample
-    first, last = locate(sample, start, "start"), locate(sample, end, "end", last=True)
+    first, last = (
+        locate(sample.calendar, start, "start"),
+        locate(sample.calendar, end, "end", last=True),
+    )
     if not sample.start <= first <= last < len(sample.index):
         raise ValueError(
             f"start and end must lie, in that order, within the usable sample, "
@@ -193,7 +231,7 @@ def _span(fit: Fit, start: Any, end: Any) -> tuple[int, int]:
     return first, last + 1
 
 
-def _ignoring(policies: _Policies, ignore: Any, count: int) -> Any:
+def _ignoring(policies: _Policies, ignore: Keys, count: int) -> tuple[Steer, str]:
     """Make the steering that undoes a policy's reaction to some series."""
     fit, (i,), (j,) = policies.fit, policies.series, policies.shocks
     names, causes = fit.structure.names, policies.scheme.names(fit)
@@ -206,23 +244,23 @@ def _ignoring(policies: _Policies, ignore: Any, count: int) -> Any:
             "identify. Use the recursive or the long-run one, or give a path."
         )
     own = [causes.index(names[x]) for x in others]
-    slopes = np.einsum(
-        "rk,klx->rlx",
-        fit.parameters.coefs[i],
-        lag_slopes(fit, others, "ignore")[..., others],
-    )
+    coefs = fit.layout.unpack(policies.models.draws.params).coefs[:, i]
+    lags = lag_slopes(fit, others, "ignore")[..., others]
+    slopes = np.einsum("prk,klx->prlx", coefs, lags)
 
-    def steer(h: int, past: Any, mean: Any, weights: Any, u: Any) -> FloatArray:
-        impact, u = policies.impact(weights), u.copy()
+    def steer(
+        h: int, past: FloatArray, mean: FloatArray, weights: FloatArray, u: FloatArray
+    ) -> FloatArray:
+        impact, u = policies.impact(weights), u.T.copy()
         if h < count:
-            policies.check(impact, [True])
-            parts = (slopes * past[len(past) - slopes.shape[1] :, others, 0]).sum(
-                axis=(1, 2)
-            )
-            weight = weights[:, min(i, weights.shape[1] - 1), 0]
-            reaction = parts[0] + parts[1:] @ weight + impact[0, i, own] @ u[own, 0]
-            u[j] -= reaction / impact[0, i, j]
-        return impact[0] @ u
+            policies.check(impact, np.array([True]))
+            recent = past[len(past) - lags.shape[1] :, others]
+            by_regime = np.einsum("prlx,lxp->rp", slopes, recent)
+            weight = weights[:, min(i, weights.shape[1] - 1)]
+            to_lags = by_regime[0] + (by_regime[1:] * weight).sum(axis=0)
+            to_shocks = (impact[:, i, own] * u[:, own]).sum(axis=1)
+            u[:, j] -= (to_lags + to_shocks) / impact[:, i, j]
+        return (impact @ u[..., None])[..., 0].T
 
     return steer, f"{names[i]} ignores {', '.join(names[x] for x in others)}"
 
@@ -234,6 +272,7 @@ class Counterfactual(HandsOutCopies):
     ----------
     data : DataFrame or ndarray
         The series at every date of the data. They are as observed before the start.
+        Those of a posterior are medians over 400 draws.
     difference : DataFrame or ndarray
         ``data`` less the observed series.
     regime_weights : DataFrame or ndarray
@@ -247,43 +286,50 @@ class Counterfactual(HandsOutCopies):
     <Counterfactual: realcons on a given path, 2008-01-01 to 2008-10-01>
     """
 
+    _draws: FloatArray | None = None
+
     def __init__(
         self,
         fit: Fit,
         scheme: Scheme,
-        dates: tuple[Any, Any],
-        policy: tuple[Any, Any],
-        path: Any,
-        ignore: Any,
+        *,
+        start: Row,
+        end: Row,
+        policy: Key,
+        shock: Key | None,
+        path: ArrayLike | None,
+        ignore: Keys | None,
     ) -> None:
         if path is not None and ignore is not None:
             raise ValueError("Give the policy a path, or a series to ignore: not both.")
-        sample, policies = fit.sample, _Policies.read(fit, scheme, [policy])
-        (first, stop), size = _span(fit, *dates), len(sample.index)
-        shocks = recover(fit, scheme)[1][first - sample.start :, :, None]
+        sample, models = fit.sample, scheme.realized(fit)
+        policies = _Policies.read(fit, scheme, models, [(policy, shock)])
+        (first, stop), size = _span(fit, start, end), len(sample.index)
+        shocks = np.moveaxis(recover(fit, scheme, models)[1], 0, 2)[
+            first - sample.start :
+        ]
         targets = np.full((size - first, 1), np.nan)
         name = fit.structure.names[policies.series[0]]
-
-        def steer(h: int, past: Any, mean: Any, weights: Any, u: Any) -> FloatArray:
-            return policies.errors(weights, mean, u, targets[h])
-
+        steer = policies.steering(targets)
         if ignore is not None:
             steer, what = _ignoring(policies, ignore, stop - first)
         elif path is not None:
-            given = _read_path(path, sample.index[first:stop], "path", True)
-            targets[: stop - first, 0], what = given, f"{name} on a given path"
+            targets[: stop - first, 0] = read_path(sample, path, range(first, stop))
+            what = f"{name} on a given path"
         else:
             shocks[: stop - first, policies.shocks] = 0.0
             what = f"no shocks {scheme.names(fit)[policies.shocks[0]]!r}"
-        kernel, known = (
-            Kernel.of(fit),
-            forecast.known_ahead(fit, first, size, None, None),
-        )
+        kernel = policies.kernel
+        known = forecast.known_ahead(fit, first, size, None, None)
         history = kernel.history(sample.endog, np.array([first]))
         paths = kernel.run(history, known, shocks, True, steer=steer)
-        report(policies.limits(known, targets).censor(paths.values), 1)
-        values = np.vstack([sample.endog[:first], paths.values[..., 0]])
-        later = (paths.weights + 0 * paths.values[:, None])[..., 0].swapaxes(1, 2)
+        report(policies.limits(known, targets).censor(paths.values), len(models))
+        if fit.is_posterior:
+            self._draws = np.moveaxis(paths.values, 2, 0)
+        medians = surviving("quantile", paths.values, 0.5)
+        values = np.vstack([sample.endog[:first], medians])
+        later = surviving("mean", paths.weights + 0 * paths.values[:, None])
+        later = later.swapaxes(1, 2)
         weights = np.vstack(
             [fit.weights[: first - sample.start], skip_inactive(later, fit.active)]
         )
@@ -299,13 +345,44 @@ class Counterfactual(HandsOutCopies):
     def __repr__(self) -> str:
         return f"<Counterfactual: {self._title}>"
 
+    def _ends(self, alpha: float) -> list[FloatArray]:
+        observed = self._sample.endog[: self._rows[0]]
+        return [np.vstack([observed, end]) for end in band_of(self._draws, alpha)]
+
+    def conf_int(self, alpha: float = 0.05) -> tuple[Any, Any]:
+        """Return pointwise credible bands for a posterior's counterfactual.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The bands have probability 1 - alpha.
+
+        Returns
+        -------
+        lower, upper : DataFrame or ndarray
+            Each laid out as ``data``.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> post = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit_regularized(100)
+        >>> other = post.identify().counterfactual("2008", "2008", "realcons", path=0.5)
+        >>> lower, upper = other.conf_int(0.1)
+        """
+        sample, names = self._sample, self._sample.structure.names
+        lower, upper = (
+            labelled(sample, x, sample.index, names) for x in self._ends(alpha)
+        )
+        return lower, upper
+
     def plot(
         self,
         variables: Keys | None = None,
         *,
         before: int = 8,
         after: int = 20,
-        shade: plotting.Shade | None = None,
+        alpha: float = 0.1,
+        shade: Spans | None = None,
         fig: Figure | None = None,
         ax: AxesLike | None = None,
         figsize: tuple[float, float] | None = None,
@@ -319,6 +396,8 @@ class Counterfactual(HandsOutCopies):
             The series to show. All by default.
         before, after : int, default 8 and 20
             How many rows to show before the policy starts, and after it ends.
+        alpha : float, default 0.1
+            The band of a posterior has probability 1 - alpha.
         shade : Series of flags, or list of (first, last), optional
             Dates to hatch, such as recessions.
         fig, ax, figsize : optional
@@ -340,16 +419,21 @@ class Counterfactual(HandsOutCopies):
         chosen = options.positions(variables, sample.structure.names)
         begin = max(first - options.check_int(before, "before"), 0)
         rows = slice(begin, stop + options.check_int(after, "after"))
-        flags = shading(shade, sample)[rows]
+        flags = read_spans(sample.calendar, shade, "shade")[rows]
+        ends = [] if self._draws is None else self._ends(alpha)
         line = plotting.line_options(
             kwargs, **plotting.style(1), label="counterfactual"
         )
         fig, axes = plotting.panels(len(chosen), fig, ax, figsize)
         for i, panel in zip(chosen, axes, strict=True):
-            x = plotting.time_axis(panel, on_dates(sample).index[rows])
+            x = plotting.time_axis(panel, sample.calendar.dates[rows])
             plotting.shade_rows(panel, x, flags, shade)
             panel.plot(x, sample.endog[rows, i], color="black", lw=1.0, label="data")
             panel.plot(x, self._values[rows, i], **line)
+            if ends:
+                lower, upper = (end[rows, i] for end in ends)
+                look = {"color": line["color"], "label": f"{100 * (1 - alpha):g}% band"}
+                panel.fill_between(x, lower, upper, alpha=0.15, lw=0, **look)
             for edge in x[[first - begin, stop - 1 - begin]]:
                 panel.axvline(edge, color=plotting.GREY, ls=":", label="start and end")
             panel.set(title=plotting.plain(sample.structure.names[i]), xmargin=0)

@@ -5,7 +5,6 @@ are the first columns.
 """
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +12,9 @@ from scipy import special
 
 from vlstar.common import options
 from vlstar.common.summary import Table
-from vlstar.common.types import FloatArray
+from vlstar.common.types import FloatArray, Keys
 from vlstar.dynamics.kernel import Kernel
-from vlstar.dynamics.responses.impacts import Models, Shocks, at_estimates, covariances
+from vlstar.dynamics.responses.impacts import Models, Shocks, covariances
 from vlstar.dynamics.stability import regime_roots
 from vlstar.estimation.draws import ParameterDraws
 from vlstar.estimation.fit import Fit
@@ -43,9 +42,14 @@ class Scheme(Shocks):
 
     adjective, title = "structural", ""
 
-    def single(self, fit: Fit) -> Models:
-        """Return the one model that recovers the shocks of the sample."""
-        return self.identify(fit, at_estimates(fit), np.random.default_rng(0))
+    def varies(self, fit: Fit) -> bool:
+        """Whether B_t depends on the weights."""
+        return fit.errors.switching
+
+    def realized(self, fit: Fit) -> Models:
+        """Return the models that recover the shocks of the sample: one a draw."""
+        models = self.estimate(fit)
+        return models[models.usable]
 
     def tables(self, fit: Fit) -> list[Table]:
         """Tabulate the evidence that the shocks are identified."""
@@ -57,11 +61,11 @@ class Recursive(Scheme):
 
     title = "recursive"
 
-    def __init__(self, fit: Fit, order: Any = None) -> None:
+    def __init__(self, fit: Fit, order: Keys | None = None) -> None:
         super().__init__()
         names = fit.structure.names
         self.order = options.positions(order, names)
-        if len(self.order) < len(names) or np.size(order) > len(names):
+        if len(self.order) < len(names) or np.size(np.array(order)) > len(names):
             raise ValueError(f"order must list each once: {options.listing(names)}.")
         self.words = ", ".join(names[j] for j in self.order)
 
@@ -100,7 +104,13 @@ class LongRun(Scheme):
                     IdentificationWarning,
                 )
 
-    def identify(self, fit: Fit, draws: ParameterDraws, rng: Any) -> Models:
+    def varies(self, fit: Fit) -> bool:
+        """Return True: the long-run effects depend on the weights."""
+        return True
+
+    def identify(
+        self, fit: Fit, draws: ParameterDraws, rng: np.random.Generator
+    ) -> Models:
         """Sum the coefficients over the lags, (D, n, m, n)."""
         coefs = fit.layout.unpack(draws.params).coefs
         return Models.of(draws, coefs @ self.sums)
@@ -147,7 +157,7 @@ class Heteroskedastic(Scheme):
         relative = columns / np.linalg.norm(columns, axis=1, keepdims=True)
         largest = relative[np.abs(relative).argmax(axis=0), np.arange(len(values))]
         self.inverse = np.linalg.inv(columns * np.sign(largest))
-        self.ratios = self._test(fit, values)
+        self.ratios = self._test(fit.as_estimated("The test of the ratios"), values)
         if (pvalues := self.ratios["pvalue"].to_numpy()[:-1]).max(initial=0.0) > 0.05:
             j = int(pvalues.argmax())
             options.warn(
@@ -166,6 +176,7 @@ class Heteroskedastic(Scheme):
         weight, n, nu = fit.variance_weights[0], len(values), fit.errors.nu
         variances = 1 + (values[:, None] - 1) * weight
         squares = (self.inverse @ fit.resid.T) ** 2 / variances
+        rows = fit.nobs if fit.is_posterior else fit.estimation.df_resid
         statistics = np.full(n, np.nan)
         for j in range(n - 1):
             ratio = np.sqrt(values[j] * values[j + 1])
@@ -173,7 +184,7 @@ class Heteroskedastic(Scheme):
             radius = squares[j] + squares[j + 1]
             tails = np.mean(radius**2) / np.mean(radius) ** 2 / 2
             tails = tails if nu is None else (nu + n + 2) / (nu + n)
-            information = share.var() * fit.df_resid / (2 * tails)
+            information = share.var() * rows / (2 * tails)
             statistics[j] = np.log(values[j + 1] / values[j]) ** 2 * information / 2
         columns = {"ratio": values, "test_statistic": statistics}
         columns["pvalue"] = special.chdtrc(2, statistics)
@@ -183,7 +194,9 @@ class Heteroskedastic(Scheme):
         """Number the shocks, by rising variance ratio."""
         return [f"shock{j + 1}" for j in range(fit.structure.n)]
 
-    def identify(self, fit: Fit, draws: ParameterDraws, rng: Any) -> Models:
+    def identify(
+        self, fit: Fit, draws: ParameterDraws, rng: np.random.Generator
+    ) -> Models:
         """Return W, with the estimate's signs, above a row of lambda: (D, n + 1, n)."""
         errors = Models.of(draws).draws.errors
         values, vectors = errors.ratios

@@ -1,18 +1,16 @@
 """Identification by the signs of responses (Uhlig 2005)."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from vlstar.common import options
-from vlstar.common.types import BoolArray, FloatArray, Seed
+from vlstar.common.types import BoolArray, FloatArray, Key, Seed
 from vlstar.dynamics.responses.impacts import (
     MOST_AVERAGED,
     Models,
     Shocks,
-    at_estimates,
     covariances,
 )
 from vlstar.dynamics.responses.tracing import Experiment, trace
@@ -26,7 +24,9 @@ MOST_HORIZON = 200
 _AT_ONCE = 200_000  # numbers in one batch of rotations
 
 
-def _read_signs(signs: Any, names: tuple[str, ...]) -> FloatArray:
+def _read_signs(
+    signs: Mapping[str, Mapping[Key, int]] | None, names: tuple[str, ...]
+) -> FloatArray:
     """Return the signs as (shocks, n), with zeros where a response is free."""
     example = f"signs={{'demand': {{{names[0]!r}: +1}}}}"
     if not isinstance(signs, Mapping) or not signs:
@@ -61,7 +61,7 @@ class Signs(Scheme):
     Attributes
     ----------
     share : float
-        The share of the rotations that was kept, at the estimates.
+        The share of the rotations that was kept. A posterior's draws take turns.
     """
 
     title, is_set = "by signs", True
@@ -69,15 +69,15 @@ class Signs(Scheme):
     def __init__(
         self,
         fit: Fit,
-        signs: Any = None,
-        horizons: Any = range(4),
-        draws: Any = 1000,
+        signs: Mapping[str, Mapping[Key, int]] | None = None,
+        horizons: Sequence[int] = range(4),
+        draws: int = 1000,
         rng: Seed = 0,
     ) -> None:
         super().__init__()
         self.signs = _read_signs(signs, fit.structure.names)
-        self.given = {shock: dict(own) for shock, own in signs.items()}
-        if not np.iterable(horizons) or not 0 < len(horizons) <= MOST_HORIZON + 1:  # type: ignore[arg-type]
+        self.given = {shock: dict(own) for shock, own in (signs or {}).items()}
+        if not np.iterable(horizons) or not 0 < len(horizons) <= MOST_HORIZON + 1:
             raise ValueError(
                 f"horizons must list horizons up to {MOST_HORIZON}, such as range(4), "
                 f"or [0] for the impact alone; not {horizons!r}."
@@ -87,12 +87,14 @@ class Signs(Scheme):
         ]
         self.tries = options.check_int(draws, "draws", 1, MOST_ROTATIONS)
         rng, n = options.check_rng(rng), fit.structure.n
-        responses = self._held_responses(fit, at_estimates(fit))
+        responses = self._held_responses(fit, fit.draws[:MOST_AVERAGED])
         kept: FloatArray = np.empty((0, n, n))
-        count, batch = 0, max(_AT_ONCE // responses.size, 1)
+        count, batch = 0, max(_AT_ONCE // responses[0].size, 1)
         for done in range(0, self.tries, batch):
             candidates = _rotations(min(batch, self.tries - done), n, rng)
-            meets = self._turn(responses, candidates)
+            turns = (done + np.arange(len(candidates))) % len(responses)
+            own = responses[turns] if fit.is_posterior else responses
+            meets = self._turn(own, candidates)
             kept = np.concatenate([kept, candidates[meets]])[:MOST_AVERAGED]
             count += int(meets.sum())
         if count == 0:
@@ -174,14 +176,16 @@ class Signs(Scheme):
 
     def estimate(self, fit: Fit) -> Models:
         """Return the set at the estimates, or a rotation for each posterior draw."""
-        if fit.draws is not None:
+        if fit.is_posterior:
             return super().estimate(fit)
         same = np.zeros(len(self.kept), dtype=np.intp)
-        return Models.of(at_estimates(fit)[same], self.kept)
+        return Models.of(fit.draws[same], self.kept)
 
-    def single(self, fit: Fit) -> Models:
-        """Return the rotation nearest to the median (Fry and Pagan 2011)."""
-        return Models.of(at_estimates(fit), self.kept[self.nearest][None])
+    def realized(self, fit: Fit) -> Models:
+        """For a fit, return the rotation nearest to the median (Fry and Pagan 2011)."""
+        if fit.is_posterior:
+            return super().realized(fit)
+        return Models.of(fit.draws, self.kept[self.nearest][None])
 
     def on(self, fit: Fit) -> Shocks:
         """Find the set of another fit."""
@@ -192,6 +196,6 @@ class Signs(Scheme):
         return [
             f"{100 * self.share:.3g}% of {self.tries:,} rotations meet the signs at "
             f"horizons {', '.join(map(str, self.horizons))} in every held regime. "
-            "Impacts and responses are medians over them. The shocks' history and "
-            "scenarios use the one rotation that is nearest to the median."
+            "Impacts and responses are medians over them. For the shocks' history and "
+            "scenarios, a fit uses the one rotation that is nearest to the median."
         ]

@@ -119,10 +119,16 @@ def find_dates(frame: pd.DataFrame, like: pd.Index | None = None) -> Carrier:
         # Unnamed numbers from 1000 to 2500 yield only to dates that are plainly such.
         if years and not (is_calendar(dates) and by_name):
             continue
-        stacked = by_name and not dates.is_unique and _has_units(frame)
+        units = _units(frame, carrier) if by_name and not dates.is_unique else None
+        stacked = units is not None and units.dtype.kind not in "fiub"
         if stacked or not _groups_rows(dates, by_name, bool(carrier.columns)):
             rank = not dates.is_unique, not by_name, not is_calendar(dates)
             ranked.append((rank, carrier))
+        elif units is not None:  # numbers may as well count the quarters
+            doubt = (
+                f"Each {dates.name!r} has a row for each {units.name!r}, as in a "
+                "stacked panel, of which one unit should be taken. The dates repeat"
+            )
         elif not dates.is_monotonic_increasing and by_name:
             doubt = f"The values of {dates.name!r} run downwards"
     if ranked:
@@ -150,14 +156,16 @@ def _doubt(labels: pd.Index, sources: list[_Source], found: list[Any]) -> str | 
     return None
 
 
-def _has_units(frame: pd.DataFrame) -> bool:
-    """Whether a level or a column names several countries, firms or the like."""
+def _units(frame: pd.DataFrame, carrier: Carrier) -> pd.Index | None:
+    """Find countries, firms or the like, of which each has every date at most once."""
     levels = map(frame.index.get_level_values, range(frame.index.nlevels))
-    return any(
-        _UNIT.fullmatch(plain_name(cells.name))
-        and 1 < cells.nunique() <= len(cells) / 2
-        for cells in (*levels, *(column for _, column in frame.items()))
-    )
+    for cells in (*levels, *(column for _, column in frame.items())):
+        if _UNIT.fullmatch(plain_name(cells.name)):
+            units = pd.Index(cells if carrier.kept is None else cells[carrier.kept])
+            pairs = pd.MultiIndex.from_arrays([carrier.labels, units])
+            if 1 < units.nunique() <= len(units) / 2 and pairs.is_unique:
+                return units
+    return None
 
 
 def _groups_rows(dates: pd.Index, named: bool, column: bool) -> bool:

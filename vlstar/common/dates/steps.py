@@ -11,6 +11,7 @@ LONGEST_HOLIDAY = pd.Timedelta(days=14)
 # An index is regular, and a longer step a skipped period, when this share of its
 # steps are equal.
 _REGULAR_SHARE = 0.8
+_HOLIDAYS = 2  # the days by which they may shorten the step over a skipped week
 
 
 def _calendar(index: pd.Index) -> tuple[np.ndarray, bool] | None:
@@ -41,8 +42,12 @@ def _calendar(index: pd.Index) -> tuple[np.ndarray, bool] | None:
         anchored = index.day.nunique() == 1 or (index.day == index.days_in_month).all()
         return local.astype("datetime64[M]").astype(np.int64), bool(anchored)
     if np.mean(steps % 7 == 0) > 2 / 3:
-        # A holiday may move a weekly date by a day or two.
-        return np.round((days - days[0]) / 7).astype(np.int64), False
+        # A holiday may move a weekly date by a day or two. If it moves all later dates
+        # too, as with every fifth trading day, only a far longer step skips a week.
+        keeps_weekday = np.bincount(days % 7).max() > 2 / 3 * len(days)
+        slack = _HOLIDAYS if keeps_weekday else 0
+        periods = np.maximum((steps + slack) // np.median(steps), 1)
+        return np.append(0, periods.cumsum()).astype(np.int64), False
     every_weekday = np.bincount(days % 7, minlength=7).min() > len(days) / 14
     return (days, False) if every_weekday else None
 
@@ -89,37 +94,3 @@ def _steps(index: pd.Index) -> np.ndarray:
     if isinstance(index, pd.DatetimeIndex):
         return np.diff(index.tz_localize(None).to_numpy()) / np.timedelta64(1, "D")
     return np.diff(index)
-
-
-def check_same_step(own: pd.Index, sample: pd.Index, what: str) -> None:
-    """Warn if dates come more often than the sample's, so that most go unused."""
-    if min(len(own), len(sample)) < 3 or not (is_dated(own) and is_dated(sample)):
-        return
-    own = own[(own >= sample[0]) & (own <= sample[-1])]
-    used = own[own.isin(sample)]
-    if len(used) > 1 and np.median(_steps(own)) < 0.6 * np.median(_steps(sample)):
-        tell(
-            f"{what} has a higher frequency than the series. Only its values on their "
-            f"dates were used ({label(used[0])}, {label(used[1])}, ...): {len(used)} "
-            f"of {len(own)}. For a mean or a sum over each period, resample() it first."
-        )
-
-
-def comparable(own: pd.Index, new: pd.Index) -> tuple[pd.Index, pd.Index] | None:
-    """Write two runs of dates in one kind, such as quarters; None if none fits both."""
-    pair = [own, new]
-    if all(isinstance(dates, pd.DatetimeIndex) for dates in pair):
-        if (own.tz is None) != (new.tz is None):
-            return own, new.tz_localize(None).tz_localize(own.tz)
-        return own, new
-    if all(map(is_calendar, pair)):
-        freq = (own if isinstance(own, pd.PeriodIndex) else new).freq
-        pair = [
-            dates.asfreq(freq)
-            if isinstance(dates, pd.PeriodIndex)
-            else dates.tz_localize(None).to_period(freq)
-            for dates in pair
-        ]
-    else:
-        pair = [getattr(dates, "year", dates) for dates in pair]
-    return (pair[0], pair[1]) if pair[0].is_unique else None

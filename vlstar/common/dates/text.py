@@ -53,6 +53,7 @@ _FORMS = [
 ]
 _YEAR_FIRST = re.compile(r"\d{4}[-/.:]\d{1,2}([-/.]\d{1,2}([ T]\d.*)?)?")
 _UTC_OFFSET = re.compile(r"(?<=:\d\d)(\.\d+)? ?(Z|[+-]\d\d(:?\d\d)?)$")
+_STATA_WEEK = re.compile(r"\d{4}w\d\d?")
 _NUMBER = re.compile(r"\d{4,13}(\.\d+)?")
 _HINT_OF_DATE = re.compile(
     rf"(?<!\d)(1[89]|20)\d\d(?!\d)|\d[-/.]\d+[-/.]\d|\d\d:\d\d|(?<![a-z])q[1-4]|"
@@ -92,6 +93,8 @@ def parse_text(text: pd.Index, like: pd.Index | None = None) -> pd.Index | None:
         if found.re is not forms[0]:
             forms.insert(0, found.re)  # the next label is most likely of this form
         parts.append(found.groupdict())
+    if (weeks := _stata_weeks(labels, like)) is not None:
+        return weeks.rename(text.name)
     table = pd.DataFrame(parts, dtype=object).dropna(axis=1, how="all")
     if table.drop(columns="clock", errors="ignore").isna().any(axis=None):
         return None
@@ -102,6 +105,26 @@ def parse_text(text: pd.Index, like: pd.Index | None = None) -> pd.Index | None:
     if isinstance(dates, list):
         dates = _one_reading(dates, labels[0], like)
     return None if dates is None or dates.hasnans else dates.rename(text.name)
+
+
+def _stata_weeks(labels: list[str], like: pd.Index | None) -> pd.DatetimeIndex | None:
+    """Read 2004w52 as Stata means it: each year has 52 weeks, from 1 January on.
+
+    ISO weeks are the rule, unless they would skip a week 53 or ``like`` is Stata's.
+    """
+    if not all(_STATA_WEEK.fullmatch(item) for item in labels):
+        return None
+    year, week = np.array([item.split("w") for item in labels], dtype=int).T
+    if isinstance(like, pd.PeriodIndex) or not (week.min() >= 1 and week.max() <= 52):
+        return None
+    if isinstance(like, pd.DatetimeIndex):
+        stata = (like.day_of_year % 7 == 1).all()
+    else:
+        ended = range(year.min(), year.max())
+        stata = any(date(x, 12, 28).isocalendar().week == 53 for x in ended)
+    return (
+        from_fields(year, 1) + pd.to_timedelta(7 * (week - 1), "D") if stata else None
+    )
 
 
 def from_fields(year: Any, month: Any, day: Any = 1) -> pd.DatetimeIndex:

@@ -8,6 +8,7 @@ import numpy as np
 
 from vlstar.common import options
 from vlstar.common.parallel import run_jobs
+from vlstar.common.row_keys import locate
 from vlstar.common.timeindex import label
 from vlstar.common.types import FloatArray, Seed
 from vlstar.dynamics import refits
@@ -21,14 +22,13 @@ from vlstar.dynamics.forecast import (
     look_ahead,
 )
 from vlstar.dynamics.kernel import known_terms
-from vlstar.estimation.estimate import check_method, estimate
-from vlstar.estimation.fit import Fit, linear_fit, without_regimes
+from vlstar.estimation.estimate import check_method
+from vlstar.estimation.fit import Fit, fitted, linear_fit, without_regimes
 from vlstar.estimation.search.newton import Settings
 from vlstar.posterior.sampling import check_regularized, regularized
 from vlstar.specification.constraints import read_constraints, read_named
 from vlstar.specification.dependence.messages import check_known_ahead
 from vlstar.specification.formula.reevaluate import ChangedHistoryError, as_known_at
-from vlstar.specification.rows import locate
 from vlstar.specification.sample import Sample
 from vlstar.specification.validity import check_sample
 
@@ -95,8 +95,7 @@ def _fit_both(past: Sample, plan: _Plan, previous: Fit | None) -> tuple[Fit, Fit
     if plan.method == "regularized":
         fit = regularized(past, held, _DRAWS, plan.seed).fit
         return fit, linear_fit(past, plan.settings)
-    estimates = estimate(past, plan.method, held, plan.settings)
-    fit = Fit(past, estimates, settings=plan.settings)
+    fit = fitted(past, plan.method, held, plan.settings)
     if previous is not None and previous.layout.names == past.layout.names:
         fit = refits.better(fit, previous.refit(past))
     return fit, linear_fit(past, plan.settings)
@@ -110,7 +109,7 @@ def _forecast(
     rows = np.arange(first, stop)[:, None]
     known = known_terms(sample.structure, sample.external, rows)
     past = _past(sample, first, plan.window)
-    seen = replace(fit, sample=past, from_this_sample=False, given_errors=fit.errors)
+    seen = fit.applied_to(past)
     rng = np.random.default_rng([plan.seed, first])
     outlook = look_ahead(seen, len(past.index), known, how, rng)
     score = crps(outlook, fit.errors, sample.endog[first:stop])
@@ -175,7 +174,7 @@ def backtest(
 ) -> Backtest:
     """Forecast from each origin from ``start`` on, with refits on past data only."""
     sample.structure.require_transition()
-    first, size = locate(sample, start, "start"), len(sample.index)
+    first, size = locate(sample.calendar, start, "start"), len(sample.index)
     steps = options.check_int(steps, "steps", 1)
     every = options.check_int(refit_every, "refit_every", 1)
     if not sample.start < first <= size - steps:
@@ -191,7 +190,10 @@ def backtest(
             "Shorten it, or start later."
         )
     constraints = {} if constraints is None else constraints
-    read_named(sample.layout, constraints, "constraints")
+    held = read_named(sample.layout, constraints, "constraints")
+    constraints = {
+        sample.layout.names[j]: held[j] for j in np.flatnonzero(~np.isnan(held))
+    }
     plan = _Plan(
         steps,
         window,

@@ -11,12 +11,12 @@ import pandas as pd
 
 from vlstar.common import options, plotting
 from vlstar.common.forecast_tests import clark_west, diebold_mariano
+from vlstar.common.options import counted
 from vlstar.common.summary import Summary, Table, fixed
 from vlstar.common.timeindex import label
 from vlstar.common.types import AxesLike, FloatArray, Keys
 from vlstar.dynamics.divergence import divergence_note
 from vlstar.dynamics.refits import failure_note
-from vlstar.specification.rows import counted
 from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Term
 

@@ -1,7 +1,7 @@
 """The uncertainty of responses: draws, pointwise and joint bands, standard errors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -12,7 +12,6 @@ from vlstar.common.intervals import percentiles, surviving
 from vlstar.common.parallel import run_jobs
 from vlstar.common.testresult import judge
 from vlstar.common.types import FloatArray, Seed
-from vlstar.dynamics import refits
 from vlstar.dynamics.responses.impacts import MOST_AVERAGED, Models, Sampling, Shocks
 from vlstar.dynamics.responses.tracing import (
     Experiment,
@@ -57,7 +56,7 @@ def read_sampling(
     fit: Fit, repetitions: Any, kind: Any, search: Any, rng: Seed
 ) -> Sampling:
     """Check the options of a band. By default a posterior uses its own draws."""
-    if fit.draws is not None and left_out(kind) and not search:
+    if fit.is_posterior and left_out(kind) and not search:
         kind = "posterior"
         repetitions = MOST_AVERAGED if left_out(repetitions) else repetitions
     return Sampling.read(repetitions, kind, search, rng)
@@ -100,7 +99,9 @@ def band_draws(
     Simulation noise would widen the band. So every draw, and the estimate itself, is
     traced on the same random numbers, and the differences are added to the estimate.
     """
-    sent = refits.portable(replace(fit, draws=None), "A band")
+    if not fit.is_posterior:
+        fit.estimation.require_estimated("A band")
+    sent = Fit.given(fit.sample.for_workers(), fit.estimates, fit.errors)
     size = how.count * sum(estimate.size for _, estimate in traced)
     options.check_storage(size, "Use fewer repetitions.")
     rng = options.check_rng(how.rng)
@@ -179,19 +180,19 @@ def delta_stderr(
     the squared derivatives along them. The covariance's error is L E L', where the
     symmetric E has variance 2/T on its diagonal and 1/T off it.
     """
-    fit.require_estimated("stderr")
-    n, size, sd = fit.structure.n, fit.layout.size, np.nan_to_num(fit.bse)
+    fit.estimation.require_estimated("stderr")
+    n, size, sd = fit.structure.n, fit.layout.size, np.nan_to_num(fit.estimation.bse)
     options.check_storage(
         2.0 * (size + n**2) * (size + len(plan.known) * n**2), "Use conf_int()."
     )
     unit = np.where(sd > 0, sd, 1.0)
-    values, vectors = np.linalg.eigh(fit.cov / np.outer(unit, unit))
+    values, vectors = np.linalg.eigh(fit.estimation.cov / np.outer(unit, unit))
     of_params = (sd[:, None] * vectors * np.sqrt(values.clip(min=0.0))).T
     rows, columns = np.tril_indices(n)
     half = np.einsum(
         "ip,jp->pij", fit.errors.root[:, rows], fit.errors.root[:, columns]
     )
-    half /= np.sqrt(fit.nobs * (1.0 + (rows == columns)))[:, None, None]
+    half /= np.sqrt(fit.estimation.nobs * (1.0 + (rows == columns)))[:, None, None]
     params = np.vstack([of_params, np.zeros((len(half), size))])
     sigmas = np.concatenate([np.zeros((size, n, n)), half + half.swapaxes(1, 2)])
     ends = []

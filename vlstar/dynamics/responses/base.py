@@ -5,7 +5,7 @@ import numpy as np
 from vlstar.common.results import HandsOutCopies
 from vlstar.dynamics.forecast import used_terms
 from vlstar.dynamics.responses.impacts import MOST_AVERAGED, SHOCKS, Shocks
-from vlstar.dynamics.responses.tracing import Experiment, Traces, lost_note, report_lost
+from vlstar.dynamics.responses.tracing import Experiment, lost_note
 from vlstar.estimation.fit import Fit
 
 
@@ -60,69 +60,71 @@ def shock_size(fit: Fit, plan: Experiment, shocks: Shocks, shown: list[int]) -> 
     return ", ".join(parts)
 
 
+def _history_notes(fit: Fit, plan: Experiment) -> list[str]:
+    if plan.hold:
+        return [
+            f"The weights are {origin(fit, plan)} for ever: this is that regime's "
+            "own VAR."
+        ]
+    how = (
+        "without simulation error, since the mean is linear in the series"
+        if plan.is_exact(fit)
+        else f"each with {plan.repetitions} pairs of paths on common random numbers"
+    )
+    notes = [f"The mean over {origin(fit, plan)}, {how}."]
+    if plan.regime is not None:
+        notes.append(
+            "A history belongs to the regime that holds when the shock strikes, by "
+            "the mean transition weights of the equations that switch. Paths may "
+            "leave it."
+        )
+        if len(np.unique(fit.structure.variable_of[fit.active])) > 1:
+            notes.append(
+                "The transitions have different variables, so an equation may be "
+                "in another regime: choose histories= from regime_weights to be "
+                "sure."
+            )
+    return notes
+
+
+def method_notes(fit: Fit, plan: Experiment, shocks: Shocks) -> list[str]:
+    """Say how responses were computed."""
+    notes = _history_notes(fit, plan) + shocks.notes()
+    if fit.is_posterior and not shocks.is_set:
+        count = min(len(fit.draws), MOST_AVERAGED)
+        notes.append(f"Averaged over {count} {fit.draws.source}.")
+    in_deviations = shocks.adjective != "exogenous"
+    unscaled = len(plan.scale) < len(shocks.names(fit))
+    if fit.errors.switching and in_deviations and unscaled:
+        notes.append(
+            "The error covariance differs between the regimes, and so does a shock "
+            "of one standard deviation, unless scale= sizes it."
+        )
+    if held := _held(fit, plan):
+        notes.append(f"External, and held at each history's value: {held}.")
+    if plan.steered:
+        notes.append(f"External, and on the given path: {', '.join(plan.steered)}.")
+    return notes
+
+
 class ResponseBase(HandsOutCopies):
     """What results made of traced shocks share."""
 
     _shocks = Shocks(*SHOCKS)  # for pickles of format 1
 
     def __init__(
-        self, fit: Fit, plan: Experiment, shocks: Shocks, traces: Traces
+        self, fit: Fit, plan: Experiment, shocks: Shocks, diverged: int, total: int
     ) -> None:
-        report_lost(traces.diverged, traces.total)
-        self._fit, self._plan, self._total = fit, plan, traces.total
+        self._fit, self._plan, self._total = fit, plan, total
         self._shocks, self.names = shocks, list(fit.structure.names)
         self.histories = fit.sample.index[plan.rows[: 0 if plan.hold else None]]
-        self.size, self.regime, self.diverged = plan.size, plan.regime, traces.diverged
+        self.size, self.regime, self.diverged = plan.size, plan.regime, diverged
 
     @property
     def shock_names(self) -> list[str]:
         """The shocks, in the order of the last axis."""
         return self._shocks.names(self._fit)
 
-    def _history_notes(self) -> list[str]:
-        fit, plan = self._fit, self._plan
-        if plan.hold:
-            return [
-                f"The weights are {origin(fit, plan)} for ever: this is that regime's "
-                "own VAR."
-            ]
-        how = (
-            "without simulation error, since the mean is linear in the series"
-            if plan.is_exact(fit)
-            else f"each with {plan.repetitions} pairs of paths on common random numbers"
-        )
-        notes = [f"The mean over {origin(fit, plan)}, {how}."]
-        if self.regime is not None:
-            notes.append(
-                "A history belongs to the regime with the largest weight when the "
-                "shock strikes, on average over the equations that switch. Paths may "
-                "leave it."
-            )
-            if len(np.unique(fit.structure.variable_of[fit.active])) > 1:
-                notes.append(
-                    "The transitions have different variables, so an equation may be "
-                    "in another regime: choose histories= from regime_weights to be "
-                    "sure."
-                )
-        return notes
-
     def _notes(self) -> list[str]:
-        fit, plan = self._fit, self._plan
-        notes = self._history_notes() + self._shocks.notes()
-        if fit.draws is not None and not self._shocks.is_set:
-            count = min(len(fit.draws), MOST_AVERAGED)
-            notes.append(f"Averaged over {count} {fit.draws.source}.")
-        in_deviations = self._shocks.adjective != "exogenous"
-        unscaled = len(plan.scale) < len(self.shock_names)
-        if fit.errors.switching and in_deviations and unscaled:
-            notes.append(
-                "The error covariance differs between the regimes, and so does a shock "
-                "of one standard deviation, unless scale= sizes it."
-            )
-        if held := _held(fit, plan):
-            notes.append(f"External, and held at each history's value: {held}.")
-        if plan.steered:
-            notes.append(f"External, and on the given path: {', '.join(plan.steered)}.")
-        if self.diverged:
-            notes.append(lost_note(self.diverged, self._total))
-        return notes
+        lost = [lost_note(self.diverged, self._total)] * bool(self.diverged)
+        return method_notes(self._fit, self._plan, self._shocks) + lost

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from vlstar.common import options, plotting
-from vlstar.common.types import Seed
+from vlstar.common.types import FloatArray, Keys, Seed
 from vlstar.dynamics.responses.bands import band_draws, left_out, read_sampling
 from vlstar.dynamics.responses.base import heading, holding, shock_unit
 from vlstar.dynamics.responses.histories import eligible, leading_regime
-from vlstar.dynamics.responses.impacts import Shocks, shock_kind
+from vlstar.dynamics.responses.impacts import Shocks
 from vlstar.dynamics.responses.plots import ResponseCurve, plot_responses
-from vlstar.dynamics.responses.results import ImpulseResponses
+from vlstar.dynamics.responses.traced import Traced
 from vlstar.dynamics.responses.tracing import Experiment
 from vlstar.estimation.fit import Fit
 
@@ -47,31 +48,32 @@ def regime_look(
 
 def plot_by_regime(
     fit: Fit,
+    shocks: Shocks,
     setup: dict[str, Any],
-    shown: tuple[Any, Any],
+    shown: tuple[Keys | None, Keys | None],
     where: dict[str, Any],
     given: dict[str, Any],
     *,
-    size: Any,
-    orth: Any,
-    cumulative: Any,
-    bands: Any,
-    alpha: Any,
-    kind: Any,
-    search: Any,
-    linear: Any,
-    n_jobs: Any,
+    size: float | Sequence[float],
+    cumulative: bool,
+    bands: int,
+    alpha: float,
+    kind: str,
+    search: bool,
+    linear: bool,
+    n_jobs: int | None,
     seed: Seed,
-    progress: Any,
+    progress: bool | None,
 ) -> Figure:
     """Draw a curve for each size of shock, and each regime that has histories.
 
-    ``setup`` holds arguments of `ImpulseResponses`, ``shown`` the impulses and the
+    ``setup`` holds arguments of `Traced.run`, ``shown`` the impulses and the
     responses, ``where`` arguments of `plotting.panels`, and ``given`` line keywords.
     """
-    names, shock, sizes = fit.structure.names, shock_kind(orth), np.ravel(size).tolist()
-    for keys, what in zip(shown, ("impulse", "response"), strict=True):
-        options.positions(keys, names, what)  # before any time is spent
+    names = shocks.names(fit), fit.structure.names
+    shock, sizes = shocks.kinds[0], np.ravel(size).tolist()
+    for keys, valid, what in zip(shown, names, ("impulse", "response"), strict=True):
+        options.positions(keys, valid, what)  # before any time is spent
     if not 0 < len(sizes) <= _MOST_SIZES:
         raise ValueError(
             f"size must be a number, or a list of 1 to {_MOST_SIZES} of them."
@@ -90,33 +92,32 @@ def plot_by_regime(
     regimes = list(range(fit.structure.regimes))
     if not setup["hold_regime"]:
         leaders = leading_regime(fit)[eligible(fit.sample, setup["histories"])]
-        regimes = np.unique(leaders).tolist()
-    shocks, setup = Shocks(shock), setup | {"rng": seed, "progress": progress}
-    irfs = [
-        ImpulseResponses(fit, shocks, size=each, regime=regime, **setup)
-        for regime, each in product(regimes, sizes)
+        regimes = np.intersect1d(leaders, regimes).tolist()
+    traced = [
+        Traced.run(fit, shocks, rng=seed, progress=progress, size=x, regime=r, **setup)
+        for r, x in product(regimes, sizes)
     ]
-    ends: list[Any] = [None] * len(irfs)
+    ends: list[FloatArray | None] = [None] * len(traced)
     if how:
-        traced = [(irf._plan, irf.irfs) for irf in irfs]
-        draws = band_draws(fit, shocks, traced, how, n_jobs, progress)
+        estimates = [(each.plan, each.values(shock)) for each in traced]
+        draws = band_draws(fit, shocks, estimates, how, n_jobs, progress)
         ends = [each.ends(alpha, cumulative) for each in draws]
     several = len(sizes) > 1
     curves = [
         ResponseCurve(
-            irf._values(shock, cumulative),
+            each.values(shock, cumulative),
             band,
-            regime_look(fit, irf._plan, j % len(sizes), several),
+            regime_look(fit, each.plan, j % len(sizes), several),
         )
-        for j, (irf, band) in enumerate(zip(irfs, ends, strict=True))
+        for j, (each, band) in enumerate(zip(traced, ends, strict=True))
     ]
     if linear:
-        curves += [irf._linear_curve(shock, cumulative) for irf in irfs[: len(sizes)]]
-    title = irfs[0]._title(shock, cumulative, shown[0])
+        curves += [x.linear_curve(shock, cumulative) for x in traced[: len(sizes)]]
+    title = traced[0].title(shock, cumulative, shown[0])
     if several:
         unit = "multiples of scale" if setup["scale"] else f"{shock_unit(shocks)}s"
         title = f"{heading(shocks, cumulative)}, with sizes in {unit}"
     if bands:
         title += f", {100 * (1 - alpha):g}% bands"
-    title += holding(fit, irfs[0]._plan)
-    return plot_responses(curves, (names, names), shown, title, where, given)
+    title += holding(fit, traced[0].plan)
+    return plot_responses(curves, names, shown, title, where, given)

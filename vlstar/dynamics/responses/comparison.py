@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from itertools import product
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,23 +12,20 @@ import pandas as pd
 
 from vlstar.common import options, plotting
 from vlstar.common.intervals import percentiles
+from vlstar.common.options import counted
 from vlstar.common.summary import Summary, Table
 from vlstar.common.testresult import HypothesisTest, tabulate_tests
-from vlstar.common.types import AxesLike, FloatArray, Key, Keys, Seed
+from vlstar.common.types import AxesLike, FloatArray, Key, Keys
 from vlstar.dynamics.responses import multipliers
-from vlstar.dynamics.responses.bands import JointBand, band_draws
+from vlstar.dynamics.responses.bands import JointBand, ResponseDraws
 from vlstar.dynamics.responses.base import holding
 from vlstar.dynamics.responses.by_regime import regime_look
-from vlstar.dynamics.responses.impacts import SHOCKS, Sampling, Shocks
 from vlstar.dynamics.responses.plots import ResponseCurve, arrow, draw_curves, finish
 from vlstar.dynamics.responses.results import (
     ImpulseResponses,
-    MultiplierKind,
     long_frame,
 )
-from vlstar.dynamics.responses.tracing import MOST_PAIRS
-from vlstar.estimation.fit import Fit
-from vlstar.specification.rows import counted
+from vlstar.dynamics.responses.traced import MultiplierKind, Traced
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,14 +33,16 @@ if TYPE_CHECKING:
 __all__ = ["RegimeComparison"]
 
 
-def read_pair(regimes: Any, count: int, find: Any) -> tuple[int, int]:
+def read_pair(
+    regimes: tuple[Key, Key], count: int, find: Callable[[Key], int]
+) -> tuple[int, int]:
     """Read two different regimes of ``count``; ``find`` gives the number of one."""
     if count == 1:
         raise ValueError("The model has one regime, so there is nothing to compare.")
-    if isinstance(regimes, str) or not np.iterable(regimes) or len(regimes) != 2:  # type: ignore[arg-type]
+    if isinstance(regimes, str) or not np.iterable(regimes) or len(regimes) != 2:
         raise ValueError(f"regimes must be a pair, such as (0, 1), not {regimes!r}.")
     first, second = (
-        find(key + count if options.is_int(key) and -count <= key < 0 else key)
+        find(key + count if isinstance(key, Integral) and -count <= key < 0 else key)
         for key in regimes
     )
     if first == second:
@@ -80,52 +80,28 @@ class RegimeComparison:
     """
 
     def __init__(
-        self,
-        fit: Fit,
-        shocks: Shocks,
-        periods: int,
-        regimes: Any,
-        draws: tuple[Any, Any, Any],
-        paths: int,
-        n_jobs: int | None,
-        linear_pvalue: Callable[[Fit], float],
-        rng: Seed = 0,
-        progress: bool | None = None,
-        **setup: Any,
+        self, sides: list[Traced], kind: str, draws: list[ResponseDraws], floor: float
     ) -> None:
-        model = fit.structure
-        if "regime" in setup:
-            raise TypeError("Name the two regimes as regimes=, not regime=.")
-        self.regimes = read_pair(regimes, model.regimes, model.find_regime)
-        drawn = options.check_int(draws[0], "repetitions") > 0
-        how = Sampling.read(*draws, rng) if drawn else None
-        setup["repetitions"] = options.check_int(paths, "paths", 1, MOST_PAIRS)
-        every = shocks if shocks.adjective else Shocks(*SHOCKS)
-        first, second = self.responses = tuple(
-            ImpulseResponses(fit, every, periods, rng, progress, regime=r, **setup)
-            for r in self.regimes
-        )
-        self._fit, self._kind, self._alpha = fit, shocks.kinds[0], 0.05
-        self._names = first.shock_names, first.names
-        self._label = " less ".join(map(model.regime_label, self.regimes[::-1]))
-        # A later conf_int on one of the pair must not unpair the draws.
-        self._pair, self._linear = [], linear_pvalue(fit) if how else 0.0
-        if how:
-            traced = [(irf._plan, irf._values(self._kind)) for irf in (first, second)]
-            self._pair = band_draws(fit, shocks, traced, how, n_jobs, progress)
-        for irf, each in zip(self.responses, self._pair, strict=False):
-            irf._store(each, self._kind)
+        self._sides, self._kind, self._alpha = sides, kind, 0.05
+        # A later conf_int on one of the responses must not unpair the draws.
+        self._fit, self._pair, self._linear = sides[0].fit, draws, floor
+        self._names = sides[0].names
+        self.regimes = tuple(side.plan.regime or 0 for side in sides)
+        labels = map(self._fit.structure.regime_label, self.regimes[::-1])
+        self._label = " less ".join(labels)
+        stored = [{kind: each} for each in draws] or [{}, {}]
+        self.responses = tuple(map(ImpulseResponses, sides, stored))
 
     def __repr__(self) -> str:
         periods = counted(self.responses[0].periods, "period")
         source = self._pair[0] if self._pair else "no draws"
         return f"<RegimeComparison: {self._label}, {periods}, {source}>"
 
-    def _difference(self, cumulative: Any) -> FloatArray:
-        first, second = (irf._values(self._kind, cumulative) for irf in self.responses)
+    def _difference(self, cumulative: bool) -> FloatArray:
+        first, second = (side.values(self._kind, cumulative) for side in self._sides)
         return _less(second, first)
 
-    def _draws(self, cumulative: Any) -> FloatArray:
+    def _draws(self, cumulative: bool) -> FloatArray:
         if not self._pair:
             raise ValueError("This needs draws: call compare_regimes with repetitions.")
         draws = _less(self._pair[1].values, self._pair[0].values)
@@ -133,10 +109,10 @@ class RegimeComparison:
             draws.cumsum(1) if options.check_bool(cumulative, "cumulative") else draws
         )
 
-    def _level(self, alpha: Any) -> float:
+    def _level(self, alpha: float | None) -> float:
         return self._alpha if alpha is None else options.check_level(alpha, "alpha")
 
-    def _ends(self, alpha: float, joint: Any, cumulative: Any) -> FloatArray:
+    def _ends(self, alpha: float, joint: bool, cumulative: bool) -> FloatArray:
         draws = self._draws(cumulative)
         if options.check_bool(joint, "joint"):
             return JointBand(draws, self._linear).ends(alpha)
@@ -250,9 +226,17 @@ class RegimeComparison:
             f"{self._names[1][i]} responds alike to the shock {self._names[0][j]} in "
             + " and ".join(map(self._fit.structure.regime_label, self.regimes))
         )
-        figures = statistic, pvalue, critical, None, signif, "sup-t"
-        notes = tuple(self._test_notes())
-        return HypothesisTest("Test of equal responses", h0, *figures, notes=notes)
+        return HypothesisTest(
+            "Test of equal responses",
+            h0,
+            test_statistic=statistic,
+            pvalue=pvalue,
+            crit_value=critical,
+            df=None,
+            signif=signif,
+            distribution="sup-t",
+            notes=tuple(self._test_notes()),
+        )
 
     def multiplier(
         self,
@@ -285,11 +269,18 @@ class RegimeComparison:
         >>> both.multiplier("realinv", "realgdp")["difference"].shape
         (9, 1)
         """
-        asked, level = (response, impulse, ratio, kind, policy), self._level(alpha)
-        pair: list[Any] = self._pair or [None] * 2
+        level, pair = self._level(alpha), self._pair or (None, None)
         a, b = figures = [
-            irf._multiplier(*asked, self._kind, stored)
-            for irf, stored in zip(self.responses, pair, strict=True)
+            side.multiplier(
+                self._kind,
+                stored,
+                response=response,
+                impulse=impulse,
+                ratio=ratio,
+                kind=kind,
+                policy=policy,
+            )
+            for side, stored in zip(self._sides, pair, strict=True)
         ]
         gaps = None if a[1] is None or b[1] is None else _less(b[1], a[1])
         figures.append((_less(b[0], a[0]), gaps))
@@ -327,7 +318,7 @@ class RegimeComparison:
         >>> list(res.compare_regimes(4).to_frame().columns)
         ['regime 0', 'regime 1', 'difference', 'lower', 'upper']
         """
-        values = [irf._values(self._kind, cumulative) for irf in self.responses]
+        values = [side.values(self._kind, cumulative) for side in self._sides]
         values.append(self._difference(cumulative))
         if self._pair:
             values.extend(self._ends(self._level(alpha), joint, cumulative))
@@ -364,9 +355,9 @@ class RegimeComparison:
         >>> latex = res.compare_regimes(4).summary().as_latex()
         """
         frame = self.to_frame(impulse, response, cumulative=cumulative, alpha=alpha)
-        first, level, tables = self.responses[0], self._level(alpha), []
+        first, level, tables = self._sides[0], self._level(alpha), []
         notes = [f"The difference is {self._label}."]
-        notes += [note for irf in self.responses for note in irf._notes()]
+        notes += [note for side in self._sides for note in side.notes()]
         if self._pair:
             tests = {
                 f"{j} -> {i}": self.test(j, i, cumulative=cumulative, signif=level)
@@ -383,7 +374,7 @@ class RegimeComparison:
             notes[0] += f" Its {100 * (1 - level):g}% bands are pointwise."
             notes += self._test_notes() + self._pair[0].notes() + self._pair[1].notes()
         for cause, part in frame.groupby("impulse", sort=False):
-            title = f"{first._title(self._kind, cumulative, cause)}: {cause}"
+            title = f"{first.title(self._kind, cumulative, cause)}: {cause}"
             tables.append(Table.from_frame(part.droplevel("impulse"), title))
         return Summary(tables, list(dict.fromkeys(notes)))
 
@@ -426,18 +417,18 @@ class RegimeComparison:
         >>> res = VLSTAR(datasets.load_macro()["realgdp"], transition=Lag(0)).fit()
         >>> figure = res.compare_regimes(4).plot(linear=True)
         """
-        first, level, fit = self.responses[0], self._level(alpha), self._fit
+        first, level, fit = self._sides[0], self._level(alpha), self._fit
         causes = options.positions(impulse, self._names[0], "impulse")
         effects = options.positions(response, self._names[1], "response")
         bands: list[Any] = [each.ends(level, cumulative) for each in self._pair]
         curves = [
             ResponseCurve(
-                irf._values(self._kind, cumulative), band, regime_look(fit, irf._plan)
+                side.values(self._kind, cumulative), band, regime_look(fit, side.plan)
             )
-            for irf, band in zip(self.responses, bands or [None] * 2, strict=True)
+            for side, band in zip(self._sides, bands or [None] * 2, strict=True)
         ]
         if options.check_bool(linear, "linear"):
-            curves.append(first._linear_curve(self._kind, cumulative))
+            curves.append(first.linear_curve(self._kind, cumulative))
         band = self._ends(level, False, cumulative) if self._pair else None
         look: dict[str, Any] = {"color": "black", "label": plotting.plain(self._label)}
         gaps = [ResponseCurve(self._difference(cumulative), band, look)]
@@ -459,6 +450,6 @@ class RegimeComparison:
             pair = arrow(self._names[0][j], self._names[1][i], size[0])
             left.set_title(pair, fontsize="medium")
             right.set_title("difference", fontsize="medium")
-        title = first._title(self._kind, cumulative, impulse)
+        title = first.title(self._kind, cumulative, impulse)
         title += f", {100 * (1 - level):g}% bands" * bool(self._pair)
-        return finish(fig, axes, across, title + holding(fit, first._plan), where)
+        return finish(fig, axes, across, title + holding(fit, first.plan), where)

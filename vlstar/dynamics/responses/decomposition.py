@@ -9,14 +9,19 @@ import pandas as pd
 
 from vlstar.common import options
 from vlstar.common.intervals import surviving
+from vlstar.common.options import counted
 from vlstar.common.summary import Summary, Table
 from vlstar.common.types import AxesLike, Keys, Seed
 from vlstar.dynamics.responses.base import ResponseBase, holding, origin
 from vlstar.dynamics.responses.impacts import Shocks
 from vlstar.dynamics.responses.plots import plot_shares
-from vlstar.dynamics.responses.tracing import MOST_PERIODS, Experiment, trace_estimate
+from vlstar.dynamics.responses.tracing import (
+    MOST_PERIODS,
+    Experiment,
+    report_lost,
+    trace_estimate,
+)
 from vlstar.estimation.fit import Fit
-from vlstar.specification.rows import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,14 +64,11 @@ class VarianceDecomposition(ResponseBase):
         **setup: Any,
     ) -> None:
         self.periods = options.check_int(periods, "periods", 1, MOST_PERIODS)
-        if "scale" in setup:
-            raise TypeError(
-                "fevd takes no scale: shares need shocks of equal variance."
-            )
         rng = options.check_rng(rng)
         plan = Experiment.read(fit, shocks, self.periods - 1, rng, **setup)
         traces = trace_estimate(fit, plan, shocks, rng, progress, "shares")
-        super().__init__(fit, plan, shocks, traces)
+        report_lost(traces.diverged, traces.total)
+        super().__init__(fit, plan, shocks, traces.diverged, traces.total)
         shares = surviving("mean", traces.values, axis=0)  # medians would not add up
         self.decomp = shares[..., : len(self.shock_names)].swapaxes(0, 1)
 

@@ -1,63 +1,36 @@
 """A change in an exogenous variable, as a shock."""
 
-import re
-from typing import Any
-
 import numpy as np
 
 from vlstar.common import options
-from vlstar.common.types import FloatArray
+from vlstar.common.types import FloatArray, Keys
 from vlstar.dynamics.kernel import all_terms
 from vlstar.dynamics.responses.impacts import Models, Shocks
 from vlstar.estimation.fit import Fit
-
-_LONGEST_SHIFT = 400
-
-
-def _shift(column: FloatArray, source: FloatArray) -> int | None:
-    """Return how many rows a column lags another by, if it is a copy of it."""
-    for delay in range(min(len(source) // 2, _LONGEST_SHIFT)):
-        if np.array_equal(column[delay:], source[: len(source) - delay], True):
-            return delay
-    return None
-
-
-def _delays(fit: Fit, source: int) -> dict[int, int]:
-    """Find the external columns that repeat one, and how many rows later."""
-    names, external = fit.structure.external, fit.sample.external
-    word = re.compile(rf"(?<![\w.]){re.escape(names[source])}(?!\w)")
-    delays = {}
-    for j, name in enumerate(names):
-        if (delay := _shift(external[:, j], external[:, source])) is not None:
-            delays[j] = delay
-        elif j in fit.structure.derived:
-            continue  # the kernel evaluates it from its inputs
-        elif fit.sample.formula and word.search(name):
-            raise ValueError(
-                f"The term {name!r} would also move with {names[source]!r}, and is no "
-                "lag of it. Write means of lags with Lag(), or compare two forecasts "
-                "with different values of exog."
-            )
-    return delays
+from vlstar.specification.followers import Followers, followers, variables
 
 
 class ExogenousShocks(Shocks):
     """A rise of one unit in some external variables, for one period or for good."""
 
     adjective = "exogenous"
+    followers: list[Followers]
 
-    def __init__(self, fit: Fit, exog: Any, permanent: Any) -> None:
+    def __init__(self, fit: Fit, exog: Keys | None, permanent: bool) -> None:
         super().__init__()
-        model = fit.structure
-        names = [x for j, x in enumerate(model.external) if j not in model.derived]
-        if not names:
+        sample = fit.evidence.sample
+        columns, raw = variables(sample)
+        if not columns:
             raise ValueError(
                 "The model has no exogenous variable. For shocks to the series, use "
                 "irf()."
             )
-        chosen = options.positions(exog, names, "exogenous variable")
-        self.labels = [names[j] for j in chosen]
-        self.delays = [_delays(fit, model.external.index(x)) for x in self.labels]
+        keys = columns if exog is None else np.ravel(np.array(exog, object)).tolist()
+        # Positions count the model's own columns; a raw variable goes by its name.
+        valid = columns + [name for name in raw if name in keys]
+        chosen = options.positions(keys, valid, "exogenous variable")
+        self.labels = [valid[j] for j in chosen]
+        self.followers = [followers(sample, name) for name in self.labels]
         self.permanent = options.check_bool(permanent, "permanent")
 
     def names(self, fit: Fit) -> list[str]:
@@ -69,14 +42,16 @@ class ExogenousShocks(Shocks):
         return np.zeros((len(models), 1, models.draws.errors.n, len(self.labels)))
 
     def nudges(self, fit: Fit, steps: int) -> FloatArray:
-        """Pass the rise through each term's delay and window."""
+        """Pass the change of each column through its terms' delays and windows."""
         terms = all_terms(fit.structure)
         nudges = np.zeros((steps, len(terms), len(self.labels)))
-        for j, delays in enumerate(self.delays):
+        for j, moved in enumerate(self.followers):
             for i, term in enumerate(terms):
-                if term.source == "external" and term.column in delays:
-                    first = term.delay + delays[term.column]
-                    nudges[first : first + term.window, i, j] = 1 / term.window
+                if term.source == "external" and term.column in moved:
+                    window = np.full(term.window, 1 / term.window)
+                    change = np.convolve(moved[term.column], window)
+                    later = nudges[term.delay :, i, j]
+                    later[: len(change)] = change[: len(later)]
         return nudges.cumsum(axis=0) if self.permanent else nudges
 
     def notes(self) -> list[str]:

@@ -7,15 +7,15 @@ import pandas as pd
 
 from vlstar.common import options
 from vlstar.common.data import as_table
-from vlstar.common.timeindex import is_dated, label, parse_index
+from vlstar.common.row_keys import are_flags, locate, read_flags, reads_as_year
+from vlstar.common.timeindex import is_dated, label
 from vlstar.common.types import BoolArray, FloatArray, IntArray
 from vlstar.dynamics.derived import warn_if_held
 from vlstar.dynamics.forecast import used_terms
 from vlstar.dynamics.kernel import all_terms, known_terms
 from vlstar.estimation.fit import Fit
-from vlstar.estimation.mean import regime_shares
+from vlstar.estimation.mean import regime_of
 from vlstar.specification.future import transition_columns
-from vlstar.specification.rows import locate, reads_as_year
 from vlstar.specification.sample import Sample
 from vlstar.specification.variables import lagged
 
@@ -23,54 +23,39 @@ MOST_HISTORIES = 500
 
 
 def leading_regime(fit: Fit) -> IntArray:
-    """Return the regime with the largest mean weight at each date, (T,).
+    """Return the regime that each date is in, (T,), by the equations' mean G.
 
     The mean leaves out linear equations, which would always vote for regime 0.
     """
     switching = fit.active.any(axis=1)
     if not switching.any():
         return np.zeros(fit.sample.nobs, dtype=np.intp)
-    return regime_shares(fit.weights[:, switching]).mean(axis=1).argmax(axis=1)
-
-
-def _are_flags(histories: Any) -> bool:
-    """Whether a sequence holds booleans, or is a dummy: positions would not repeat."""
-    if pd.api.types.infer_dtype(histories) == "boolean":
-        return True
-    values = pd.Series(list(histories)).dropna()
-    return len(values) > 2 and bool(values.isin([0, 1]).all())
+    return regime_of(fit.weights[:, switching].mean(axis=1))
 
 
 def _named(sample: Sample, histories: Any) -> BoolArray:
     """Read a mask, a slice or labels as one flag for each usable row."""
     size = len(sample.index)
     chosen = np.zeros(size, dtype=bool)
-    if isinstance(histories, pd.DataFrame):
-        raise TypeError(
-            "histories takes one column of flags or dates, not a DataFrame."
-        )
     if isinstance(histories, slice):
         start, stop = histories.start, histories.stop
-        first = 0 if start is None else locate(sample, start, "histories")
-        last = size if stop is None else locate(sample, stop, "histories", last=True)
+        first = 0 if start is None else locate(sample.calendar, start, "histories")
+        last = (
+            size
+            if stop is None
+            else locate(sample.calendar, stop, "histories", last=True)
+        )
         # As in pandas, a slice of labels includes its end; years are labels.
         years = is_dated(sample.index) and stop in sample.index
         by_position = options.is_int(stop) and not years
         chosen[first : last + (not by_position) : histories.step] = True
-    elif np.ndim(histories) == 1 and _are_flags(histories):
-        flags = pd.Series(list(histories)).isin([1, True]).to_numpy()
-        if isinstance(histories, pd.Series) and sample.labelled:
-            return sample.dates.isin(parse_index(histories.index)[flags])
-        if len(histories) not in (size, sample.nobs):
-            raise ValueError(
-                f"histories has {len(histories)} flags, and the sample has "
-                f"{sample.nobs} usable rows of {size}. Pass one flag a row."
-            )
-        chosen[-len(flags) :] = flags
+    elif are_flags(histories):
+        usable = slice(sample.start, None)
+        return read_flags(sample.calendar, histories, "histories", usable)
     else:
         for key in histories if np.ndim(histories) else [histories]:
-            first = locate(sample, key, "histories")
-            last = locate(sample, key, "histories", last=True)
+            first = locate(sample.calendar, key, "histories")
+            last = locate(sample.calendar, key, "histories", last=True)
             if last < sample.start or first >= size:
                 raise ValueError(
                     f"The history {key!r} lies outside the usable sample, "
@@ -82,7 +67,7 @@ def _named(sample: Sample, histories: Any) -> BoolArray:
 
 def eligible(sample: Sample, histories: Any) -> BoolArray:
     """Flag the usable rows that ``histories`` allows: all, if it is None or a count."""
-    if options.is_int(histories) and reads_as_year(sample, histories):
+    if options.is_int(histories) and reads_as_year(sample.calendar, histories):
         raise ValueError(
             f"histories={histories} would be a number of dates to draw. For the year, "
             f"write histories='{histories}'."
@@ -107,13 +92,13 @@ def choose_histories(
     if regime is not None:
         called = fit.structure.regime_label
         leader = leading_regime(fit)
-        counts = np.bincount(leader[chosen], minlength=fit.structure.regimes)
+        counts = [np.sum(leader[chosen] == r) for r in range(fit.structure.regimes)]
         if counts[regime] == 0:
             found = ", ".join(f"{called(r)}: {n}" for r, n in enumerate(counts))
             raise ValueError(
-                f"There are no histories in which {called(regime)} has the largest "
-                f"mean weight ({found}). Choose another regime, or name dates as "
-                "histories= without regime."
+                f"There are no histories in {called(regime)} ({found}). Choose another "
+                "regime, name dates as histories= without regime, or pass "
+                "hold_regime=True."
             )
         chosen &= leader == regime
     rows = sample.start + np.flatnonzero(chosen)

@@ -13,6 +13,7 @@ from vlstar.estimation.draws import ParameterDraws
 from vlstar.estimation.fit import Fit
 from vlstar.specification.dependence.rules import Recipe
 from vlstar.specification.errors import ErrorModel
+from vlstar.specification.options import Orth
 from vlstar.specification.structure import Term
 
 SHOCKS = ("unit", "orthogonal", "generalized")
@@ -21,7 +22,7 @@ MOST_AVERAGED = 400  # of a posterior's draws, or of a set of rotations
 _NO_EFFECT = 1e-8  # in standard deviations of the series' error, for each of the shock
 
 
-def shock_kind(orth: Any) -> str:
+def shock_kind(orth: Orth | str) -> str:
     """Read the ``orth`` argument: False, True or "generalized"."""
     if isinstance(orth, str):
         return options.check_choice(orth, "orth", SHOCKS)
@@ -88,11 +89,6 @@ class Models:
         return np.flatnonzero(~np.isnan(parts).any(axis=1))
 
 
-def at_estimates(fit: Fit) -> ParameterDraws:
-    """Return the estimates as a batch of one."""
-    return Models.of(ParameterDraws(fit.estimates.params[None], fit.errors, "")).draws
-
-
 def held(fit: Fit, draws: ParameterDraws, regime: int) -> ParameterDraws:
     """Make one regime's coefficients the base, and leave no increments."""
     given = fit.layout.unpack(draws.params)
@@ -117,7 +113,7 @@ def frozen(fit: Fit) -> Fit:
     )
     variables = tuple(Term(t.name, "const") for t in model.variables)
     model = replace(model, regressors=regressors, variables=variables)
-    return replace(fit, sample=replace(fit.sample, structure=model))
+    return fit.applied_to(replace(fit.sample, structure=model))
 
 
 def pure_weights(fit: Fit, regime: int) -> FloatArray:
@@ -152,6 +148,16 @@ class Shocks:
     def __init__(self, *kinds: str) -> None:
         self.kinds = kinds or ("orthogonal",)
 
+    def only(self, orth: Orth | str) -> "Shocks":
+        """Keep the kind of shock that the argument ``orth`` asks for."""
+        kind = shock_kind(orth)
+        if kind not in self.kinds and isinstance(orth, str):
+            raise ValueError(
+                f"These are responses to {self.adjective or 'other'} shocks alone. For "
+                f"{kind} shocks, use the results' irf()."
+            )
+        return self if len(self.kinds) == 1 else Shocks(kind)
+
     def names(self, fit: Fit) -> list[str]:
         """Name the shocks of one kind: the first columns of `impact`."""
         return list(fit.structure.names)
@@ -183,10 +189,7 @@ class Shocks:
 
     def estimate(self, fit: Fit) -> Models:
         """Return what makes the point estimate: one model, a posterior or a set."""
-        draws = at_estimates(fit)
-        if fit.draws is not None:
-            draws = fit.draws[:MOST_AVERAGED]
-        return self.identify(fit, draws, np.random.default_rng(0))
+        return self.identify(fit, fit.draws[:MOST_AVERAGED], np.random.default_rng(0))
 
     def sample(
         self,
@@ -197,8 +200,15 @@ class Shocks:
         progress: bool | None,
     ) -> Models:
         """Draw the models behind a band, and identify each anew."""
-        asked = how.count, how.kind, how.search
-        draws = sources.parameter_draws(fit, *asked, n_jobs, rng, progress)
+        draws = sources.parameter_draws(
+            fit,
+            how.count,
+            how.kind,
+            search=how.search,
+            n_jobs=n_jobs,
+            rng=rng,
+            progress=progress,
+        )
         return self.identify(fit, draws, rng)
 
     def on(self, fit: Fit) -> "Shocks":

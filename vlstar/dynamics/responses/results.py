@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from copy import deepcopy
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
@@ -11,6 +10,7 @@ import pandas as pd
 
 from vlstar.common import options, plotting
 from vlstar.common.intervals import surviving, wald
+from vlstar.common.options import counted
 from vlstar.common.results import Pointers
 from vlstar.common.summary import Summary, Table
 from vlstar.common.types import AxesLike, FloatArray, Key, Keys, Seed
@@ -18,29 +18,17 @@ from vlstar.dynamics.responses import bands, multipliers
 from vlstar.dynamics.responses.bands import KIND, REPETITIONS, SEED, ResponseDraws
 from vlstar.dynamics.responses.base import (
     ResponseBase,
-    heading,
     holding,
     origin,
-    shock_size,
-)
-from vlstar.dynamics.responses.impacts import (
-    Sampling,
-    Shocks,
-    moves,
-    shock_kind,
-    unmoved,
 )
 from vlstar.dynamics.responses.plots import ResponseCurve, plot_responses
+from vlstar.dynamics.responses.traced import MultiplierKind, Traced
 from vlstar.dynamics.responses.tracing import (
-    Experiment,
     trace_estimate,
-    warn_if_explosive,
 )
-from vlstar.estimation.fit import Fit, linear_fit
 from vlstar.estimation.mean import regime_shares, skip_inactive
 from vlstar.reporting.labels import by_equation_and
 from vlstar.specification.options import Orth
-from vlstar.specification.rows import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,13 +37,12 @@ __all__ = ["ImpulseResponses"]
 
 
 DrawKind = Literal["residual", "wild", "posterior"]
-MultiplierKind = Literal["cumulative", "peak"]
 
 
 def long_frame(
     columns: dict[str, FloatArray],
     names: tuple[list[str], list[str]],
-    shown: tuple[Any, Any],
+    shown: tuple[Keys | None, Keys | None],
 ) -> pd.DataFrame:
     """Index arrays, (H, n, shocks), by the ``shown`` impulses and responses."""
     causes = options.positions(shown[0], names[0], "impulse")
@@ -120,37 +107,23 @@ class ImpulseResponses(ResponseBase, Pointers):
     _weights: FloatArray | None = None
 
     def __init__(
-        self,
-        fit: Fit,
-        shocks: Shocks,
-        periods: int,
-        rng: Seed = 0,
-        progress: bool | None = None,
-        **setup: Any,
+        self, traced: Traced, draws: dict[str, ResponseDraws] | None = None
     ) -> None:
-        rng = options.check_rng(rng)
-        plan = Experiment.read(fit, shocks, periods, rng, **setup)
-        self._rng = deepcopy(rng)
-        traces = trace_estimate(fit, plan, shocks, rng, progress)
-        super().__init__(fit, plan, shocks, traces)
-        centre = traces.centre(shocks)
-        if plan.is_exact(fit):
-            warn_if_explosive(plan, centre)
-        means = np.split(centre, len(shocks.kinds), axis=2)
-        self._means = dict(zip(shocks.kinds, means, strict=True))
-        self._draws: dict[str, ResponseDraws] = {}
+        fit, plan, shocks = traced.fit, traced.plan, traced.shocks
+        super().__init__(fit, plan, shocks, traced.diverged, traced.total)
+        self._means, self._rng = traced.means, traced.rng
         self._alpha, self.periods = 0.05, len(plan.known) - 1
-        if shocks.is_set:
-            source = "rotations that meet the signs, with the parameters taken as known"
-            self._store(ResponseDraws(traces.values, source), "orthogonal")
+        self._draws: dict[str, ResponseDraws] = {}
+        if traced.members:
+            self._store(traced.members, "orthogonal")
+        for kind, each in (draws or {}).items():
+            self._store(each, kind)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        for kind, stored in list(self._draws.items()):
-            if isinstance(stored, tuple):  # format 1
-                (count, source, seed), values = stored
-                how = Sampling(count, source, False, seed)
-                self._store(ResponseDraws(values, "bootstrap refits", how), kind)
+    @property
+    def _traced(self) -> Traced:
+        return Traced(
+            self._fit, self._plan, self._shocks, self._means, self.diverged, self._total
+        )
 
     def __repr__(self) -> str:
         return (
@@ -159,29 +132,10 @@ class ImpulseResponses(ResponseBase, Pointers):
             f"{origin(self._fit, self._plan)}{holding(self._fit, self._plan)}>"
         )
 
-    def _kind(self, orth: Any) -> str:
-        kind = shock_kind(orth)
-        if kind in self._means:
-            return kind
-        if isinstance(orth, str):
-            raise ValueError(
-                f"These are responses to {self._shocks.adjective or 'other'} shocks "
-                f"alone. For {kind} shocks, use the results' irf()."
-            )
-        return self._shocks.kinds[0]
-
-    def _of_kind(self, kind: str) -> Shocks:
-        return self._shocks if len(self._means) == 1 else Shocks(kind)
-
-    def _values(self, orth: Any, cumulative: Any = False) -> FloatArray:
-        means = self._means[self._kind(orth)]
-        summed = options.check_bool(cumulative, "cumulative")
-        return means.cumsum(0) if summed else means.copy()
-
     def _store(self, draws: ResponseDraws, kind: str) -> None:
         self._draws[kind], self._last = draws, kind
 
-    def _level(self, alpha: Any) -> float:
+    def _level(self, alpha: float | None) -> float:
         return self._alpha if alpha is None else options.check_level(alpha, "alpha")
 
     @property
@@ -192,12 +146,12 @@ class ImpulseResponses(ResponseBase, Pointers):
     @property
     def irfs(self) -> FloatArray:
         """The responses to ``size`` units of one error alone."""
-        return self._values(False)
+        return self._traced.values(False)
 
     @property
     def orth_irfs(self) -> FloatArray:
         """The responses to ``size`` times a column of the errors' Cholesky factor."""
-        return self._values(True)
+        return self._traced.values(True)
 
     @property
     def gen_irfs(self) -> FloatArray:
@@ -205,17 +159,17 @@ class ImpulseResponses(ResponseBase, Pointers):
 
         They do not depend on the order of the series.
         """
-        return self._values("generalized")
+        return self._traced.values("generalized")
 
     @property
     def cum_effects(self) -> FloatArray:
         """The running sums of ``irfs``."""
-        return self._values(False, True)
+        return self._traced.values(False, True)
 
     @property
     def orth_cum_effects(self) -> FloatArray:
         """The running sums of ``orth_irfs``."""
-        return self._values(True, True)
+        return self._traced.values(True, True)
 
     @property
     def draws(self) -> FloatArray | None:
@@ -237,7 +191,7 @@ class ImpulseResponses(ResponseBase, Pointers):
         if self._weights is None and (plan.hold or not shape[2]):
             self._weights = np.zeros(shape)
         if self._weights is None:
-            shocks = self._of_kind(self._kind(True))
+            shocks = self._shocks.only(self._traced.kind(True))
             traces = trace_estimate(
                 fit, plan, shocks, deepcopy(self._rng), None, "weights"
             )
@@ -252,7 +206,9 @@ class ImpulseResponses(ResponseBase, Pointers):
         index = pd.MultiIndex(levels, codes, names=["impulse", "horizon"])
         return by_equation_and(fit.sample, shares, "regime", index)
 
-    def _band(self, kind: str, alpha: Any, cumulative: Any) -> FloatArray | None:
+    def _band(
+        self, kind: str, alpha: float | None, cumulative: bool
+    ) -> FloatArray | None:
         """Return the ends of the band from the stored draws, if there are any."""
         alpha = self._level(alpha)
         return (
@@ -310,7 +266,7 @@ class ImpulseResponses(ResponseBase, Pointers):
         >>> bool((lower <= upper).all())
         True
         """
-        alpha, shock = options.check_level(alpha, "alpha"), self._kind(orth)
+        alpha, shock = options.check_level(alpha, "alpha"), self._traced.kind(orth)
         cumulative = options.check_bool(cumulative, "cumulative")
         how = bands.read_sampling(self._fit, repetitions, kind, search, rng)
         stored = self._draws.get(shock)
@@ -320,8 +276,13 @@ class ImpulseResponses(ResponseBase, Pointers):
             and stored.how
             and (unasked or (stored.how == how and options.is_int(rng)))
         ):
-            traced = self._of_kind(shock), [(self._plan, self._means[shock])]
-            (stored,) = bands.band_draws(self._fit, *traced, how, n_jobs, progress)
+            shocks, estimate = (
+                self._shocks.only(shock),
+                (self._plan, self._means[shock]),
+            )
+            (stored,) = bands.band_draws(
+                self._fit, shocks, [estimate], how, n_jobs, progress
+            )
         self._store(stored, shock)
         self._alpha = alpha
         lower, upper = stored.ends(alpha, cumulative)
@@ -330,7 +291,7 @@ class ImpulseResponses(ResponseBase, Pointers):
     def _is_asymptotic(self) -> bool:
         """Whether this is a VAR, whose standard errors are those of statsmodels."""
         fit, model = self._fit, self._fit.structure
-        ordinary = fit.draws is None and self._shocks.adjective != "structural"
+        ordinary = not fit.is_posterior and self._shocks.adjective != "structural"
         linear = model.regimes == 1 and self._plan.is_exact(fit)
         return ordinary and linear and model.is_gaussian
 
@@ -358,10 +319,13 @@ class ImpulseResponses(ResponseBase, Pointers):
         >>> res.irf(4).stderr(orth=True).shape
         (5, 3, 3)
         """
-        kind, summed = self._kind(orth), options.check_bool(cumulative, "cumulative")
+        kind, summed = (
+            self._traced.kind(orth),
+            options.check_bool(cumulative, "cumulative"),
+        )
         if self._is_asymptotic():
             return bands.delta_stderr(
-                self._fit, self._plan, self._of_kind(kind), summed
+                self._fit, self._plan, self._shocks.only(kind), summed
             )
         self.conf_int(self._alpha, orth)
         values = self._draws[kind].values
@@ -378,39 +342,6 @@ class ImpulseResponses(ResponseBase, Pointers):
         (5, 3, 3)
         """
         return self.stderr(orth, cumulative=True)
-
-    def _multiplier(
-        self,
-        response: Key,
-        impulse: Key,
-        ratio: Any,
-        kind: Any,
-        policy: Key | None,
-        shock: str,
-        draws: ResponseDraws | None,
-    ) -> tuple[FloatArray, FloatArray | None]:
-        """Return the multiplier, (H,), and that in any ``draws``, (B, H)."""
-        kind = options.check_choice(kind, "kind", ("cumulative", "peak"))
-        ratio = options.check_float(ratio, "ratio", 0.0)
-        i = options.position(response, self.names, "response")
-        j = options.position(impulse, self.shock_names, "impulse")
-        name, means = self.shock_names[j], self._means[shock]
-        if policy is None and name not in self.names:
-            raise ValueError(
-                f"The shock {name!r} is not named after a series. Pass the series "
-                "whose response is the denominator as policy=."
-            )
-        p = options.position(name if policy is None else policy, self.names, "policy")
-        if not moves(means[0], p, j):
-            raise unmoved(self.names[p], name)
-        if kind == "cumulative":
-            where = f" ({origin(self._fit, self._plan)})"
-            multipliers.warn_if_crossing(means[:, p, j].cumsum(), self.names[p], where)
-
-        def of(x: FloatArray) -> FloatArray:
-            return ratio * multipliers.multiplier(x[..., i, j], x[..., p, j], kind)
-
-        return of(means), of(draws.values) if draws else None
 
     def multiplier(
         self,
@@ -465,8 +396,15 @@ class ImpulseResponses(ResponseBase, Pointers):
         >>> irf.multiplier("realinv", "realgdp").shape
         (9, 1)
         """
-        asked = response, impulse, ratio, kind, policy, "orthogonal"
-        figures = self._multiplier(*asked, self._draws.get("orthogonal"))
+        figures = self._traced.multiplier(
+            "orthogonal",
+            self._draws.get("orthogonal"),
+            response=response,
+            impulse=impulse,
+            ratio=ratio,
+            kind=kind,
+            policy=policy,
+        )
         return multipliers.with_band(*figures, self._level(alpha))
 
     def to_frame(
@@ -505,17 +443,10 @@ class ImpulseResponses(ResponseBase, Pointers):
         >>> float(frame.loc[("realcons", "realcons", 0), "effect"])
         1.0
         """
-        columns = {"effect": self._values(orth, cumulative)}
-        if (band := self._band(self._kind(orth), alpha, cumulative)) is not None:
+        columns = {"effect": self._traced.values(orth, cumulative)}
+        if (band := self._band(self._traced.kind(orth), alpha, cumulative)) is not None:
             columns |= {"lower": band[0], "upper": band[1]}
         return long_frame(columns, (self.shock_names, self.names), (impulse, response))
-
-    def _title(self, kind: str, cumulative: bool, impulse: Any) -> str:
-        """Name the kind of response, and the size of the shocks that are shown."""
-        shocks = self._of_kind(kind)
-        shown = options.positions(impulse, self.shock_names, "impulse")
-        size = shock_size(self._fit, self._plan, shocks, shown)
-        return f"{heading(shocks, cumulative)} of {size}"
 
     def summary(
         self,
@@ -543,13 +474,13 @@ class ImpulseResponses(ResponseBase, Pointers):
         >>> latex = res.irf(4, histories=20).summary(orth=True).as_latex()
         """
         frame = self.to_frame(orth, impulse, response, cumulative=cumulative)
-        shock, tables, notes = self._kind(orth), [], self._notes()
+        shock, tables, notes = self._traced.kind(orth), [], self._notes()
         for cause, rows in frame.groupby("impulse", sort=False):
             table = rows.droplevel("impulse")
             if shock not in self._draws:
                 order = table.index.unique("response")
                 table = table["effect"].unstack("response")[order]
-            title = f"{self._title(shock, cumulative, cause)}: {cause}"
+            title = f"{self._traced.title(shock, cumulative, cause)}: {cause}"
             tables.append(Table.from_frame(table, title))
         if shock in self._draws:
             notes.append(
@@ -558,15 +489,6 @@ class ImpulseResponses(ResponseBase, Pointers):
             )
             notes += self._draws[shock].notes()
         return Summary(tables, notes)
-
-    def _linear_curve(self, kind: str, cumulative: bool) -> ResponseCurve:
-        """Return the responses of the linear VAR to the same kind of shock."""
-        fit = linear_fit(self._fit.sample, self._fit.settings)
-        shocks = self._of_kind(kind).on(fit)
-        plan = replace(self._plan, regime=None, hold=False)
-        values = trace_estimate(fit, plan, shocks, 0).centre(shocks)
-        look = {"color": "black", "linestyle": ":", "label": "linear VAR"}
-        return ResponseCurve(values.cumsum(0) if cumulative else values, None, look)
 
     def plot(
         self,
@@ -613,8 +535,8 @@ class ImpulseResponses(ResponseBase, Pointers):
         >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
         >>> figure = res.irf(8, histories=20).plot(orth=True, impulse="realgdp")
         """
-        kind, values = self._kind(orth), self._values(orth, cumulative)
-        title = self._title(kind, cumulative, impulse)
+        kind, values = self._traced.kind(orth), self._traced.values(orth, cumulative)
+        title = self._traced.title(kind, cumulative, impulse)
         if signif is not None:
             if alpha is not None:
                 raise ValueError("Give the level as alpha or as signif, not both.")
@@ -630,7 +552,7 @@ class ImpulseResponses(ResponseBase, Pointers):
         where_from = origin(self._fit, self._plan)
         if options.check_bool(linear, "linear"):
             curves[0].look["label"] = plotting.plain(where_from)
-            curves.append(self._linear_curve(kind, cumulative))
+            curves.append(self._traced.linear_curve(kind, cumulative))
         title += f"\n{where_from}"
         if band is not None:
             of_set = kind in self._draws and self._draws[kind].how is None

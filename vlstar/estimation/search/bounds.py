@@ -116,7 +116,8 @@ class Space:
         inside = (lengths * (depth == np.arange(1, count + 1))).sum(axis=1)
         placed = np.isfinite(theta[:, group, -1]).sum(axis=1, keepdims=True)
         filled = (inside >= self.gap) | (np.arange(count) >= placed)
-        return filled.all(axis=1) & (len(ordered) - inside.sum(axis=1) >= self.gap)
+        outside = len(ordered) - inside.sum(axis=1)
+        return filled.all(axis=1) & (outside >= self.gap * self.shape.trims_outside)
 
     def allows(self, theta: FloatArray) -> BoolArray:
         """Whether the placed transitions of each point leave every regime its dates."""
@@ -204,7 +205,7 @@ class Space:
                 )
                 back, forth = gradient[b, j, -1] + gradient[b, j, 0] * slopes
                 ends, c = (
-                    self.shape.piece(axis, theta[b, j, -1], self.gap, side),
+                    self.shape.piece(axis, theta[b, j, -1], self.gap),
                     theta[b, j, -1],
                 )
                 lower[b, j, -1] = max(

@@ -22,7 +22,7 @@ from vlstar.common.data import as_numbers
 from vlstar.common.options import check_int, unknown
 from vlstar.common.types import FloatArray
 from vlstar.specification.formula.transforms import BUILTINS, builtin_name, tolerant
-from vlstar.specification.variables import Lag, lagged
+from vlstar.specification.variables import Lag, is_name, lagged
 
 Factors = tuple[str, ...]  # the code of a term's factors; () is the intercept
 
@@ -343,7 +343,7 @@ def _positional(table: pd.DataFrame, numeric_flags: Sequence[Factors] = ()) -> A
 
 def _lag_values(name: Any, delay: int = 1, window: int = 1) -> pd.Series:
     """`Lag` inside a larger expression, where it is just numbers."""
-    if Lag(name, delay, window)._is_named:
+    if is_name(Lag(name, delay, window).name):
         raise TypeError("inside a larger term, write the variable without quotes")
     return pd.Series(lagged(np.asarray(name, dtype=float), delay, window))
 

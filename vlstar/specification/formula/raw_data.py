@@ -1,15 +1,17 @@
 """The raw variables behind a formula: in time order, subset, and of plain types."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from vlstar.common.calendar import Calendar
 from vlstar.common.data import (
     as_numbers,
     as_table,
-    beside,
     check_not_empty,
     is_pandas,
     shape_of,
@@ -17,17 +19,19 @@ from vlstar.common.data import (
     timeline,
 )
 from vlstar.common.dates.labels import CHECKED, is_dated, label, parse_index
-from vlstar.common.dates.order import Timeline
+from vlstar.common.dates.order import Timeline, read_time, said_already
 from vlstar.common.dates.steps import check_no_gaps
+from vlstar.common.options import listing
 from vlstar.common.polars_input import from_polars, is_polars
+from vlstar.common.types import ArrayLike, BoolArray, Data, IntArray
 from vlstar.specification.formula.evaluator import Evaluator, display_name, mentions
 
 # The column that keeps the dates of raw variables whose row labels are not dates.
 DATES = "\0dates"
-_CHOSEN = "\0chosen"
+Subset: TypeAlias = ArrayLike | slice
 
 
-def raw_table(data: Any) -> pd.DataFrame:
+def raw_table(data: Data) -> pd.DataFrame:
     """Return a formula's data as a table, in the order given."""
     if not is_pandas(data) and not getattr(getattr(data, "dtype", None), "names", None):
         raise TypeError(f"data must be a DataFrame, not {type(data).__name__}.")
@@ -36,55 +40,107 @@ def raw_table(data: Any) -> pd.DataFrame:
     return table
 
 
-def arranged(data: Any, table: pd.DataFrame, time: Timeline) -> pd.DataFrame:
-    """Sort a formula's table. With its dates in a column, it keeps its row labels.
+def arranged(table: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
+    """Put a formula's table on the rows of its calendar, with any dates in `DATES`."""
+    in_place = len(table) == len(calendar) and (np.diff(calendar.rows) == 1).all()
+    table = (table if in_place else table.iloc[calendar.rows]).set_axis(calendar.index)
+    if calendar.dates is calendar.index:
+        return table
+    return _with_columns(table, {DATES: calendar.dates})
+
+
+def _with_columns(
+    table: pd.DataFrame, columns: Mapping[str, ArrayLike]
+) -> pd.DataFrame:
+    """Add columns at once: pandas warns if a wide table gets them one by one."""
+    added = pd.DataFrame(dict(columns)).set_axis(table.index)
+    return pd.concat([table, added], axis=1)
+
+
+def formula_calendar(data: Data, time: Timeline) -> Calendar:
+    """Make the calendar of a formula's table, which keeps its labels beside dates.
 
     Results can then be put back in the caller's frame, and its columns passed later.
     """
-    table, labels = time.arrange(table), time.labels
+    calendar, labels = Calendar.of(data, time), time.labels
     if not time.columns or is_polars(data) or not labels.is_unique or labels.hasnans:
-        return table
+        return calendar
     if labels.dtype.kind not in "iu" or (np.diff(labels) != 1).any():
         labels = labels.to_flat_index().rename(CHECKED)
-    return table.assign(**{DATES: time.index}).set_axis(labels)
+    return replace(calendar, index=labels, dates=time.index.rename(None))
+
+
+def calendar_of(index: pd.Index, table: pd.DataFrame | None) -> Calendar:
+    """Make a calendar of rows alone, with any dates that a formula's table has."""
+    calendar = Calendar.plain(index)
+    if table is not None and DATES in table.columns:
+        dates = pd.Index(table[DATES].reindex(index)).rename(None)
+        return replace(calendar, dates=dates)
+    return replace(
+        calendar, dates=parse_index(index)
+    )  # older files kept more spellings
+
+
+def _subset_time(data: Data, table: pd.DataFrame, subset: Subset) -> Timeline:
+    """Choose the rows of a subset, and only then check their dates."""
+    subset = np.asarray(subset) if is_polars(subset) else subset
+    whole = Timeline(table.index, table.index)
+    with said_already(), suppress(ValueError):
+        whole = timeline(data, table, repeats=True)
+    order = np.arange(len(table)) if whole.rows is None else whole.rows
+    if not isinstance(subset, slice) and pd.api.types.is_bool_dtype(np.asarray(subset)):
+        chosen = _mask(table.index, subset)[order]
+    else:
+        chosen = _by_any_label(whole, order, subset)
+    if not chosen.any():
+        raise ValueError("subset selects no row.")
+    rows, part = np.sort(order[chosen]), table.iloc[np.sort(order[chosen])]
+    dated = is_dated(whole.index)
+    if dated:  # the whole table may settle a spelling that the subset leaves open
+        time = read_time(
+            pd.DataFrame(index=whole.index[chosen][order[chosen].argsort()])
+        )
+        time = replace(time, columns=whole.columns)
+    else:
+        time = timeline(data, part)
+    first, last = np.flatnonzero(chosen)[[0, -1]]
+    holes = ~chosen[first:last]
+    if dated:  # the other units of a panel leave none
+        holes &= ~whole.index[first:last].isin(time.index)
+    if holes.any() and (dated or not is_dated(time.index)):
+        raise ValueError(
+            f"subset has a hole at row {label(whole.index[first + holes.argmax()])}. "
+            "Dropping rows would corrupt the lags: choose consecutive rows, or model "
+            "the episode with a dummy."
+        )
+    rows = rows if time.rows is None else rows[time.rows]
+    return Timeline(table.index, time.index, rows, time.columns)
 
 
 def read_table(
-    data: Any, subset: Any = None, extra: Mapping[str, Any] | None = None
-) -> pd.DataFrame:
+    data: Data, subset: Subset | None, extra: Mapping[str, ArrayLike]
+) -> tuple[pd.DataFrame, Calendar]:
     """Sort and subset a formula's data, with ``extra`` series or arrays beside it."""
     table = raw_table(data)
-    time = timeline(data, table)
-    subset = np.asarray(subset) if is_polars(subset) else subset
-    listed = subset is not None and not isinstance(subset, slice)
-    if listed and pd.api.types.is_bool_dtype(np.asarray(subset)):
-        table = table.assign(**{_CHOSEN: _mask(table, subset)})
-        subset = None
-    table = arranged(data, table, time)
-    for name, item in (extra or {}).items():
-        if isinstance(item, pd.Series):
-            what = "A Series" if item.name is None else f"The Series {item.name!r}"
-            values = beside(item, time, what, "data").iloc[:, 0].array
-        else:
-            values = np.ravel(item)[slice(None) if time.rows is None else time.rows]
-        table = table.assign(**{name: values})
-    if subset is not None:
-        table = table.assign(**{_CHOSEN: _by_any_label(table, time, subset)})
-    if _CHOSEN not in table:
-        return table
-    rows = np.flatnonzero(table[_CHOSEN].notna())
-    if len(rows) == 0:
-        raise ValueError("subset selects no row.")
-    if (np.diff(rows) > 1).any():
-        hole = table.index[rows[np.argmax(np.diff(rows) > 1)] + 1]
-        raise ValueError(
-            f"subset has a hole at row {label(hole)}. Dropping rows would corrupt the "
-            "lags: choose consecutive rows, or model the episode with a dummy."
-        )
-    return table.iloc[rows[0] : rows[-1] + 1].drop(columns=_CHOSEN)
+    time = (
+        timeline(data, table) if subset is None else _subset_time(data, table, subset)
+    )
+    calendar = formula_calendar(data, time)
+    table, columns = arranged(table, calendar), {}
+    for name, item in extra.items():
+        own = getattr(item, "name", None)
+        what = "A Series" if own is None else f"The Series {own!r}"
+        aligned = calendar.align(item, what, beside="data")
+        if aligned.shape[1] != 1:
+            raise ValueError(
+                f"{listing(aligned.columns, 6)} are {aligned.shape[1]} columns where "
+                "one is needed. Pass one, with its dates."
+            )
+        columns[name] = aligned.iloc[:, 0].array
+    return _with_columns(table, columns) if columns else table, calendar
 
 
-def is_column(item: Any, data: Any) -> bool:
+def is_column(item: Any, data: Data) -> bool:
     """Whether something outside the data is a variable that goes with its rows."""
     if not isinstance(from_polars(item), pd.Series | np.ndarray | list):
         return False
@@ -99,11 +155,11 @@ def is_column(item: Any, data: Any) -> bool:
     return not foreign or is_dated(parse_index(item.index))
 
 
-def _mask(table: pd.DataFrame, subset: Any) -> Any:
-    """1 in the chosen rows and missing elsewhere, so that blank rows stay blank."""
-    mask = np.full(len(table), np.nan)
+def _mask(labels: pd.Index, subset: Subset) -> BoolArray:
+    """Flag the chosen rows."""
+    mask = np.zeros(len(labels), dtype=bool)
     try:
-        mask[pd.Series(np.arange(len(table)), table.index).loc[subset]] = 1.0
+        mask[pd.Series(np.arange(len(labels)), labels).loc[subset]] = True
     except (KeyError, IndexError, TypeError, pd.errors.IndexingError) as error:
         raise ValueError(
             "subset must be one True or False a row, row labels, or a slice of them: "
@@ -112,8 +168,8 @@ def _mask(table: pd.DataFrame, subset: Any) -> Any:
     return mask
 
 
-def _by_any_label(table: pd.DataFrame, time: Timeline, subset: Any) -> Any:
-    """Make the `_mask` for labels or a slice: by the dates, or as the rows came."""
+def _by_any_label(time: Timeline, order: IntArray, subset: Subset) -> BoolArray:
+    """Make the `_mask`, in time order: by the dates, or by the labels as they came."""
     ends = (
         [subset.start, subset.stop] if isinstance(subset, slice) else np.ravel(subset)
     )
@@ -121,13 +177,12 @@ def _by_any_label(table: pd.DataFrame, time: Timeline, subset: Any) -> Any:
     labels = time.index
     if numbers and time.given.dtype.kind in "iuf" and time.given.is_unique:
         if time.columns:  # row numbers count in the order given
-            mask = _mask(pd.DataFrame(index=time.given), subset)
-            return mask if time.rows is None else mask[time.rows]
+            return _mask(time.given, subset)[order]
         labels = time.labels
     try:
-        return _mask(table.set_axis(labels), subset)
+        return _mask(labels, subset)
     except ValueError:
-        return _mask(table.set_axis(time.labels), subset)
+        return _mask(time.labels, subset)
 
 
 def plain_columns(table: pd.DataFrame, codes: Sequence[str]) -> pd.DataFrame:
@@ -171,16 +226,16 @@ def _plain(column: pd.Series, name: str, categorical: bool) -> Any:
 
 def prepare(
     codes: Sequence[str],
-    data: Any,
-    subset: Any,
+    data: Data,
+    subset: Subset | None,
     namespace: Mapping[str, Any],
     extra: Mapping[str, Any] | None = None,
-) -> tuple[Evaluator, pd.DataFrame]:
+) -> tuple[Evaluator, pd.DataFrame, Calendar]:
     """Gather what the pieces of a formula need.
 
     Returns their evaluator, whose ``training`` holds the variables that they use, and
-    all the columns of the data on the same rows. A series or array that the formula
-    takes from the caller's namespace counts as a column.
+    all the columns of the data on the same rows, and their calendar. A series or array
+    that the formula takes from the caller's namespace counts as a column.
     """
     given = _column_names(data)
     outside = {
@@ -193,14 +248,14 @@ def prepare(
         for name, item in list(outside.items())
         if is_column(item, data)
     }
-    table = read_table(data, subset, variables | dict(extra or {}))
+    table, calendar = read_table(data, subset, variables | dict(extra or {}))
     evaluator = Evaluator(plain_columns(table, codes), outside)
     evaluator.known_columns = [name for name in table.columns if name != DATES]
     check_date_column(evaluator.training)
-    return evaluator, table
+    return evaluator, table, calendar
 
 
-def _column_names(data: Any) -> list[str]:
+def _column_names(data: Data) -> list[str]:
     if is_polars(data):
         return list(as_table(data, "data").columns)
     if isinstance(data, pd.Series):

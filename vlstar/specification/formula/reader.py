@@ -3,12 +3,14 @@
 import ast
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from vlstar.common.calendar import Calendar
 from vlstar.common.options import check_choice, listing
+from vlstar.common.polars_input import from_polars
 from vlstar.specification.formula.evaluator import (
     Evaluator,
     Factors,
@@ -19,7 +21,7 @@ from vlstar.specification.formula.evaluator import (
     parse_terms,
     split_formula,
 )
-from vlstar.specification.formula.raw_data import is_column, prepare
+from vlstar.specification.formula.raw_data import calendar_of, is_column, prepare
 from vlstar.specification.variables import TIME_AS_REGRESSOR, Lag, TimeIndex, match_lag
 
 
@@ -61,6 +63,29 @@ class Formula:
         """Drop the raw rows after the label ``last``."""
         return replace(
             self, table=self.table.iloc[: self.table.index.get_loc(last) + 1]
+        )
+
+
+class FormulaSeries(pd.DataFrame):
+    """The series of a formula, which carry it to the constructor of any subclass."""
+
+    _metadata: ClassVar[list[str]] = [
+        "formula",
+        "calendar",
+    ]  # pandas' copies keep these
+    formula: Formula
+    calendar: Calendar
+
+    @property
+    def _constructor(self) -> type["FormulaSeries"]:
+        return FormulaSeries
+
+    def calendar_for(self, index: pd.Index) -> Calendar:
+        """Return the calendar of the formula's table, cut to some consecutive rows."""
+        first = self.calendar.index.get_indexer(index[:1])[0]
+        own = self.calendar[first : first + len(index)]
+        return (
+            own if own.index.equals(index) else calendar_of(index, self.formula.table)
         )
 
 
@@ -166,6 +191,19 @@ def is_by_transition(transition: Any) -> bool:
     return listed and not (np.isscalar(transition[0]) or transition[0] is None)
 
 
+def _is_table(item: object) -> bool:
+    """Whether a transition comes as a table, which may have its dates in a column."""
+    return isinstance(from_polars(item), pd.DataFrame)
+
+
+def _name_of(item: object) -> str | None:
+    """Return the name of a Series, or of the last column of numbers in a table."""
+    item = from_polars(item)
+    if isinstance(item, pd.DataFrame):
+        return next(map(str, item.select_dtypes("number").columns[::-1]), None)
+    return getattr(item, "name", None)
+
+
 def read_formula(
     text: str, data: Any, subset: Any, namespace: Mapping[str, Any], options: dict
 ) -> tuple[dict[str, Any], Formula]:
@@ -191,18 +229,18 @@ def read_formula(
         if isinstance(item, Lag) and isinstance(item.name, str):
             codes.append(f"Q({item.name!r})")
         values = item.name if isinstance(item, Lag) else item
-        if is_column(values, data):
+        if is_column(values, data) or _is_table(values):
             arrays[f"\0{id(values)}"] = values
 
     map_transition(options.get("transition"), note)
-    evaluator, table = prepare(codes, data, subset, namespace, arrays)
+    evaluator, table, calendar = prepare(codes, data, subset, namespace, arrays)
     reader = _Reader(evaluator, endog_codes)
 
     def place(item: Any) -> Any:
         if isinstance(item, Lag):
             return reader.resolve(replace(item, name=place(item.name)))
         if (key := f"\0{id(item)}") in arrays:
-            return table[key].rename(getattr(item, "name", None))
+            return table[key].rename(_name_of(item))
         return item
 
     options["transition"] = map_transition(options.get("transition"), place)
@@ -214,4 +252,6 @@ def read_formula(
     formula = Formula(
         text, tuple(endog_codes), tuple(expanded), reader.codes, reader.table, evaluator
     )
-    return {"endog": reader.endog, "exog": exog or None, **options}, formula
+    endog = FormulaSeries(reader.endog)
+    endog.formula, endog.calendar = formula, calendar
+    return {"endog": endog, "exog": exog or None, **options}, formula

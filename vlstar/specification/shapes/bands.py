@@ -28,6 +28,7 @@ class Band(SmoothShape):
     """A transition that is lowest in the middle."""
 
     monotone, power = False, 2
+    trims_outside = True  # whether the last regime must have its share of the dates
 
     @abstractmethod
     def edges(self, theta: FloatArray) -> FloatArray:
@@ -41,8 +42,8 @@ class Band(SmoothShape):
         """Put narrow bands first, so that the regimes run from the inside out."""
         return np.diff(self.edges(theta))[..., 0]
 
-    def piece(self, axis: Axis, c: float, gap: int, side: int) -> tuple[float, float]:
-        """Return how far around c gamma's lower (0) or upper (1) limit is smooth."""
+    def piece(self, axis: Axis, c: float, gap: int) -> tuple[float, float]:
+        """Return how far around c gamma's upper limit is smooth."""
         return -np.inf, np.inf
 
     def project(
@@ -89,6 +90,9 @@ class Exponential(Band):
         "observation counts towards the later regime when G is above a half."
     )
     parameters = ("gamma{}", "c{}")
+    # In an ordinary ESTAR process gamma var(s) is 0.01 to 0.3, and G seldom passes a
+    # half: the outer regime is approached, and need not be reached.
+    gamma_bounds, trims_outside = (0.01, 100.0), False
 
     def distance(self, s: FloatArray, values: FloatArray) -> FloatArray:
         """Return (s - c)^2."""
@@ -122,35 +126,29 @@ class Exponential(Band):
 
     def limits(self, axis: Axis, theta: FloatArray, gap: int) -> FloatArray:
         """Return the range of gamma at each c."""
-        widest = _radius(axis, theta[:, 1], len(axis.ordered) - gap + 1) - _CLEAR
         narrowest = _radius(axis, theta[:, 1], gap) + _CLEAR
         limits = _unlimited(theta)
-        limits[:, :, 0] = np.log(_HALF / np.maximum([widest, narrowest], _CLEAR) ** 2)
+        limits[1, :, 0] = np.log(_HALF / narrowest**2)
         return limits
 
-    def piece(self, axis: Axis, c: float, gap: int, side: int) -> tuple[float, float]:
+    def piece(self, axis: Axis, c: float, gap: int) -> tuple[float, float]:
         """Return the kinks before and after c, where another date sets the radius."""
-        count = gap if side else len(axis.ordered) - gap + 1
-        kinks = np.append(_centres(axis, count), _centres(axis, count + 1))
+        kinks = np.append(_centres(axis, gap), _centres(axis, gap + 1))
         before = kinks[kinks < c - 1e-8].max(initial=-np.inf)
         return float(before), float(kinks[kinks > c + 1e-8].min(initial=np.inf))
 
     def grid(
         self, axis: Axis, lower: FloatArray, upper: FloatArray, gap: int
     ) -> list[Plane]:
-        """Return a ladder, and before and after it the widest and narrowest bands.
+        """Return a ladder, and after it the narrowest bands.
 
-        Those limits are jagged, with a corner at the centre of each run of dates.
+        That limit is jagged, with a corner at the centre of each run of dates.
         """
         rows = []
         for gamma in _steps(lower[0], upper[0], 0.45):
             step = max(0.3 * np.exp(-gamma / 2), (upper - lower)[1] / _MOST_LOCATIONS)
             rows.append(row(gamma, _steps(lower[1], upper[1], step)))
-        widest, narrowest = (
-            np.unique(_centres(axis, count).clip(lower[1], upper[1]))
-            for count in (len(axis.ordered) - gap + 1, gap)
-        )
-        rows.insert(0, row(lower[0], widest[:: len(widest) // _MOST_LOCATIONS + 1]))
+        narrowest = np.unique(_centres(axis, gap).clip(lower[1], upper[1]))
         rows.append(row(upper[0], narrowest[:: len(narrowest) // _MOST_LOCATIONS + 1]))
         return [[self.project(axis, each, lower, upper, gap) for each in rows]]
 

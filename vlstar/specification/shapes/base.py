@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from vlstar.common.types import FloatArray
+from vlstar.common.types import ArrayLike, FloatArray
 from vlstar.specification.shapes.axis import Axis
 
 # Rows of grid points, each (g, p) and sorted by its last column. A point's neighbours
@@ -21,9 +21,9 @@ Plane = list[FloatArray]
 Derivatives = tuple[FloatArray, FloatArray, FloatArray]
 
 
-def row(*columns: Any) -> FloatArray:
+def row(*columns: ArrayLike) -> FloatArray:
     """Make grid points from numbers, and a last column of locations."""
-    points = np.empty((len(columns[-1]), len(columns)))
+    points = np.empty((np.size(columns[-1]), len(columns)))
     for j, column in enumerate(columns):
         points[:, j] = column
     return points
@@ -42,6 +42,8 @@ class Shape(ABC):
         gamma times this power of sd(s) has no unit; 0 if there is no gamma.
     monotone : bool
         Whether the regimes are low and high s, or else inside and outside a band.
+    gamma_bounds : pair of float
+        The default bounds on that product.
     """
 
     name: ClassVar[str]
@@ -51,6 +53,7 @@ class Shape(ABC):
     parameters: ClassVar[tuple[str, ...]]
     power: ClassVar[int]
     monotone: ClassVar[bool] = True
+    gamma_bounds: ClassVar[tuple[float, float]] = (0.5, 100.0)
 
     def __init__(self) -> None:
         self.size, self.smooth = len(self.parameters), self.power > 0

@@ -1,23 +1,21 @@
-"""Impulse responses and stability of the results."""
+"""The methods on responses that a fit, a posterior and an identified model share."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
-from vlstar._methods.base import ResultsBase
 from vlstar.common import options
 from vlstar.common.types import AxesLike, Data, Key, Keys, Seed
-from vlstar.dynamics import stability
-from vlstar.dynamics.responses.bands import KIND
+from vlstar.dynamics.responses.bands import KIND, band_draws
 from vlstar.dynamics.responses.by_regime import plot_by_regime
-from vlstar.dynamics.responses.comparison import RegimeComparison
+from vlstar.dynamics.responses.comparison import RegimeComparison, read_pair
 from vlstar.dynamics.responses.decomposition import VarianceDecomposition
-from vlstar.dynamics.responses.exogenous import ExogenousShocks
-from vlstar.dynamics.responses.impacts import SHOCKS, Shocks, shock_kind
+from vlstar.dynamics.responses.impacts import SHOCKS, Sampling, Shocks
 from vlstar.dynamics.responses.results import DrawKind, ImpulseResponses
+from vlstar.dynamics.responses.traced import Traced
+from vlstar.dynamics.responses.tracing import MOST_PAIRS
+from vlstar.estimation.fit import Fit
 from vlstar.inference.linear_truth import linear_pvalue
 from vlstar.specification.options import Histories, Orth
 
@@ -27,8 +25,18 @@ if TYPE_CHECKING:
 Moves = Mapping[Key, float | tuple[Key, float]]
 
 
-class ResponseMethods(ResultsBase):
-    """Impulse responses and stability of the results."""
+class ResponseMethods:
+    """Traces the shocks of `_shocks`, under each of the fit's parameter draws."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def _fit(self) -> Fit: ...
+
+    @property
+    def _shocks(self) -> Shocks:
+        """The shocks to trace: by default unit, orthogonal and generalized ones."""
+        return Shocks(*SHOCKS)
 
     def irf(
         self,
@@ -58,8 +66,8 @@ class ResponseMethods(ResultsBase):
             The multiple of the shock; negative for a fall. A self-exciting model does
             not respond in proportion.
         regime : int or str, optional
-            Use the histories in which this regime has the largest weight, on average
-            over the equations that switch. Paths may leave it.
+            Use the histories that are in this regime, by the mean transition weights of
+            the equations that switch. Paths may leave it.
         histories : int, labels, slice or array of bool, optional
             How many dates to draw at random, or which to use; a dummy of 0 and 1 will
             do as flags. By default all, or 500 if there are more.
@@ -84,6 +92,9 @@ class ResponseMethods(ResultsBase):
         Returns
         -------
         ImpulseResponses
+            After ``identify``, its ``irfs`` and ``orth_irfs`` are both the responses to
+            the identified shocks, and every draw of a band is identified anew. For
+            signs they are medians, and those of a fit come with the band of the set.
 
         References
         ----------
@@ -97,9 +108,9 @@ class ResponseMethods(ResultsBase):
         >>> res.irf(8, size=-2, regime=0).orth_irfs.shape
         (9, 3, 3)
         """
-        return ImpulseResponses(
+        traced = Traced.run(
             self._fit,
-            Shocks(*SHOCKS),
+            self._shocks,
             periods,
             rng,
             progress,
@@ -111,47 +122,7 @@ class ResponseMethods(ResultsBase):
             hold_regime=hold_regime,
             scale=scale,
         )
-
-    def dynamic_multipliers(
-        self,
-        periods: int = 10,
-        exog: Keys | None = None,
-        *,
-        permanent: bool = False,
-        **irf_kwargs: Any,
-    ) -> ImpulseResponses:
-        """Trace the responses to a rise of one unit in an exogenous variable.
-
-        Its lags follow, and so do the weights if it is a transition variable.
-
-        Parameters
-        ----------
-        periods : int, default 10
-            The last horizon.
-        exog : str, int or list, optional
-            The external variables to raise, one at a time. All by default.
-        permanent : bool, default False
-            Keep the variable raised. By default it falls back after one period.
-        **irf_kwargs
-            The options of `irf`, but for ``scale``.
-
-        Returns
-        -------
-        ImpulseResponses
-            With the variables as its impulses.
-
-        Examples
-        --------
-        >>> from vlstar import VLSTAR, datasets
-        >>> formula = "realinv ~ realcons + Lag(realcons, 1) | Lag(realinv, 1)"
-        >>> res = VLSTAR.from_formula(formula, datasets.load_macro()).fit()
-        >>> res.dynamic_multipliers(4, "realcons", regime=1).irfs.shape
-        (5, 1, 1)
-        """
-        if "scale" in irf_kwargs:
-            raise TypeError("scale is for shocks to the series. Pass the rise as size.")
-        shocks = ExogenousShocks(self._fit, exog, permanent)
-        return ImpulseResponses(self._fit, shocks, periods, **irf_kwargs)
+        return ImpulseResponses(traced)
 
     def compare_regimes(
         self,
@@ -178,7 +149,7 @@ class ResponseMethods(ResultsBase):
         regimes : pair of int or str, default (0, -1)
             The difference is the second less the first. -1 is the last regime.
         orth : bool or "generalized", default True
-            The kind of shock. For other identified shocks, see `identify`.
+            The kind of shock, unless ``identify`` has chosen it.
         kind : {"posterior", "residual", "wild"}
             Where the draws come from. Refits understate what is unknown of gamma and
             c, and may find a difference where there is none.
@@ -204,9 +175,28 @@ class ResponseMethods(ResultsBase):
         >>> both.difference.shape
         (9, 3, 3)
         """
-        shocks, draws = Shocks(shock_kind(orth)), (repetitions, kind, search)
-        asked = periods, regimes, draws, paths, n_jobs, linear_pvalue
-        return RegimeComparison(self._fit, shocks, *asked, **irf_kwargs)
+        fit, model = self._fit, self._fit.structure
+        if "regime" in irf_kwargs:
+            raise TypeError("Name the two regimes as regimes=, not regime=.")
+        shocks = self._shocks.only(orth)
+        pair = read_pair(regimes, model.regimes, model.find_regime)
+        paths = options.check_int(paths, "paths", 1, MOST_PAIRS)
+        how = None
+        if options.check_int(repetitions, "repetitions") > 0:
+            how = Sampling.read(repetitions, kind, search, irf_kwargs.get("rng", 0))
+        sides = [
+            Traced.run(
+                fit, self._shocks, periods, regime=r, repetitions=paths, **irf_kwargs
+            )
+            for r in pair
+        ]
+        shock = shocks.kinds[0]
+        if how is None:
+            return RegimeComparison(sides, shock, [], 0.0)
+        estimates = [(side.plan, side.values(shock)) for side in sides]
+        progress = irf_kwargs.get("progress")
+        draws = band_draws(fit, shocks, estimates, how, n_jobs, progress)
+        return RegimeComparison(sides, shock, draws, linear_pvalue(fit))
 
     def plot_irf_by_regime(
         self,
@@ -282,12 +272,12 @@ class ResponseMethods(ResultsBase):
         }
         return plot_by_regime(
             self._fit,
+            self._shocks.only(orth),
             setup,
             shown=(impulse, response),
             where={"fig": fig, "ax": ax, "figsize": figsize},
             given=kwargs,
             size=size,
-            orth=orth,
             cumulative=cumulative,
             bands=bands,
             alpha=alpha,
@@ -312,7 +302,7 @@ class ResponseMethods(ResultsBase):
         rng: Seed = 0,
         progress: bool | None = None,
     ) -> VarianceDecomposition:
-        """Decompose the forecast error variance by orthogonal shock.
+        """Decompose the forecast error variance by orthogonal or identified shock.
 
         A shock's share is that of its summed squared responses, averaged over the
         histories. For a linear model this is the decomposition of VAR.
@@ -342,7 +332,7 @@ class ResponseMethods(ResultsBase):
         """
         return VarianceDecomposition(
             self._fit,
-            Shocks(),
+            self._shocks.only(True),
             periods,
             rng,
             progress,
@@ -353,96 +343,3 @@ class ResponseMethods(ResultsBase):
             transition=transition,
             hold_regime=hold_regime,
         )
-
-    def roots(self, regime: Key) -> Any:
-        """Return the roots of one regime: the eigenvalues of its companion matrix.
-
-        A modulus above 1 is explosive, which by itself does not make the model
-        unstable: see `is_stable`. ``VARResults.roots`` holds the reciprocals.
-
-        Parameters
-        ----------
-        regime : int
-            From 0.
-
-        Returns
-        -------
-        ndarray
-            In order of falling modulus.
-
-        Examples
-        --------
-        >>> from vlstar import VLSTAR, Lag, datasets
-        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
-        >>> bool(abs(res.roots(1)[0]) < 1)
-        True
-        """
-        fit = self._estimated
-        regime = fit.structure.find_regime(regime)
-        return stability.regime_roots(fit, regime)
-
-    def is_stable(self, verbose: bool = False) -> bool:
-        """Whether the model without shocks stays bounded from every observed history.
-
-        Time and the external variables are held at each history's value. A limit cycle
-        counts as stable; `steady_states` tells whether the model comes to rest. This
-        is evidence from the observed histories, and no proof of stationarity.
-
-        Parameters
-        ----------
-        verbose : bool, default False
-            Print how many histories end in which way.
-
-        Returns
-        -------
-        bool
-
-        Examples
-        --------
-        >>> from vlstar import VLSTAR, Lag, datasets
-        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
-        >>> res.is_stable()
-        True
-        """
-        stable, counts = stability.stability(self._fit)
-        if options.check_bool(verbose, "verbose"):
-            print(counts)
-        return stable
-
-    def steady_states(
-        self, transition: float | None = None, *, details: bool = False
-    ) -> pd.DataFrame:
-        """Find where the model without shocks comes to rest, from each history.
-
-        External variables are held at their means, and time at its last value.
-
-        Parameters
-        ----------
-        transition : float, optional
-            Hold an external or time transition variable at this value instead.
-        details : bool, default False
-            Add the ``share`` of histories that end in each state, and the ``modulus``
-            of the largest root there, which is the rate of approach.
-
-        Returns
-        -------
-        DataFrame
-            One row a stable state, the most often reached first, and one column a
-            series. It is empty if every path cycles or diverges.
-
-        Warns
-        -----
-        DivergenceWarning
-            With the number of histories that diverge.
-
-        Examples
-        --------
-        >>> from vlstar import VLSTAR, Lag, datasets
-        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
-        >>> res.steady_states().shape
-        (1, 3)
-        """
-        if transition is not None:
-            transition = options.check_float(transition, "transition")
-        details = options.check_bool(details, "details")
-        return stability.steady_states(self._fit, transition, details)
