@@ -87,7 +87,7 @@ def test_appended_results_get_their_sample_back(names):
     assert_allclose(later.sigma_u, first.sigma_u)
     assert_allclose(later.sigma_u_mle, first.sigma_u_mle)
     assert_allclose(later.bootstrap(2).params, first.bootstrap(2).params)
-    assert str(later.summary()).count("another sample") == 1
+    assert later.summary().extra_txt.count("another sample") == 1
 
 
 @pytest.mark.parametrize("name", ["0.1/appended", "0.2/applied", "0.2/extended"])

@@ -14,9 +14,11 @@ from tests.structural.cases import DATA, KINDS, fitted, moving_average, regime_s
 from vlstar import VLSTAR, Lag, datasets
 from vlstar.dynamics import responses, sources
 from vlstar.dynamics.normal_draws import normal_draws
+from vlstar.dynamics.responses import tracing
 from vlstar.dynamics.responses.bands import JointBand
 from vlstar.dynamics.responses.impacts import Models, Shocks
 from vlstar.estimation.draws import ParameterDraws
+from vlstar.estimation.fit import Fit
 from vlstar.exceptions import DivergenceWarning, IdentificationWarning
 from vlstar.inference.linear_truth import linear_pvalue
 from vlstar.specification.errors import ErrorModel
@@ -72,9 +74,9 @@ def test_draws_that_share_the_loop_give_what_each_gives_alone(kind, monkeypatch)
     sigmas = fit.errors.sigmas * rng.uniform(1, 2, (4, len(fit.errors.sigmas), 1, 1))
     models = Models.of(ParameterDraws(params, ErrorModel(sigmas, fit.errors.nu), ""))
     plan = responses.Experiment.read(fit, shocks, 3, rng, **FEW)
-    assert responses.group_size(fit, plan, shocks) > 4
+    assert tracing.group_size(fit, plan, shocks) > 4
     together = responses.trace(fit, plan, shocks, models, 1, common=True).values
-    monkeypatch.setattr(responses, "_ALONE", 0)
+    monkeypatch.setattr(tracing, "_ALONE", 0)
     alone = responses.trace(fit, plan, shocks, models, 1, common=True).values
     assert_allclose(together, alone, atol=1e-12)
     assert np.isnan(alone).any(axis=(1, 2, 3)).tolist() == [False, False, True, False]
@@ -82,8 +84,8 @@ def test_draws_that_share_the_loop_give_what_each_gives_alone(kind, monkeypatch)
 
 def test_a_posterior_is_averaged_over_and_gives_the_bands():
     res = fitted("external")
-    draws = normal_draws(res._fit, 9, np.random.default_rng(0))
-    post = res._wrap(replace(res._fit, draws=draws))
+    draws = Models.of(normal_draws(res._fit, 9, np.random.default_rng(0))).draws
+    post = res._wrap(Fit(replace(res._fit.estimation, posterior=draws)))
     each = [res.model.fix(params, res.sigma_u) for params in draws.params]
     own = [one.irf(3, histories="1990").orth_irfs for one in each]
     irf = post.irf(3, histories="1990")
@@ -123,7 +125,7 @@ def test_a_band_counts_the_pairs_that_its_draws_lose(monkeypatch):
     def band(explosive):
         draws = res._fit.draws[np.zeros(200, dtype=int)]
         draws.params[:explosive, [1, 3]] = 9.0, 0.0
-        monkeypatch.setattr(sources, "parameter_draws", lambda *asked: draws)
+        monkeypatch.setattr(sources, "parameter_draws", lambda *_, **how: draws)
         irf = res.irf(9, **FEW)
         return irf, irf.conf_int(repetitions=200)
 
@@ -142,7 +144,7 @@ def test_standard_errors_are_those_of_statsmodels(orth):
         expected = getattr(theirs, name)(orth)
         assert_allclose(getattr(own, name)(orth), expected, atol=1e-8, rtol=0)
     (ax,) = own.plot_cum_effects(orth, impulse=0, response=2, signif=0.1).axes
-    top = own._values(orth, True) + special.ndtri(0.95) * expected
+    top = own._traced.values(orth, True) + special.ndtri(0.95) * expected
     assert ax.collections[0].get_paths()[0].vertices[:, 1].max() == pytest.approx(
         top[:, 2, 0].max()
     )
@@ -300,7 +302,7 @@ def test_shading_and_the_labels_of_the_weights():
         (lambda r: r.get_forecast(2).to_levels([1, -1]), "no log"),
         (lambda r: r.plot(shade=[("1900", "1901")]), "names no row"),
         (lambda r: r.plot(shade=("1995", "1990")), "in that order"),
-        (lambda r: r.plot(shade=DATA.a), "must hold flags"),
+        (lambda r: r.plot(shade=DATA.a), "one column of flags"),
     ],
 )
 def test_misuse(call, message):

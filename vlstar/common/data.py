@@ -41,6 +41,17 @@ def is_pandas(data: Any) -> bool:
     return isinstance(data, pd.Series | pd.DataFrame | Mapping) or is_polars(data)
 
 
+def is_table(data: object) -> bool:
+    """Whether this is a frame of pandas or polars, which may have a date column."""
+    kind = type(data).__name__
+    return isinstance(data, pd.DataFrame) or (is_polars(data) and kind != "Series")
+
+
+def is_named(data: object) -> bool:
+    """Whether data name their columns."""
+    return is_table(data) or getattr(data, "name", None) not in (None, "")
+
+
 def shape_of(data: Any) -> tuple[int, ...]:
     """Return the shape, or () for ragged rows, which `as_table` goes on to refuse."""
     try:

@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.errors import InvalidIndexError
 
 from vlstar.common.calendar import EVERY_ROW, Calendar
-from vlstar.common.data import as_floats, is_pandas
+from vlstar.common.data import as_floats, is_table
 from vlstar.common.dates.labels import is_dated, label, parse_index
 from vlstar.common.dates.periods import period_numbers, time_span
 from vlstar.common.options import is_int
@@ -112,8 +112,8 @@ def locate(calendar: Calendar, key: Any, what: str, last: bool = False) -> int:
 
 def are_flags(given: object) -> bool:
     """Whether this is a table, booleans or a dummy: positions would not repeat."""
-    if np.ndim(np.asarray(given, dtype=object)) != 1:
-        return is_pandas(given)
+    if is_table(given) or np.asarray(given, dtype=object).ndim != 1:
+        return is_table(given)
     values = pd.Series(list(given), dtype=object).dropna()  # type: ignore[call-overload]
     if pd.api.types.infer_dtype(values) == "boolean":
         return True

@@ -9,7 +9,14 @@ import pandas as pd
 
 from vlstar.common import options
 from vlstar.common.calendar import Calendar
-from vlstar.common.data import as_floats, as_table, is_pandas, timeline, without_dates
+from vlstar.common.data import (
+    as_floats,
+    as_table,
+    is_named,
+    is_table,
+    timeline,
+    without_dates,
+)
 from vlstar.common.dates.numbers import names_time
 from vlstar.common.dates.order import said_already, tell
 from vlstar.common.dates.periods import period_numbers
@@ -51,9 +58,7 @@ def read_shock(calendar: Calendar, rows: slice, shock: ArrayLike, what: str) -> 
     if np.isinf(values).any():
         row = label(calendar.dates[rows][np.isinf(values).argmax()])
         raise ValueError(f"{what} is infinite in row {row}. Use NaN for no value.")
-    named = np.ndim(shock) > 1 and is_pandas(shock)
-    named = named or getattr(shock, "name", None) not in (None, "")
-    name = table.columns[0] if named else what
+    name = table.columns[0] if is_named(shock) else what
     return Shock(values, name, table.attrs.get("notes", ()))
 
 
@@ -70,7 +75,7 @@ def _is_counted(labels: pd.Index) -> bool:
 def read_path(sample: Sample, path: ArrayLike, rows: range) -> FloatArray:
     """Put a policy's path on some rows of the sample, all of which it must cover."""
     calendar, wanted = sample.calendar, slice(rows.start, rows.stop)
-    if np.ndim(path) == 0:
+    if not is_table(path) and np.ndim(path) == 0:
         path = np.full(len(rows), options.real_array(path, "path"))
     elif isinstance(path, pd.Series) and len(path) == len(rows):
         # Row numbers say nothing if they are new ones, or those of other rows.
@@ -135,7 +140,7 @@ def _condition(sample: Sample, key: Key, given: ArrayLike, steps: int) -> FloatA
     if isinstance(given, pd.Series | pd.DataFrame) and len(given):
         table = as_table(given, what)
         numbered = table.index.dtype.kind == due.dtype.kind == "i"
-        with said_already(numbered and not np.ndim(given) > 1):
+        with said_already(numbered and not is_table(given)):
             time = timeline(given, table, like=calendar.dates)
         table = without_dates(time.arrange(table), time.columns, what)
         if calendar.shares_dates(time):

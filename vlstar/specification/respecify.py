@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vlstar.common.data import is_pandas
+from vlstar.common.data import is_named, is_pandas
 from vlstar.common.options import check_lags, unknown
 from vlstar.specification.build import build_sample
 from vlstar.specification.formula.evaluator import split_formula
@@ -138,10 +138,7 @@ def _resolve(sample: Sample, item: Any) -> Any:
     table = sample.calendar.align(item, "transition", slice(0, None))
     if table.shape[1] != 1:
         return table
-    named = np.ndim(item) > 1 or getattr(item, "name", None) not in (None, "")
-    return table.iloc[:, 0].rename(
-        table.columns[0] if named and is_pandas(item) else None
-    )
+    return table.iloc[:, 0].rename(table.columns[0] if is_named(item) else None)
 
 
 def _rewrite(formula: Formula, old: Sample, new: Sample) -> Formula:

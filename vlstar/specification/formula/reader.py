@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common.calendar import Calendar
+from vlstar.common.data import is_table
 from vlstar.common.options import check_choice, listing
 from vlstar.common.polars_input import from_polars
 from vlstar.specification.formula.evaluator import (
@@ -191,11 +192,6 @@ def is_by_transition(transition: Any) -> bool:
     return listed and not (np.isscalar(transition[0]) or transition[0] is None)
 
 
-def _is_table(item: object) -> bool:
-    """Whether a transition comes as a table, which may have its dates in a column."""
-    return isinstance(from_polars(item), pd.DataFrame)
-
-
 def _name_of(item: object) -> str | None:
     """Return the name of a Series, or of the last column of numbers in a table."""
     item = from_polars(item)
@@ -229,7 +225,7 @@ def read_formula(
         if isinstance(item, Lag) and isinstance(item.name, str):
             codes.append(f"Q({item.name!r})")
         values = item.name if isinstance(item, Lag) else item
-        if is_column(values, data) or _is_table(values):
+        if is_column(values, data) or is_table(values):
             arrays[f"\0{id(values)}"] = values
 
     map_transition(options.get("transition"), note)
