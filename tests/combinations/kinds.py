@@ -151,9 +151,6 @@ class Case:
             return series
         return f"y{self.series.index(series) + 1}" if self.kind.series > 1 else "y"
 
-    def _mean(self, rows):
-        return self.plain(rows.a.rolling(2).mean().shift(1).rename("mean"))
-
     def _model(self, rows):
         kind, own = self.kind, self.name("a")
         options = {
@@ -188,7 +185,7 @@ class Case:
             "time": TimeIndex(),
             "by equation": {y: Lag(y) for y in map(self.name, self.series)},
             "two": (Lag(own), self.plain(rows.w)),
-            "mean": self._mean(rows),
+            "mean": self.plain(rows.a.rolling(2).mean().shift(1).rename("mean")),
         }
         exog = self.plain(rows[["x"]]) if kind.exog == "values" else None
         endog = self.plain(rows[self.series])
@@ -236,8 +233,6 @@ class Case:
         if self.kind.has_formula:
             return getattr(res, method)(rows, **options)
         options |= self.external(rows)
-        if self.kind.transition == "mean" and method == "apply":
-            options["transition"] = self._mean(rows)
         return getattr(res, method)(self.plain(rows[self.series]), **options)
 
     def identify(self, scheme, res=None):

@@ -207,7 +207,7 @@ def tables(case):
     res = case.res
     assert "tabular" in res.summary().as_latex()
     finite(res.local_params(case.s), res.sigma_u, res.regime_weights, res.std_resid)
-    finite(res.regime_params(case.last), res.regime_sigma(case.last), res.roots(0))
+    finite(res.regime_params(case.last), res.regime_sigma(case.last), abs(res.roots(0)))
     same(res.predict(), res.fittedvalues)
     keeps_constraints(case, res.params)
     assert res.is_stable()
@@ -371,7 +371,13 @@ def plots(case):
 
 
 # What is refused on purpose: the use, the kinds, and the message.
-REFUSED = []
+REFUSED = [
+    (
+        "local_projections",  # the few new rows miss one of the regimes
+        lambda k: (k.then, k.shape, k.regimes) == ("extend", "threshold", 3),
+        "does not vary in",
+    ),
+]
 
 
 def run(name, case):

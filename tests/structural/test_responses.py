@@ -12,7 +12,7 @@ from statsmodels.tsa.api import VAR
 from tests.dynamics.cases import PAST, one_series
 from tests.structural.cases import DATA, KINDS, fitted, moving_average, regime_slopes
 from vlstar import VLSTAR, Lag, datasets
-from vlstar.dynamics import responses, sources
+from vlstar.dynamics import sources
 from vlstar.dynamics.normal_draws import normal_draws
 from vlstar.dynamics.responses import tracing
 from vlstar.dynamics.responses.bands import JointBand
@@ -73,11 +73,11 @@ def test_draws_that_share_the_loop_give_what_each_gives_alone(kind, monkeypatch)
     params[2] = np.nan
     sigmas = fit.errors.sigmas * rng.uniform(1, 2, (4, len(fit.errors.sigmas), 1, 1))
     models = Models.of(ParameterDraws(params, ErrorModel(sigmas, fit.errors.nu), ""))
-    plan = responses.Experiment.read(fit, shocks, 3, rng, **FEW)
+    plan = tracing.Experiment.read(fit, shocks, 3, rng, **FEW)
     assert tracing.group_size(fit, plan, shocks) > 4
-    together = responses.trace(fit, plan, shocks, models, 1, common=True).values
+    together = tracing.trace(fit, plan, shocks, models, 1, common=True).values
     monkeypatch.setattr(tracing, "_ALONE", 0)
-    alone = responses.trace(fit, plan, shocks, models, 1, common=True).values
+    alone = tracing.trace(fit, plan, shocks, models, 1, common=True).values
     assert_allclose(together, alone, atol=1e-12)
     assert np.isnan(alone).any(axis=(1, 2, 3)).tolist() == [False, False, True, False]
 
