@@ -353,3 +353,30 @@ def test_tables_of_gamma_and_c_are_starting_values():
 def test_bad_tables_of_starting_values(start, options, message):
     with pytest.raises(ValueError, match=message):
         started(start, **options)
+
+
+def test_arguments_in_statsmodels_places():
+    series, exog = DATA[["y1", "y2"]], DATA[["x"]]
+    res = VLSTAR(series[:200], exog[:200], regimes=1).fit()
+    named = res.append(series[200:], exog=exog[200:])
+    assert res.append(series[200:], exog[200:]).resid.equals(named.resid)
+    assert res.apply(endog=series, exog=exog).resid.equals(named.resid)
+    theirs = VAR(series[:200], exog[:200]).fit(1)
+    for kind in ("wald", "f"):
+        found, wanted = (x.test_causality("y1", "y2", kind) for x in (res, theirs))
+        assert_allclose(found.pvalue, wanted.pvalue)
+    assert res.model.exog_names == res.exog_names == theirs.exog_names
+
+
+def test_the_criteria_count_parameters_as_varmax_does():
+    series = DATA[["y1", "y2"]]
+    res = VLSTAR(series, regimes=1).fit()
+    count = len(VARMAX(series, order=(1, 0)).param_names)
+    assert_allclose(res.info_criteria("aic"), 2 * count - 2 * res.llf)
+
+
+def test_one_series_needs_no_equation_in_a_name():
+    model = VLSTAR(DATA.y1, transition=Lag(0))
+    short = model.fit_constrained({"gamma1": 2.0, "c1": 0.1, "const": 0.0})
+    full = model.fit_constrained({"gamma1.y1": 2.0, "c1.y1": 0.1, "const.y1": 0.0})
+    assert short.params.equals(full.params)

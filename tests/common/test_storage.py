@@ -154,3 +154,13 @@ def test_an_archive_that_lacks_an_array_or_an_entry():
         load_state(file, "test")
     with pytest.raises(ValueError, match="damaged: it lacks the entry 'b'"):
         load_state(saved({"a": {}}), "test")["a"]["b"]
+
+
+def test_a_write_protected_file_is_kept(tmp_path, monkeypatch):
+    save_state(path := tmp_path / "fit", "kind", {"value": 1})
+    path.chmod(0o444)
+    if os.access(path, os.W_OK):  # the superuser may write anything
+        monkeypatch.setattr(os, "access", lambda *args: False)
+    with pytest.raises(PermissionError):
+        save_state(path, "kind", {"value": 2})
+    assert load_state(path, "kind")["value"] == 1

@@ -206,3 +206,14 @@ def test_a_unit_shock_to_tiny_series_is_no_divergence():
 def test_bad_options(res, call, message):
     with pytest.raises(ValueError, match=message):
         call(res)
+
+
+def test_with_two_variables_a_date_may_be_in_no_regime():
+    rng = np.random.default_rng(0)
+    first, second = rng.normal(size=(2, 200))
+    model = VLSTAR(rng.normal(size=200), transition=(first, second), regimes=3)
+    res = model.fit_constrained({"gamma1": 5.0, "gamma2": 5.0, "c1": 0.0, "c2": 0.0})
+    low, later = first <= 0, second > 0
+    for regime, dates in enumerate([low & ~later, ~low & ~later, ~low & later]):
+        found = res.irf(1, regime=regime, repetitions=1).histories
+        assert list(found) == [t for t in np.flatnonzero(dates) if t > 0]

@@ -211,3 +211,13 @@ def test_refusals(shape, s, held, message):
     s = other if s is None else s
     with pytest.raises(ValueError, match=message):
         VLSTAR(y, transition=s, shape=shape).fit_constrained(held)
+
+
+def test_a_gradual_estar_process_lies_inside_the_default_bounds():
+    """A random walk near zero, with gamma var(s) near 0.1 and G seldom above a half."""
+    coefs = [[[[1.0]]], [[[0.0]]]]
+    process = VLSTARProcess(coefs, 0.25, 0.0, [[0.1]], Lag(0), shape="exponential")
+    model = VLSTAR(
+        process.simulate(1500, rng=0), transition=Lag(0), shape="exponential"
+    )
+    assert model.fit().llf >= model.fit_constrained({"gamma1": 0.25, "c1": 0.0}).llf

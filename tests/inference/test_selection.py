@@ -212,3 +212,18 @@ def test_a_step_that_cannot_be_made_is_listed():
     dummy = VLSTAR(PAIR["a"], transition=PAIR["a"].shift(1) > 0).select_regimes()
     assert dummy.regimes == 2
     assert "nothing to test" in dummy.table.loc[2, "note"]
+
+
+@pytest.mark.parametrize("mean_switches", [False, True])
+def test_a_regime_that_differs_only_in_its_variance_is_found(mean_switches):
+    rng = np.random.default_rng(0)
+    s = rng.normal(size=300)
+    model = VLSTAR(
+        rng.normal(size=(300, 2)) * (1 + 2 * (s[:, None] > 0)),
+        transition=s,
+        common_transition=True,
+        switching_variance=True,
+        switching_ar=mean_switches,
+        switching_trend=mean_switches,
+    )
+    assert model.select_regimes(2).regimes == 2

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tools.numdiff import approx_fprime
 
 from tests import models, test_every_model
-from tests.cases import case_model
+from tests.cases import case_model, simulate
 from vlstar import VLSTAR, Lag, VLSTARPosterior, VLSTARProcess
 from vlstar.estimation.local import local_coefs
 
@@ -193,3 +193,18 @@ def test_an_ordinary_summary_points_to_these():
 def test_refusals(call, error, message):
     with pytest.raises(error, match=message):
         call(models.model("common"))
+
+
+def test_the_bands_of_a_history_narrow_to_the_fit_in_a_long_sample():
+    """The posterior of a linear VAR is centred on least squares, within 1/sqrt(T)."""
+    res = VLSTAR(simulate(3000), regimes=1).fit()
+    pair = res.identify(), res.posterior(200).identify()
+    wanted, found = (svar.historical_decomposition() for svar in pair)
+    lower, upper = found.conf_int(0.01)
+    assert (
+        np.mean((lower <= wanted.contributions) & (wanted.contributions <= upper))
+        > 0.99
+    )
+    assert 0 < np.median(upper - lower) < 0.2
+    wanted, found = (svar.counterfactual(-9, -5, "y1", path=0.0) for svar in pair)
+    assert_allclose(found.difference, wanted.difference, atol=0.02)

@@ -8,8 +8,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
 from tests import plain
-from vlstar import VLSTAR
+from tests.models import DATA
+from vlstar import VLSTAR, Lag
+from vlstar.estimation.search.problem import Problem
 from vlstar.posterior import exact, running, sampling
+from vlstar.posterior.chains import Chains
 
 ROWS = 90
 S, *NOISE = np.random.default_rng(0).normal(size=(4, ROWS))
@@ -93,3 +96,21 @@ def test_the_effective_size_of_an_autoregression():
         noise[t] += 0.8 * noise[t - 1]
     assert running.effective_size(noise) == pytest.approx(40_000 * 0.2 / 1.8, rel=0.15)
     assert running.effective_size(noise + 100 * np.arange(20)[:, None]) < 25
+
+
+def test_chains_that_never_move_are_worth_one_draw():
+    starts = np.random.default_rng(0).normal(size=(1, 8, 2))
+    assert running.effective_size(np.repeat(starts, 50, axis=0)) == 1
+
+
+def test_a_move_of_two_transitions_and_back_restores_the_covariances():
+    options = {"regimes": 3, "common_transition": True, "switching_variance": True}
+    fit = VLSTAR(DATA[["y1", "y2"]], transition=Lag(0), **options).fit()._fit
+    problem = Problem(fit.sample, np.full(fit.layout.size, np.nan))
+    rng = np.random.default_rng(0)
+    chains = Chains(problem, fit.estimates.params, fit.errors, 40, rng)
+    start, sigmas = chains.state.unit.copy(), chains.state.sigmas.copy()
+    chains._try(start + 0.05 * rng.normal(size=start.shape), log_ratio=1e9)
+    assert np.abs(chains.state.sigmas - sigmas).max() > 0.01
+    chains._try(start, log_ratio=1e9)
+    assert_allclose(chains.state.sigmas, sigmas, atol=1e-10)
