@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from vlstar.common.testresult import judge
 from vlstar.exceptions import SortedDatesWarning
-from vlstar.nonparametric import SmoothCoefficients, kernel
+from vlstar.nonparametric import SmoothCoefficients
 from vlstar.nonparametric.bootstrap import j_statistic
 
 
@@ -33,7 +33,7 @@ def local_fit(y, z, s, point, bandwidth, degree):
 
 @pytest.mark.parametrize("degree", [0, 1])
 def test_equals_weighted_least_squares(degree, monkeypatch):
-    monkeypatch.setattr(kernel, "_BLOCK_NUMBERS", 1)
+    monkeypatch.setattr("vlstar.common.linalg._BLOCK_NUMBERS", 1)
     y, z, s = sample()
     res = SmoothCoefficients(y, z, s, degree, 0.3).fit()
     expected = [local_fit(y, z, s, point, 0.3, degree) for point in res.grid]
@@ -124,7 +124,7 @@ def test_units_and_column_order_do_not_matter(scale, shift, reverse):
 
 
 def test_statistic_equals_its_formula(monkeypatch):
-    monkeypatch.setattr(kernel, "_BLOCK_NUMBERS", 1)
+    monkeypatch.setattr("vlstar.common.linalg._BLOCK_NUMBERS", 1)
     y, z, s = sample()
 
     def formula(e):

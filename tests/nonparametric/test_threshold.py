@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from vlstar.nonparametric import kernel, threshold_location
+from vlstar.nonparametric import threshold_location
 
 METHODS = ["profile", "difference", "integrated"]
 
@@ -21,7 +21,7 @@ def weights(x, d):
 
 
 def test_profile_equals_its_formula(monkeypatch):
-    monkeypatch.setattr(kernel, "_BLOCK_NUMBERS", 1)
+    monkeypatch.setattr("vlstar.common.linalg._BLOCK_NUMBERS", 1)
     y, x, q = sample()
     res = threshold_location(y, np.c_[x, q], q)
     k = weights(x, 2)[0] * weights(q, 2)[0]

@@ -5,11 +5,20 @@ alternate, the idle threads of one hold up the other, and a fit takes three time
 long. So the loops of a search never call ``scipy.linalg``.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from vlstar.common.types import FloatArray
 
+_BLOCK_NUMBERS = 2**21
 _SMALL = 32  # rows of a triangle that is inverted whole
+
+
+def blocks(rows: int, width: int) -> Iterator[slice]:
+    """Split rows into blocks, each of about 16 MB at this many numbers a row."""
+    size = max(_BLOCK_NUMBERS // width, 16)
+    return (slice(i, min(i + size, rows)) for i in range(0, rows, size))
 
 
 def inverse(matrix: FloatArray) -> FloatArray:

@@ -9,8 +9,9 @@ import numpy as np
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
-from vlstar.common.options import check_bool, check_rng, is_int
+from vlstar.common.options import check_bool, check_rng, is_int, warn
 from vlstar.common.types import Seed
+from vlstar.exceptions import RefitWarning
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -86,3 +87,12 @@ def run_draws(
     counts = [count for count, _ in batches]
     done = run_jobs(partial(_run_batch, job), batches, n_jobs, progress, title, counts)
     return [outcome for batch in done for outcome in batch]
+
+
+def failure_note(failed: int, repetitions: int) -> list[str]:
+    """Warn of refits that failed, if any did, and return the note for a summary."""
+    if not failed:
+        return []
+    note = f"{failed} of {repetitions} refits failed, and were left out."
+    warn(note, RefitWarning)
+    return [note]

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common import data
+from vlstar.common.inputs import one_series
 from vlstar.common.options import check_int
 from vlstar.common.timeindex import label, parse_index
 from vlstar.common.types import IntArray
-from vlstar.nonparametric.inputs import one_series
 
 _LABELS = ("groups", "time")
 _REMEDY = "Fill it in, or drop the row."

@@ -10,6 +10,7 @@ from scipy import optimize, special
 from statsmodels.discrete.discrete_model import Probit
 
 from vlstar.common import data, options, plotting
+from vlstar.common.inputs import MIN_DISTINCT, check_nobs, one_series, read_points
 from vlstar.common.parallel import run_jobs
 from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table, fixed
@@ -17,12 +18,6 @@ from vlstar.common.timeindex import label
 from vlstar.common.types import ArrayLike, AxesLike, Data, FloatArray, Key, Seed
 from vlstar.crosssection.inputs import number_units, read_rows
 from vlstar.exceptions import IdentificationWarning
-from vlstar.nonparametric.inputs import (
-    MIN_DISTINCT,
-    check_nobs,
-    one_series,
-    read_points,
-)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

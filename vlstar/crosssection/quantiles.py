@@ -4,23 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.polynomial import Legendre, legendre
 
 from vlstar.common import data, options
+from vlstar.common.inputs import check_nobs, one_series
+from vlstar.common.linalg import blocks
 from vlstar.common.types import ArrayLike, Data, FloatArray
 from vlstar.crosssection.inputs import number_periods, number_units, read_rows
 from vlstar.crosssection.quantiles_results import MAX_ROWS, PanelQuantilesResults
-from vlstar.nonparametric.inputs import (
-    check_nobs,
-    one_series,
-)
-from vlstar.nonparametric.kernel import blocks
-
-if TYPE_CHECKING:
-    pass
 
 MAX_DEGREE = 8
 MAX_QUANTILES = 99

@@ -9,16 +9,12 @@ import pandas as pd
 from scipy import special
 
 from vlstar.common import options, plotting
-from vlstar.common.parallel import run_draws
+from vlstar.common.inputs import check_repetitions, read_points
+from vlstar.common.parallel import failure_note, run_draws
 from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table, number
 from vlstar.common.types import ArrayLike, AxesLike, FloatArray, Seed
 from vlstar.exceptions import SmallSampleWarning
-from vlstar.nonparametric.bootstrap import failure_note
-from vlstar.nonparametric.inputs import (
-    check_repetitions,
-    read_points,
-)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,13 +7,13 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pandas as pd
 
-from vlstar.common.options import check_level, check_storage, warn
-from vlstar.common.parallel import run_draws
+from vlstar.common.inputs import check_quadratic, check_repetitions
+from vlstar.common.linalg import blocks
+from vlstar.common.options import check_level, check_storage
+from vlstar.common.parallel import failure_note, run_draws
 from vlstar.common.testresult import HypothesisTest, judge
 from vlstar.common.types import FloatArray, Seed
-from vlstar.exceptions import RefitWarning
-from vlstar.nonparametric.inputs import check_quadratic, check_repetitions
-from vlstar.nonparametric.kernel import blocks, gaussian, rule_of_thumb
+from vlstar.nonparametric.kernel import gaussian, rule_of_thumb
 
 # The test takes at most this many observations times equations.
 MAX_VALUES = 50_000
@@ -63,15 +63,6 @@ def _draw(
 ) -> FloatArray:
     signs = wild_signs(count, len(resid), rng)
     return refit(signs[:, :, None] * resid)
-
-
-def failure_note(failed: int, repetitions: int) -> list[str]:
-    """Warn of refits that failed, if any did, and return the note for a summary."""
-    if not failed:
-        return []
-    note = f"{failed} of {repetitions} refits failed, and were left out."
-    warn(note, RefitWarning)
-    return [note]
 
 
 def specification_test(

@@ -13,12 +13,12 @@ from scipy import optimize, special
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from vlstar.common import options, plotting
+from vlstar.common.inputs import check_distinct, check_nobs
+from vlstar.common.linalg import blocks
 from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table
 from vlstar.common.types import ArrayLike, AxesLike, Data, FloatArray, IntArray
 from vlstar.nonparametric.dependence import corners, ranks, read_levels, read_pair
-from vlstar.nonparametric.inputs import check_distinct, check_nobs
-from vlstar.nonparametric.kernel import blocks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,13 +12,13 @@ from scipy.stats import rankdata
 
 from vlstar.common import data
 from vlstar.common.calendar import read_aligned
+from vlstar.common.inputs import check_nobs, check_repetitions, one_series
 from vlstar.common.options import check_float, check_int, check_level, check_rng
 from vlstar.common.plotting import line_options, panels, plain, shared_legend, style
 from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table
 from vlstar.common.testresult import judge
 from vlstar.common.types import ArrayLike, AxesLike, Data, FloatArray, Seed
-from vlstar.nonparametric.inputs import check_nobs, check_repetitions, one_series
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,23 +5,20 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vlstar.common import data, options
 from vlstar.common.calendar import Calendar, read_aligned
+from vlstar.common.inputs import check_nobs, one_series
 from vlstar.common.options import counted
 from vlstar.common.parallel import run_jobs
 from vlstar.common.row_keys import locate
 from vlstar.common.timeindex import label
 from vlstar.common.types import Data, FloatArray, IntArray, Lags, Row, Seed
 from vlstar.nonparametric.forest_results import ForestBacktest, ForestHARResults, Grown
-from vlstar.nonparametric.inputs import check_nobs, one_series
-
-if TYPE_CHECKING:
-    pass
 
 MAX_SPAN = 1000  # of a window or a horizon
 MAX_TREES = 10_000

@@ -7,24 +7,18 @@ import numpy as np
 from scipy import linalg, optimize
 
 from vlstar.common.data import triangular_factor
+from vlstar.common.linalg import blocks
 from vlstar.common.types import BoolArray, FloatArray
 
 # Coefficients are estimated between these quantiles of the index.
 QUANTILES = (0.05, 0.95)
 
-_BLOCK_NUMBERS = 2**21
 _SINGULAR = 1e-10
 _REPEATED = 1e-7
 
 
 class SingularError(ValueError):
     """Some local regression has too few observations of any weight."""
-
-
-def blocks(rows: int, width: int) -> Iterator[slice]:
-    """Split rows into blocks, each of about 16 MB at this many numbers a row."""
-    size = max(_BLOCK_NUMBERS // width, 16)
-    return (slice(i, min(i + size, rows)) for i in range(0, rows, size))
 
 
 def rule_of_thumb(nobs: int, dimensions: int = 1) -> float:

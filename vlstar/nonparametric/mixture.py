@@ -4,28 +4,20 @@ from __future__ import annotations
 
 import graphlib
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vlstar.common import data, options
 from vlstar.common.calendar import read_aligned, read_series
+from vlstar.common.inputs import check_nobs, has_names, one_series
 from vlstar.common.parallel import run_jobs
 from vlstar.common.timeindex import label
-from vlstar.common.types import (
-    Data,
-    FloatArray,
-    Key,
-    Seed,
-)
+from vlstar.common.types import Data, FloatArray, Key, Seed
 from vlstar.exceptions import VLSTARWarning
-from vlstar.nonparametric.inputs import check_nobs, has_names, one_series
 from vlstar.nonparametric.mixture_results import MAX_DRAWS, DirichletMixtureResults
 from vlstar.nonparametric.mixture_sampler import Chain
-
-if TYPE_CHECKING:
-    pass
 
 MAX_NOBS = 100_000
 MAX_SERIES = 20

@@ -9,19 +9,11 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common import options, plotting
+from vlstar.common.inputs import read_points
 from vlstar.common.parallel import run_jobs
 from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table
-from vlstar.common.types import (
-    AxesLike,
-    Data,
-    FloatArray,
-    IntArray,
-    Key,
-    Keys,
-    Seed,
-)
-from vlstar.nonparametric.inputs import read_points
+from vlstar.common.types import AxesLike, Data, FloatArray, IntArray, Key, Keys, Seed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

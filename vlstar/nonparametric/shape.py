@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vlstar.common.inputs import check_distinct
 from vlstar.common.options import listing, positions
 from vlstar.common.testresult import HypothesisTest
 from vlstar.common.types import BoolArray, FloatArray
 from vlstar.estimation.fit import Fit
 from vlstar.nonparametric.bootstrap import specification_test
 from vlstar.nonparametric.curves import Curve
-from vlstar.nonparametric.inputs import check_distinct
 from vlstar.nonparametric.smooth import SmoothCoefficients
 from vlstar.nonparametric.smooth_results import coefficient_curves
 

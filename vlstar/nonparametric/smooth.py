@@ -4,13 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vlstar.common import data
 from vlstar.common.calendar import read_aligned
+from vlstar.common.inputs import (
+    check_distinct,
+    check_nobs,
+    check_not_response,
+    check_repetitions,
+    has_names,
+    one_series,
+)
 from vlstar.common.options import (
     check_float,
     check_int,
@@ -19,23 +27,12 @@ from vlstar.common.options import (
     listing,
     positions,
 )
-from vlstar.common.parallel import run_draws
+from vlstar.common.parallel import failure_note, run_draws
 from vlstar.common.types import Data, FloatArray, Keys, Seed
-from vlstar.nonparametric.bootstrap import failure_note, wild_signs
-from vlstar.nonparametric.inputs import (
-    check_distinct,
-    check_nobs,
-    check_not_response,
-    check_repetitions,
-    has_names,
-    one_series,
-)
+from vlstar.nonparametric.bootstrap import wild_signs
 from vlstar.nonparametric.instruments import MAX_DF, Stages
 from vlstar.nonparametric.kernel import QUANTILES, LocalDesign, SingularError
 from vlstar.nonparametric.smooth_results import GRID, SmoothCoefficientsResults
-
-if TYPE_CHECKING:
-    pass
 
 # Cross-validation can smooth a real curve away, so the bands then use at most this.
 _ROUGH = 0.25

@@ -10,11 +10,7 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common import data
-from vlstar.common.options import (
-    check_level,
-    listing,
-    positions,
-)
+from vlstar.common.options import check_level, listing, positions
 from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table, number
 from vlstar.common.testresult import HypothesisTest

@@ -10,19 +10,20 @@ import pandas as pd
 
 from vlstar.common import data
 from vlstar.common.calendar import read_aligned
-from vlstar.common.options import check_choice, check_float
-from vlstar.common.plotting import line_options, panels, plain, shared_legend, style
-from vlstar.common.results import HandsOutCopies
-from vlstar.common.summary import Summary, Table, number
-from vlstar.common.types import AxesLike, Data, FloatArray, IntArray
-from vlstar.nonparametric.inputs import (
+from vlstar.common.inputs import (
     check_distinct,
     check_nobs,
     check_not_response,
     check_quadratic,
     one_series,
 )
-from vlstar.nonparametric.kernel import blocks, gaussian, rule_of_thumb
+from vlstar.common.linalg import blocks
+from vlstar.common.options import check_choice, check_float
+from vlstar.common.plotting import line_options, panels, plain, shared_legend, style
+from vlstar.common.results import HandsOutCopies
+from vlstar.common.summary import Summary, Table, number
+from vlstar.common.types import AxesLike, Data, FloatArray, IntArray
+from vlstar.nonparametric.kernel import gaussian, rule_of_thumb
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common import data
+from vlstar.common.inputs import check_nobs, one_series
 from vlstar.common.options import check_choice, check_int
 from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table, fixed
 from vlstar.common.testresult import HypothesisTest, judge
 from vlstar.common.types import Data, FloatArray
-from vlstar.nonparametric.inputs import check_nobs, one_series
 
 MAX_LAGS = 500
 

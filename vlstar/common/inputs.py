@@ -1,4 +1,4 @@
-"""The checks of input that only these methods need."""
+"""Checks of series, sample sizes and points, for the methods that need no VLSTAR."""
 
 from collections.abc import Mapping
 from typing import Any
