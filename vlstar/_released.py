@@ -5,12 +5,16 @@ Those pickles hold our objects as they were in memory. Nothing else depends on t
 
 import sys
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
+from vlstar import crosssection, nonparametric
+from vlstar.crosssection.deconvolution import PanelSample
+from vlstar.crosssection.maximum_score import SpellSample
 from vlstar.dynamics import ImpulseResponses, RegimeComparison
 from vlstar.dynamics.process import VLSTARProcess
 from vlstar.dynamics.responses.bands import ResponseDraws
@@ -18,6 +22,9 @@ from vlstar.dynamics.responses.exogenous import ExogenousShocks
 from vlstar.dynamics.responses.impacts import Sampling
 from vlstar.estimation.estimation import Estimation
 from vlstar.estimation.fit import Fit
+from vlstar.nonparametric.forest_sample import ForestSample
+from vlstar.nonparametric.mixture_sample import MixtureSample
+from vlstar.nonparametric.smooth_results import SmoothSample
 from vlstar.saving.older import old_calendar, with_two_samples
 from vlstar.specification.errors import ErrorModel
 from vlstar.specification.layout import Parameters
@@ -118,6 +125,21 @@ def _comparison(old: Fields) -> Fields:
     return {"_sides": [irf._traced for irf in old["responses"]]} | old
 
 
+def _gathered(kind: type, old: Fields) -> Fields:
+    """Gather a model's private attributes into its sample, which has their names."""
+    if "_sample" in old:
+        return old
+    return {"_sample": kind(**{name[1:]: item for name, item in old.items()})}
+
+
+def _with_sample(old: Fields) -> Fields:
+    return {"_sample": old["model"]._sample} | old
+
+
+def _smooth_results(old: Fields) -> Fields:
+    return {"_constants": None, "_notes": ()} | _with_sample(old)
+
+
 def _upgrading(upgrade: Callable[[Fields], Fields]) -> Callable[[Any, Fields], None]:
     return lambda self, state: vars(self).update(upgrade(state))
 
@@ -138,6 +160,16 @@ def register() -> None:
         Sample: _sample,
         Parameters: _parameters,
         VLSTARProcess: _process,
+        nonparametric.SmoothCoefficients: partial(_gathered, SmoothSample),
+        nonparametric.SmoothCoefficientsResults: _smooth_results,
+        nonparametric.DirichletMixture: partial(_gathered, MixtureSample),
+        nonparametric.DirichletMixtureResults: _with_sample,
+        nonparametric.ForestHAR: partial(_gathered, ForestSample),
+        nonparametric.ForestHARResults: _with_sample,
+        crosssection.PanelQuantiles: partial(_gathered, PanelSample),
+        crosssection.PanelQuantilesResults: _with_sample,
+        crosssection.MaximumScore: partial(_gathered, SpellSample),
+        crosssection.MaximumScoreResults: _with_sample,
     }
     for kind, upgrade in upgrades.items():
         kind.__setstate__ = _upgrading(upgrade)

@@ -74,7 +74,7 @@ def test_units_effects_and_row_order_do_not_matter(scale, shift, heteroskedastic
 
 def test_counting_a_unit_twice_equals_copying_it():
     d, counts = sample(), np.r_[0, 2, np.ones(38)]
-    curve, _ = model(d, degree=2)._mean(counts)
+    curve, _ = model(d, degree=2)._sample.mean(counts)
     d.loc[:9, ["y", "x"]] = d.loc[10:19, ["y", "x"]].to_numpy()
     assert_allclose(model(d, degree=2).fit().mean(0.5), curve(0.5))
 

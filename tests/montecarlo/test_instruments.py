@@ -75,7 +75,9 @@ def test_exogeneity(kind, rho):
     rng, rejected = np.random.default_rng(3), []
     for _ in range(200 if rho else 1000):
         *arrays, options = design(kind, rng, 300, rho)
-        stages = SmoothCoefficients(*arrays, **options)._stages  # no need of the bands
+        stages = SmoothCoefficients(
+            *arrays, **options
+        )._sample.stages  # no need of the bands
         rejected.append(stages.test_exogeneity(["s"], ["y"], 0.05).pvalue <= 0.05)
     share = rate(f"exogeneity of the {kind}, {rho=}", rejected)
     assert share > 0.7 if rho else 0.02 <= share <= 0.08
@@ -105,7 +107,7 @@ def test_size_and_coverage_with_us_growth_as_the_truth():
         y = z @ level + s * (z @ slope) + rng.choice(second.resid, len(y))
         model = SmoothCoefficients(y, z, s, instruments=w)
         rejected.append(
-            model._stages.test_exogeneity(["s"], ["y"], 0.05).pvalue <= 0.05
+            model._sample.stages.test_exogeneity(["s"], ["y"], 0.05).pvalue <= 0.05
         )
         if i < 60:
             res = model.fit(59, rng, progress=False)

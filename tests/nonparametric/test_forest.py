@@ -45,14 +45,14 @@ def test_features_equal_their_formulas():
     model = full(d)
     means = [v[-1], v[-5:].mean(), v[-22:].mean()]
     parts = [j[-3:].clip(0).mean(), r[-3:].clip(0).mean(), r[-3:].clip(None, 0).mean()]
-    assert_allclose(model._features(3).iloc[t], [*means, *parts, x[-1]])
+    assert_allclose(model._sample.features(3).iloc[t], [*means, *parts, x[-1]])
     ema = np.full(3, v[0])
     for value in v:
         ema += 2 / np.array([6, 13, 27]) * (value - ema)
     change = np.diff(v)[-5:]
     rsi = change.clip(0).sum() / np.abs(change).sum()
-    assert_allclose(model._indicators()[t], [ema[0], ema[1] - ema[2], rsi])
-    flat = ForestHAR(np.r_[v, np.ones(10)])._indicators()
+    assert_allclose(model._sample.indicators()[t], [ema[0], ema[1] - ema[2], rsi])
+    flat = ForestHAR(np.r_[v, np.ones(10)])._sample.indicators()
     assert flat[-1, 2] == 0.5
 
 
@@ -62,7 +62,7 @@ def test_equals_scikit_learn_out_of_bag(average):
     res = ForestHAR(v, windows=(1, 5), direction=True, average=average).fit([2], 40)
     level = (v + np.roll(v, 1)) / 2 if average else v
     x = np.array([[v[t], v[t - 4 : t + 1].mean()] for t in range(5, 160)])
-    wide = np.c_[x, res.model._indicators()[5:]]
+    wide = np.c_[x, res.model._sample.indicators()[5:]]
     wide = (wide - wide[:-2].mean(axis=0)) / wide[:-2].std(axis=0)
     options = {"n_estimators": 40, "min_samples_leaf": 5, "max_features": 1 / 3}
     options |= {"oob_score": True, "random_state": res.estimators[2].random_state}

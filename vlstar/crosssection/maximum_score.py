@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,11 +12,20 @@ from statsmodels.discrete.discrete_model import Probit
 
 from vlstar.common import data, options, plotting
 from vlstar.common.inputs import MIN_DISTINCT, check_nobs, one_series, read_points
+from vlstar.common.intervals import wald
 from vlstar.common.parallel import run_jobs
 from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table, fixed
 from vlstar.common.timeindex import label
-from vlstar.common.types import ArrayLike, AxesLike, Data, FloatArray, Key, Seed
+from vlstar.common.types import (
+    ArrayLike,
+    AxesLike,
+    Data,
+    FloatArray,
+    IntArray,
+    Key,
+    Seed,
+)
 from vlstar.crosssection.inputs import number_units, read_rows
 from vlstar.exceptions import IdentificationWarning
 
@@ -28,6 +38,29 @@ MAX_REGRESSORS = 50
 
 def _density(w: FloatArray) -> FloatArray:
     return np.exp(-np.minimum(w**2, 400) / 2) / np.sqrt(2 * np.pi)
+
+
+@dataclass(frozen=True, eq=False)
+class SpellSample:
+    """The checked data of `MaximumScore`.
+
+    Attributes
+    ----------
+    y, x, spell : (T,), (T, k), (T,)
+        The outcomes, the regressors, and each row's number among the ``spells``.
+    first : int
+        The column of x whose coefficient is normalized.
+    """
+
+    y: FloatArray
+    x: FloatArray
+    spell: IntArray
+    spells: int
+    first: int
+    name: str
+    terms: list[str]
+    rows: pd.Index
+    labelled: bool
 
 
 class MaximumScore:
@@ -74,39 +107,49 @@ class MaximumScore:
             {"endog": endog, "exog": exog, "groups": groups}, MAX_ROWS, "groups"
         )
         y, x = one_series(frames["endog"], endog, "y").iloc[:, 0], frames["exog"]
-        self._name, self._terms, self._rows = y.name, list(x.columns), y.index
-        self._labelled = data.is_pandas(endog) or data.is_pandas(exog)
+        terms = list(x.columns)
         count = options.check_int(
             x.shape[1], "The number of regressors", 2, MAX_REGRESSORS
         )
-        self._first = options.position(normalize, self._terms, "regressor")
+        first = options.position(normalize, terms, "regressor")
         for row in np.flatnonzero(~y.isin([0, 1]))[:1]:
             raise ValueError(
                 f"{y.name!r} is {y.iloc[row]:g} in row {label(y.index[row])}. It must "
                 "be 1 where a spell continues and 0 where it ends, with one row a "
                 "period."
             )
-        self._y, self._x, self._spell = y.to_numpy(), x.to_numpy(), np.arange(len(y))
+        outcomes, regressors, spell = y.to_numpy(), x.to_numpy(), np.arange(len(y))
         if "groups" in frames:
-            self._spell, spells = number_units(frames["groups"])
-            for spell in np.flatnonzero(np.bincount(self._spell, 1 - self._y) > 1)[:1]:
+            spell, labels = number_units(frames["groups"])
+            for twice in np.flatnonzero(np.bincount(spell, 1 - outcomes) > 1)[:1]:
                 raise ValueError(
-                    f"Spell {label(spells[spell])} ends more than once. {y.name!r} "
+                    f"Spell {label(labels[twice])} ends more than once. {y.name!r} "
                     "must be 1 while a spell continues, and each spell needs its own "
                     "label."
                 )
-        self._spells = int(self._spell.max()) + 1
-        check_nobs(self._spells, max(30, 5 * count), "maximum score, counting spells,")
-        data.check_varies(self._y[:, None], [y.name])
-        data.check_independent(self._x, self._terms)
-        if len(np.unique(self._x[:, self._first])) < MIN_DISTINCT:
+        spells = int(spell.max()) + 1
+        check_nobs(spells, max(30, 5 * count), "maximum score, counting spells,")
+        data.check_varies(outcomes[:, None], [y.name])
+        data.check_independent(regressors, terms)
+        if len(np.unique(regressors[:, first])) < MIN_DISTINCT:
             raise ValueError(
-                f"{self._terms[self._first]!r} has too few distinct values to set the "
+                f"{terms[first]!r} has too few distinct values to set the "
                 "scale. Name a continuous regressor in normalize."
             )
+        self._sample = SpellSample(
+            y=outcomes,
+            x=regressors,
+            spell=spell,
+            spells=spells,
+            first=first,
+            name=y.name,
+            terms=terms,
+            rows=y.index,
+            labelled=data.is_pandas(endog) or data.is_pandas(exog),
+        )
 
     def __repr__(self) -> str:
-        return f"<MaximumScore of {self._name!r}: {self._spells} spells>"
+        return f"<MaximumScore of {self._sample.name!r}: {self._sample.spells} spells>"
 
     def fit(
         self,
@@ -143,9 +186,10 @@ class MaximumScore:
         <Smoothed maximum score of 'y': 500 spells, bandwidth 0.3>
         """
         corrected = options.check_bool(bias_correction, "bias_correction")
-        first, name = self._x[:, self._first], self._terms[self._first]
-        sd, nobs, d = first.std(), len(first), 2 * self._y - 1
-        h, pilot = self._spells ** (-1 / 6), self._spells**-0.02
+        sample = self._sample
+        first, name = sample.x[:, sample.first], sample.terms[sample.first]
+        sd, nobs, d = first.std(), len(first), 2 * sample.y - 1
+        h, pilot = sample.spells ** (-1 / 6), sample.spells**-0.02
         if bandwidth is not None:
             h = options.check_float(bandwidth, "bandwidth", 0.0) / sd
         if corrected and h >= 0.8 * pilot:
@@ -154,7 +198,7 @@ class MaximumScore:
                 "Lower it, or pass bias_correction=False."
             )
         # In units of sd, the index is sign * own + x theta, in orthogonal columns.
-        x, r = np.linalg.qr(np.delete(self._x, self._first, axis=1) / np.sqrt(nobs))
+        x, r = np.linalg.qr(np.delete(sample.x, sample.first, axis=1) / np.sqrt(nobs))
         x *= np.sqrt(nobs)
         shared = x.T @ first / sd / nobs
         own = first / sd - x @ shared
@@ -181,7 +225,7 @@ class MaximumScore:
                 "each side of, an even chance of continuing. Use longer periods if "
                 "spells seldom end, or else a larger bandwidth or fewer dummies."
             )
-        if minority < 10 * len(self._terms) or near < 1:
+        if minority < 10 * len(sample.terms) or near < 1:
             options.warn(
                 "Some estimates and their standard errors are unreliable, since they "
                 f"rest on very few rows near an even chance of continuing. {minority} "
@@ -200,13 +244,13 @@ class MaximumScore:
                 )
             theta = theta - bias
         scores = np.column_stack(
-            [np.bincount(self._spell, d * _density(w) * c / h) for c in x.T]
+            [np.bincount(sample.spell, d * _density(w) * c / h) for c in x.T]
         )
         back = sd * np.linalg.inv(r)
-        params = np.insert(back @ (theta - sign * shared), self._first, sign)
-        root = np.insert(scores @ inverse @ back.T, self._first, 0, axis=1)
+        params = np.insert(back @ (theta - sign * shared), sample.first, sign)
+        root = np.insert(scores @ inverse @ back.T, sample.first, 0, axis=1)
         return MaximumScoreResults(
-            self, params, root.T @ root, h * sd, score, corrected
+            self, sample, params, root.T @ root, h * sd, score, corrected
         )
 
 
@@ -285,25 +329,26 @@ class MaximumScoreResults(HandsOutCopies):
     def __init__(
         self,
         model: MaximumScore,
+        sample: SpellSample,
         params: FloatArray,
         cov: FloatArray,
         bandwidth: float,
         score: float,
         corrected: bool,
     ) -> None:
-        self.model, self.nobs = model, len(model._y)
+        self.model, self._sample, self.nobs = model, sample, len(sample.y)
         self.bandwidth, self.score = float(bandwidth), score
         self._params, self._cov, self._corrected = params, cov, corrected
         bse = np.sqrt(np.diag(cov))
         t = params / np.where(bse > 0, bse, np.nan)
         self.params, self.bse, self.tvalues, self.pvalues = (
-            pd.Series(values, model._terms) if model._labelled else values
+            pd.Series(values, sample.terms) if sample.labelled else values
             for values in (params, bse, t, 2 * special.ndtr(-np.abs(t)))
         )
 
     def __repr__(self) -> str:
         return (
-            f"<Smoothed maximum score of {self.model._name!r}: {self.model._spells} "
+            f"<Smoothed maximum score of {self._sample.name!r}: {self._sample.spells} "
             f"spells, bandwidth {self.bandwidth:.4g}>"
         )
 
@@ -321,8 +366,8 @@ class MaximumScoreResults(HandsOutCopies):
         >>> MaximumScore(a + b > e, np.c_[a, b]).fit().cov_params().shape
         (2, 2)
         """
-        cov, terms = self._cov.copy(), self.model._terms
-        return pd.DataFrame(cov, terms, terms) if self.model._labelled else cov
+        cov, terms = self._cov.copy(), self._sample.terms
+        return pd.DataFrame(cov, terms, terms) if self._sample.labelled else cov
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame | FloatArray:
         """Return normal confidence intervals.
@@ -344,9 +389,8 @@ class MaximumScoreResults(HandsOutCopies):
         >>> MaximumScore(a + b > e, np.c_[a, b]).fit().conf_int()[0]
         array([1., 1.])
         """
-        z = special.ndtri(1 - options.check_level(alpha, "alpha") / 2)
-        ends = self._params[:, None] + np.outer(self.bse, [-z, z])
-        return pd.DataFrame(ends, self.model._terms) if self.model._labelled else ends
+        ends = wald(self._params, np.asarray(self.bse), alpha).T
+        return pd.DataFrame(ends, self._sample.terms) if self._sample.labelled else ends
 
     def predict(self, exog: Data | None = None) -> pd.Series | FloatArray:
         """Return the index x'b. Where it is positive, a spell more likely continues.
@@ -367,11 +411,11 @@ class MaximumScoreResults(HandsOutCopies):
         >>> MaximumScore(a + b > e, np.c_[a, b]).fit().predict([2, 0])
         array([2.])
         """
-        model = self.model
+        sample = self._sample
         if exog is None:
-            index = model._x @ self._params
-            return pd.Series(index, model._rows) if model._labelled else index
-        index = read_points(exog, model._terms, "exog", MAX_ROWS) @ self._params
+            index = sample.x @ self._params
+            return pd.Series(index, sample.rows) if sample.labelled else index
+        index = read_points(exog, sample.terms, "exog", MAX_ROWS) @ self._params
         return pd.Series(index, exog.index) if isinstance(exog, pd.DataFrame) else index
 
     def summary(self) -> Summary:
@@ -388,11 +432,11 @@ class MaximumScoreResults(HandsOutCopies):
         >>> "Bandwidth" in str(MaximumScore(a + b > e, np.c_[a, b]).fit().summary())
         True
         """
-        model = self.model
-        right = np.mean((model._x @ self._params > 0) == model._y)
+        sample = self._sample
+        right = np.mean((sample.x @ self._params > 0) == sample.y)
         facts = [
-            ("Dep. Variable", model._name),
-            ("No. Spells", model._spells),
+            ("Dep. Variable", sample.name),
+            ("No. Spells", sample.spells),
             ("No. Observations", self.nobs),
             ("Bandwidth", self.bandwidth),
             ("Bias corrected", "yes" if self._corrected else "no"),
@@ -400,7 +444,7 @@ class MaximumScoreResults(HandsOutCopies):
         ]
         tests = map(fixed, self.tvalues), map(fixed, self.pvalues)
         cells = zip(
-            model._terms,
+            sample.terms,
             self._params,
             self.bse,
             *tests,
@@ -412,7 +456,7 @@ class MaximumScoreResults(HandsOutCopies):
             Table.from_pairs(facts, "Smoothed Maximum Score Results"),
             Table(cells, header),
         ]
-        note = f"Coefficients are relative to that of {model._terms[model._first]}."
+        note = f"Coefficients are relative to that of {sample.terms[sample.first]}."
         return Summary(tables, [note + " A positive one lengthens spells."])
 
     def plot(
@@ -446,7 +490,7 @@ class MaximumScoreResults(HandsOutCopies):
         """
         line = plotting.line_options(kwargs, marker="o", **plotting.style(0))
         fig, (panel,) = plotting.panels(1, fig, ax, figsize)
-        pairs = np.column_stack([self.predict(), self.model._y])
+        pairs = np.column_stack([self.predict(), self._sample.y])
         bands = np.array_split(pairs[np.argsort(pairs[:, 0])], 20)
         panel.plot(*np.transpose([band.mean(axis=0) for band in bands]), **line)
         panel.axhline(0.5, color=plotting.GREY, lw=0.7)

@@ -14,6 +14,7 @@ from vlstar.common.parallel import failure_note, run_draws
 from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table, number
 from vlstar.common.types import ArrayLike, AxesLike, FloatArray, Seed
+from vlstar.crosssection.deconvolution import PanelSample
 from vlstar.exceptions import SmallSampleWarning
 
 if TYPE_CHECKING:
@@ -46,22 +47,23 @@ class PanelQuantilesResults(HandsOutCopies):
     True
     """
 
-    def __init__(self, model: Any, q: FloatArray) -> None:
-        self.model, self.degree, self._q = model, model._degree, q
-        self._once = np.ones(model._unit[-1] + 1)
-        self._curve, self._u = model._mean(self._once)
-        if self._u.std() <= 1e-10 * model._dy.std():
+    def __init__(self, model: Any, sample: PanelSample, q: FloatArray) -> None:
+        self.model, self._sample = model, sample
+        self.degree, self._q = sample.degree, q
+        self._once = np.ones(sample.unit[-1] + 1)
+        self._curve, self._u = sample.mean(self._once)
+        if self._u.std() <= 1e-10 * sample.dy.std():
             raise ValueError(
-                f"{model._names[1]!r} fits {model._names[0]!r} exactly, so there are "
+                f"{sample.names[1]!r} fits {sample.names[0]!r} exactly, so there are "
                 "no errors."
             )
-        self._centre = float(np.median(model._x))
-        errors = model._errors(self._u, self._once, self._centre)
+        self._centre = float(np.median(sample.x))
+        errors = sample.errors(self._u, self._once, self._centre)
         self.cutoff = float(errors.cutoff)
-        if model._cutoff is not None and not 0.5 < self.cutoff * self._u.std() < 50:
+        if sample.cutoff is not None and not 0.5 < self.cutoff * self._u.std() < 50:
             raise ValueError(
-                f"cutoff={model._cutoff:g} does not suit the units of "
-                f"{model._names[0]!r}. Leave it out, or try one near "
+                f"cutoff={sample.cutoff:g} does not suit the units of "
+                f"{sample.names[0]!r}. Leave it out, or try one near "
                 f"{2.5 / self._u.std():.3g}."
             )
         values = _known(errors.quantiles(q))
@@ -69,16 +71,16 @@ class PanelQuantilesResults(HandsOutCopies):
 
     def __repr__(self) -> str:
         return (
-            f"<Panel quantiles of {self.model._names[0]!r} given "
-            f"{self.model._names[1]!r}: {len(self._once)} units, degree {self.degree}>"
+            f"<Panel quantiles of {self._sample.names[0]!r} given "
+            f"{self._sample.names[1]!r}: {len(self._once)} units, degree {self.degree}>"
         )
 
     def _points(self, x: ArrayLike | None) -> FloatArray:
-        model = self.model
+        sample = self._sample
         if x is None:
-            return np.quantile(model._x, [0.1, 0.25, 0.5, 0.75, 0.9])
-        points = read_points(x, [model._names[1]], "x", MAX_ROWS)[:, 0]
-        low, high = model._domain
+            return np.quantile(sample.x, [0.1, 0.25, 0.5, 0.75, 0.9])
+        points = read_points(x, [sample.names[1]], "x", MAX_ROWS)[:, 0]
+        low, high = sample.domain
         if np.abs(points - (low + high) / 2).max() > 0.55 * (high - low):
             options.warn(
                 f"Some x lie well outside the sample's range, {low:.4g} to {high:.4g}, "
@@ -92,8 +94,8 @@ class PanelQuantilesResults(HandsOutCopies):
     ) -> Any:
         if isinstance(x, pd.Series | pd.DataFrame) and len(x) == len(table):
             return table.set_axis(x.index)
-        table.index = pd.Index(points, name=self.model._names[1])
-        return table if self.model._labelled else np.array(table)
+        table.index = pd.Index(points, name=self._sample.names[1])
+        return table if self._sample.labelled else np.array(table)
 
     def mean(self, x: ArrayLike) -> pd.Series | FloatArray:
         """Evaluate m, whose level includes the average of the effects.
@@ -141,9 +143,9 @@ class PanelQuantilesResults(HandsOutCopies):
         """
         points = self._points(x)
         options.check_int(
-            len(points) * self.model._heteroskedastic, "The number of x", 0, 10_000
+            len(points) * self._sample.heteroskedastic, "The number of x", 0, 10_000
         )
-        spread = _known(self.model._spread(self._u, self._once, points, self._q))
+        spread = _known(self._sample.spread(self._u, self._once, points, self._q))
         table = pd.DataFrame(
             self._curve(points)[:, None] + spread, columns=self.error_quantiles.index
         )
@@ -173,7 +175,7 @@ class PanelQuantilesResults(HandsOutCopies):
         """
         at = self._centre if x is None else options.check_float(x, "x")
         values = read_points(z, ["z"], "z", MAX_ROWS)[:, 0]
-        return _known(self.model._errors(self._u, self._once, at).pdf(values))
+        return _known(self._sample.errors(self._u, self._once, at).pdf(values))
 
     def bootstrap(
         self,
@@ -217,19 +219,17 @@ class PanelQuantilesResults(HandsOutCopies):
         >>> PanelQuantiles(x + e, x, np.arange(500) // 5).fit().bootstrap(19, x=0).shape
         (3, 6)
         """
-        repetitions, half = (
-            check_repetitions(repetitions),
-            options.check_level(alpha, "alpha") / 2,
-        )
-        model, points, units = self.model, self._points(x), len(self._once)
+        repetitions = check_repetitions(repetitions)
+        half = options.check_level(alpha, "alpha") / 2
+        sample, points, units = self._sample, self._points(x), len(self._once)
         options.check_int(len(points), "The number of x", 1, 1000)
         options.check_storage(
             6 * repetitions * len(points) * len(self._q), "Use fewer repetitions."
         )
 
         def estimate(counts: FloatArray) -> FloatArray:
-            curve, u = model._mean(counts)
-            spread = model._spread(u, counts, points, self._q)
+            curve, u = sample.mean(counts)
+            spread = sample.spread(u, counts, points, self._q)
             return np.stack([curve(points)[:, None] + spread, spread]).reshape(2, -1)
 
         def draw(count: int, rng: np.random.Generator) -> list[FloatArray]:
@@ -250,7 +250,7 @@ class PanelQuantilesResults(HandsOutCopies):
         columns = {"quantile": quantile, "bse": bse, "lower": quantile - reach}
         columns |= {"upper": quantile + reach, "error": error, "error_bse": error_bse}
         index = pd.MultiIndex.from_product(
-            [points, self._q], names=[model._names[1], "q"]
+            [points, self._q], names=[sample.names[1], "q"]
         )
         return pd.DataFrame(columns).set_axis(index)
 
@@ -270,16 +270,16 @@ class PanelQuantilesResults(HandsOutCopies):
         >>> "Cutoff" in str(res.summary())
         True
         """
-        model, points = self.model, self._points(None)
-        resid = pd.Series(model._y - self._curve(model._x))
-        within = resid - resid.groupby(model._unit).transform("mean")
+        sample, points = self._sample, self._points(None)
+        resid = pd.Series(sample.y - self._curve(sample.x))
+        within = resid - resid.groupby(sample.unit).transform("mean")
         facts = [
-            ("Dep. Variable", model._names[0]),
+            ("Dep. Variable", sample.names[0]),
             ("No. Units", len(self._once)),
             ("No. Observations", len(resid)),
             (
                 "Errors",
-                "heteroskedastic" if model._heteroskedastic else "homoskedastic",
+                "heteroskedastic" if sample.heteroskedastic else "homoskedastic",
             ),
             ("Degree", self.degree),
             ("Cutoff", self.cutoff),
@@ -287,7 +287,7 @@ class PanelQuantilesResults(HandsOutCopies):
         ]
         values = np.asarray(self.predict(points)).T
         rows = [[f"q = {q:g}", *row] for q, row in zip(self._q, values, strict=True)]
-        header = [f"At {model._names[1]} =", *map(number, points)]
+        header = [f"At {sample.names[1]} =", *map(number, points)]
         note = (
             "The quantiles are those of a unit with the average effect, and "
             "bootstrap() gives their standard errors. They assume symmetric errors, "
@@ -330,14 +330,14 @@ class PanelQuantilesResults(HandsOutCopies):
         >>> fig = PanelQuantiles(x + e, x, np.arange(500) // 5).fit().plot()
         """
         fig, (panel,) = plotting.panels(1, fig, ax, figsize)
-        low, high = np.quantile(self.model._x, [0.05, 0.95])
+        low, high = np.quantile(self._sample.x, [0.05, 0.95])
         grid = np.linspace(low, high, 41)
         for i, curve in enumerate(np.asarray(self.predict(grid)).T):
             line = plotting.line_options(
                 kwargs, label=f"q = {self._q[i]:g}", **plotting.style(i)
             )
             panel.plot(grid, curve, **line)
-        y_name, x_name = map(plotting.plain, self.model._names)
+        y_name, x_name = map(plotting.plain, self._sample.names)
         panel.set(xlabel=x_name, ylabel=y_name)
         plotting.shared_legend(fig, [panel])
         return fig

@@ -19,10 +19,10 @@ from vlstar.common.row_keys import locate
 from vlstar.common.timeindex import label
 from vlstar.common.types import Data, FloatArray, IntArray, Lags, Row, Seed
 from vlstar.nonparametric.forest_results import ForestBacktest, ForestHARResults, Grown
+from vlstar.nonparametric.forest_sample import MIN_ROWS, ForestSample
 
 MAX_SPAN = 1000  # of a window or a horizon
 MAX_TREES = 10_000
-MIN_ROWS = 30
 
 
 def _ensemble() -> ModuleType:
@@ -131,70 +131,42 @@ class ForestHAR:
         average: bool = False,
     ) -> None:
         listed: Any = windows if np.iterable(windows) else [windows]
-        self._windows = _spans(list(listed), "windows")
-        self._log = options.check_bool(log, "log")
-        self._direction = options.check_bool(direction, "direction")
-        self._average = options.check_bool(average, "average")
+        windows = _spans(list(listed), "windows")
+        log = options.check_bool(log, "log")
+        direction = options.check_bool(direction, "direction")
+        average = options.check_bool(average, "average")
         exog = None if data.has_no_columns(exog) else exog
         given = {"exog": exog, "returns": returns, "jumps": jumps}
         y, others = read_aligned(endog, given)
         for what in others.keys() - {"exog"}:
             others[what] = one_series(others[what], given[what], what)
         y, *rest = data.trim(one_series(y, endog, "y"), *others.values())
-        self._labelled, self._rows = data.is_pandas(endog), y.index
-        self._name, self._v = y.columns[0], pd.Series(np.array(y)[:, 0])
-        self._others = {
-            what: frame.reset_index(drop=True)
-            for what, frame in zip(others, rest, strict=True)
-        }
-        check_nobs(len(y), self._needed(1), "a forest with these windows")
-        data.check_varies(y.to_numpy(), [self._name])
-        if self._log and self._v.min() <= 0:
+        self._sample = sample = ForestSample(
+            v=pd.Series(np.array(y)[:, 0]),
+            others={
+                what: frame.reset_index(drop=True)
+                for what, frame in zip(others, rest, strict=True)
+            },
+            windows=windows,
+            log=log,
+            direction=direction,
+            average=average,
+            name=y.columns[0],
+            rows=y.index,
+            labelled=data.is_pandas(endog),
+        )
+        check_nobs(len(y), sample.needed(1), "a forest with these windows")
+        data.check_varies(y.to_numpy(), [sample.name])
+        if sample.log and sample.v.min() <= 0:
             raise ValueError(
-                f"{self._name!r} is {self._v.min():g} in row "
-                f"{label(y.index[self._v.argmin()])}, which has no logarithm. If it is "
-                "in logarithms already, or can be zero, pass log=False."
+                f"{sample.name!r} is {sample.v.min():g} in row "
+                f"{label(y.index[sample.v.argmin()])}, which has no logarithm. If it "
+                "is in logarithms already, or can be zero, pass log=False."
             )
 
     def __repr__(self) -> str:
-        return f"<ForestHAR of {self._name!r}: {len(self._v)} observations>"
-
-    def _first(self, horizon: int) -> int:
-        """Return the first row that has all its features."""
-        reaches_back = self._others.keys() - {"exog"} or self._average & self._direction
-        longest = max(*self._windows, 6 * self._direction, horizon * bool(reaches_back))
-        return longest - 1
-
-    def _needed(self, horizon: int) -> int:
-        return self._first(horizon) + horizon + MIN_ROWS
-
-    def _level(self, horizon: int) -> FloatArray:
-        """Return the target by the date at which it ends, (T,)."""
-        return self._v.rolling(horizon if self._average else 1).mean().to_numpy()
-
-    def _features(self, horizon: int) -> pd.DataFrame:
-        """Return what is known at each date, for forecasts of this horizon."""
-        found = {
-            f"mean{w}.{self._name}": self._v.rolling(w).mean() for w in self._windows
-        }
-        for name, what, sign in (
-            ("jumps", "jumps", 1),
-            ("gains", "returns", 1),
-            ("losses", "returns", -1),
-        ):
-            if what in self._others:
-                part = sign * (sign * self._others[what].iloc[:, 0]).clip(lower=0)
-                found[name] = part.rolling(horizon).mean()
-        return pd.concat([pd.DataFrame(found), self._others.get("exog")], axis=1)
-
-    def _indicators(self) -> FloatArray:
-        """Return the classifier's own features, (T, 3): EMA, MACD and RSI."""
-        ema = [self._v.ewm(span=span, adjust=False).mean() for span in (5, 12, 26)]
-        change = self._v.diff()
-        rises, moves = (
-            x.rolling(5).mean() for x in (change.clip(lower=0), change.abs())
-        )
-        return np.column_stack([ema[0], ema[1] - ema[2], (rises / moves).fillna(0.5)])
+        sample = self._sample
+        return f"<ForestHAR of {sample.name!r}: {len(sample.v)} observations>"
 
     def _grow(
         self,
@@ -203,37 +175,33 @@ class ForestHAR:
         task: tuple[int, IntArray],
     ) -> Grown:
         """Train on the targets that end by the first origin, and forecast from all."""
-        horizon, origins = task
-        rows = np.arange(self._first(horizon), origins[0] - horizon + 1)[
-            -(window or 0) :
-        ]
-        used, level, known = (
-            np.r_[rows, origins],
-            self._level(horizon),
-            slice(len(rows)),
-        )
+        sample, (horizon, origins) = self._sample, task
+        rows = np.arange(sample.first(horizon), origins[0] - horizon + 1)
+        rows = rows[-(window or 0) :]
+        used, known = np.r_[rows, origins], slice(len(rows))
+        level = sample.level(horizon)
 
         def standardized(values: FloatArray) -> FloatArray:
             # scikit-learn works in single precision, and ignores gaps below 1e-7.
             spread = values[known].std(axis=0)
             return (values - values[known].mean(axis=0)) / np.where(spread, spread, 1)
 
-        x = standardized(self._features(horizon).to_numpy()[used])
+        x = standardized(sample.features(horizon).to_numpy()[used])
         target, probability, hit_rate = level[rows + horizon], None, np.nan
-        if self._direction:
-            wide = np.column_stack([x, standardized(self._indicators()[used])])
+        if sample.direction:
+            wide = np.column_stack([x, standardized(sample.indicators()[used])])
             rose = (target > level[rows]).astype(float)
             classifier = _ensemble().RandomForestClassifier(**settings)
             # Trained on the true direction, the forest would trust the guess too much.
             probability = _predict(classifier.fit(wide[known], rose), wide, rose)
             hit_rate = float(np.mean((probability[known] > 0.5) == rose))
             x = np.column_stack([x, probability])
-        target = np.log(target) if self._log else target
+        target = np.log(target) if sample.log else target
         y = standardized(target)
         forest = _ensemble().RandomForestRegressor(**settings).fit(x[known], y)
         scores = _predict(forest, x, y)
         predicted = target.mean() + target.std() * scores
-        if self._log:
+        if sample.log:
             predicted = np.exp(predicted) * np.exp(target - predicted[known]).mean()
         rsquared = 1 - float(np.mean((y - scores[known]) ** 2))
         importances = forest.feature_importances_
@@ -247,9 +215,9 @@ class ForestHAR:
         leaf = options.check_int(
             settings["min_samples_leaf"], "min_samples_leaf", 1, rows // 4
         )
-        nodes = 1.3 * len(self._v) / leaf * settings["n_estimators"]
+        nodes = 1.3 * len(self._sample.v) / leaf * settings["n_estimators"]
         options.check_storage(
-            10 * nodes * (forests + self._direction),
+            10 * nodes * (forests + self._sample.direction),
             "Use fewer horizons or trees, or a larger min_samples_leaf.",
         )
 
@@ -294,15 +262,16 @@ class ForestHAR:
         >>> ForestHAR(v).fit(steps=(1, 5), n_estimators=20)
         <Forest forecasts of 'y': 200 observations, 2 horizons>
         """
-        horizons, nobs = _spans(steps, "steps"), len(self._v)
+        sample = self._sample
+        horizons, nobs = _spans(steps, "steps"), len(sample.v)
         settings = _settings(n_estimators, min_samples_leaf, max_features, rng)
-        needed = self._needed(horizons[-1])
+        needed = sample.needed(horizons[-1])
         check_nobs(nobs, needed, f"a forest for {counted(horizons[-1], 'step')}")
         self._check_size(settings, nobs - needed + MIN_ROWS, len(horizons))
         tasks = [(horizon, np.array([nobs - 1])) for horizon in horizons]
         job = partial(self._grow, settings, None)
         grown = run_jobs(job, tasks, n_jobs, progress, "Forests")
-        return ForestHARResults(self, horizons, grown)
+        return ForestHARResults(self, sample, horizons, grown)
 
     def _replay(
         self, settings: dict[str, Any], window: int | None, task: tuple[int, IntArray]
@@ -349,11 +318,12 @@ class ForestHAR:
         >>> ForestHAR(v).backtest(-20, steps=2, n_estimators=20).table["nobs"].tolist()
         [20, 19]
         """
-        horizons, nobs = _spans(steps, "steps"), len(self._v)
+        sample = self._sample
+        horizons, nobs = _spans(steps, "steps"), len(sample.v)
         settings = _settings(n_estimators, min_samples_leaf, max_features, rng)
         every = min(options.check_int(refit_every, "refit_every", 1), nobs)
-        calendar = Calendar.plain(self._rows)
-        first, needed = locate(calendar, start, "start"), self._needed(horizons[-1])
+        calendar = Calendar.plain(sample.rows)
+        first, needed = locate(calendar, start, "start"), sample.needed(horizons[-1])
         if not needed <= first <= nobs - horizons[-1]:
             raise ValueError(
                 f"start={start!r} must leave {needed} rows before it to fit, and "
@@ -373,15 +343,15 @@ class ForestHAR:
         made = run_jobs(job, tasks, n_jobs, progress, "Backtest")
         origin = np.concatenate([origins for _, origins in tasks])
         ahead = np.concatenate([np.full(len(origins), h) for h, origins in tasks])
-        labels = self._rows.to_flat_index()
+        labels = sample.rows.to_flat_index()
         index = pd.MultiIndex.from_arrays(
-            [labels[origin], ahead, [self._name] * len(origin)],
+            [labels[origin], ahead, [sample.name] * len(origin)],
             names=["origin", "horizon", "variable"],
         )
         columns = {
             "date": labels[origin + ahead],
             "actual": np.concatenate(
-                [self._level(h)[first - 1 + h :] for h in horizons]
+                [sample.level(h)[first - 1 + h :] for h in horizons]
             ),
             "forecast": np.concatenate(made),
         }

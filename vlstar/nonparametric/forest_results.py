@@ -16,6 +16,7 @@ from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table
 from vlstar.common.timeindex import future_index, label
 from vlstar.common.types import AxesLike, FloatArray, IntArray
+from vlstar.nonparametric.forest_sample import ForestSample
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,19 +67,24 @@ class ForestHARResults(HandsOutCopies):
     """
 
     def __init__(
-        self, model: Any, horizons: Sequence[int], grown: Sequence[Grown]
+        self,
+        model: Any,
+        sample: ForestSample,
+        horizons: Sequence[int],
+        grown: Sequence[Grown],
     ) -> None:
-        self.model, columns = model, pd.Index(horizons, name="horizon")
+        self.model, self._sample = model, sample
+        columns = pd.Index(horizons, name="horizon")
         self.estimators = {h: g.forest for h, g in zip(horizons, grown, strict=True)}
         self._forecast = np.array([g.predicted[-1] for g in grown])
         self._trained = [len(g.rows) for g in grown]
-        fitted = np.full((len(model._v), len(horizons)), np.nan)
+        fitted = np.full((len(sample.v), len(horizons)), np.nan)
         for column, horizon, g in zip(fitted.T, horizons, grown, strict=True):
             column[g.rows + horizon] = g.predicted[:-1]
-        labelled = pd.DataFrame(fitted, model._rows, columns)
-        self.fittedvalues = labelled if model._labelled else fitted
+        labelled = pd.DataFrame(fitted, sample.rows, columns)
+        self.fittedvalues = labelled if sample.labelled else fitted
         self.rsquared = pd.Series([g.rsquared for g in grown], columns, name="rsquared")
-        names = [*model._features(1), *["direction"] * model._direction]
+        names = [*sample.features(1), *["direction"] * sample.direction]
         shares = np.column_stack([g.importances for g in grown])
         self.importances = pd.DataFrame(shares, names, columns)
         self.probability = self.hit_rate = None
@@ -90,7 +96,7 @@ class ForestHARResults(HandsOutCopies):
 
     def __repr__(self) -> str:
         return (
-            f"<Forest forecasts of {self.model._name!r}: {len(self.model._v)} "
+            f"<Forest forecasts of {self._sample.name!r}: {len(self._sample.v)} "
             f"observations, {counted(len(self._forecast), 'horizon')}>"
         )
 
@@ -110,10 +116,10 @@ class ForestHARResults(HandsOutCopies):
         >>> ForestHAR(v).fit(3, n_estimators=20).forecast().shape
         (3,)
         """
-        model, horizons = self.model, self.rsquared.index.to_numpy()
-        dates = future_index(model._rows, horizons[-1])[horizons - 1]
+        sample, horizons = self._sample, self.rsquared.index.to_numpy()
+        dates = future_index(sample.rows, horizons[-1])[horizons - 1]
         values = self._forecast.copy()
-        return pd.Series(values, dates, name=model._name) if model._labelled else values
+        return pd.Series(values, dates, name=sample.name) if sample.labelled else values
 
     def summary(self) -> Summary:
         """Tabulate the forecasts, their out-of-bag fit and the features' importance.
@@ -130,13 +136,13 @@ class ForestHARResults(HandsOutCopies):
         >>> "mean22.y" in str(ForestHAR(v).fit(n_estimators=20).summary())
         True
         """
-        model = self.model
-        target = "mean of the next k" if model._average else "k steps ahead"
+        sample = self._sample
+        target = "mean of the next k" if sample.average else "k steps ahead"
         facts = [
-            ("Dep. Variable", model._name),
-            ("No. Observations", len(model._v)),
+            ("Dep. Variable", sample.name),
+            ("No. Observations", len(sample.v)),
             ("Target", target),
-            ("Fitted in", "logarithms" if model._log else "levels"),
+            ("Fitted in", "logarithms" if sample.log else "levels"),
         ]
         figures = pd.concat([self.rsquared, self.hit_rate, self.probability], axis=1)
         figures = figures.assign(nobs=self._trained, forecast=self._forecast)
@@ -182,15 +188,15 @@ class ForestHARResults(HandsOutCopies):
         >>> v = np.random.default_rng(0).lognormal(size=200)
         >>> fig = ForestHAR(v).fit(n_estimators=20).plot()
         """
-        model, horizons = self.model, list(self.rsquared.index)
+        sample, horizons = self._sample, list(self.rsquared.index)
         h = _horizon(horizon, horizons)
         fitted = np.asarray(self.fittedvalues)[:, horizons.index(h)]
         columns = {
-            "date": model._rows.to_flat_index(),
-            "actual": model._level(h),
+            "date": sample.rows.to_flat_index(),
+            "actual": sample.level(h),
             "forecast": fitted,
         }
-        title = f"{model._name}, {counted(h, 'step')} ahead, out of bag"
+        title = f"{sample.name}, {counted(h, 'step')} ahead, out of bag"
         return _plot(pd.DataFrame(columns), title, fig, ax, figsize, kwargs)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import graphlib
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,10 @@ from vlstar.common.calendar import read_aligned, read_series
 from vlstar.common.inputs import check_nobs, has_names, one_series
 from vlstar.common.parallel import run_jobs
 from vlstar.common.timeindex import label
-from vlstar.common.types import Data, FloatArray, Key, Seed
+from vlstar.common.types import Data, Key, Seed
 from vlstar.exceptions import VLSTARWarning
 from vlstar.nonparametric.mixture_results import MAX_DRAWS, DirichletMixtureResults
+from vlstar.nonparametric.mixture_sample import MixtureSample, stack_columns
 from vlstar.nonparametric.mixture_sampler import Chain
 
 MAX_NOBS = 100_000
@@ -24,13 +26,46 @@ MAX_SERIES = 20
 Pair = tuple[float, float]
 
 
-def _pair(given: Any, name: str, above: float = 0.0) -> Pair:
+def _pair(given: Pair, name: str, above: float = 0.0) -> Pair:
     if data.shape_of(given) != (2,):
         raise TypeError(f"{name} must be a pair of numbers, not {given!r}.")
     first, second = given
-    return options.check_float(first, f"{name}[0]", above), options.check_float(
-        second, f"{name}[1]", 0.0
-    )
+    first = options.check_float(first, f"{name}[0]", above)
+    return first, options.check_float(second, f"{name}[1]", 0.0)
+
+
+def _source(column: pd.Series, y: pd.DataFrame, exog: pd.DataFrame) -> int:
+    """Find a variable among the `stack_columns`, or else add it to ``exog``."""
+    known, values = stack_columns(y.to_numpy(), exog.to_numpy()), column.to_numpy()
+    same = np.abs(known - values[:, None]).max(axis=0) <= 1e-6 * np.ptp(values)
+    if same.any():
+        return int(np.argmax(same))
+    if column.name in exog or column.name in y:
+        raise ValueError(
+            f"Two different variables are named {column.name!r}. Rename one."
+        )
+    exog[column.name] = values.copy()
+    return known.shape[1]
+
+
+def _recursive_order(
+    names: list[str], equations: list[dict[str, int]], scales: list[int]
+) -> list[int]:
+    """Order the equations so that each reads only earlier ones."""
+    n = len(names)
+    reads = {
+        k: {(j - 1) % n for j in (*terms.values(), scales[k]) if 0 < j <= 2 * n}
+        for k, terms in enumerate(equations)
+    }
+    try:
+        return list(graphlib.TopologicalSorter(reads).static_order())
+    except graphlib.CycleError as error:
+        circle = options.listing(names[k] for k in error.args[1][1:])
+        raise ValueError(
+            f"The equations of {circle} read their own or each other's values at "
+            "the same date, so they define no density. Use lags, or list each "
+            "one's regressors in exog: by default it reads the earlier columns."
+        ) from None
 
 
 class DirichletMixture:
@@ -86,23 +121,20 @@ class DirichletMixture:
         prior: Pair | Mapping[Key, Pair] | None = None,
         concentration: Pair = (2, 10),
     ) -> None:
-        self._concentration = shape, rate = _pair(concentration, "concentration")
+        shape, rate = _pair(concentration, "concentration")
         options.check_float(shape / rate, "The prior mean of the concentration", 0, 20)
         y, calendar = read_series(endog)
         options.check_int(len(y), "The number of rows", 1, MAX_NOBS)
         n = options.check_int(y.shape[1], "The number of series", 1, MAX_SERIES)
-        self._names, self._labelled = list(y.columns), data.is_pandas(endog)
+        names = list(y.columns)
 
         def by_equation(given: Any) -> dict[int, Any]:
             if not isinstance(given, Mapping):
                 return {} if given is None else dict.fromkeys(range(n), given)
-            return {
-                options.position(k, self._names, "equation"): v
-                for k, v in given.items()
-            }
+            return {options.position(k, names, "equation"): v for k, v in given.items()}
 
         priors = by_equation(prior)
-        self._prior = np.array(
+        nu_and_s = np.array(
             [_pair(priors.get(k, (5, 5)), "prior", 2) for k in range(n)]
         )
         frames = {}
@@ -114,44 +146,53 @@ class DirichletMixture:
                 frame = data.as_floats(calendar.align(given, what, beside="endog"))
                 frame = one_series(frame, given, what) if what == "scale" else frame
                 if isinstance(argument, Mapping) and not has_names(given):
-                    frame = frame.add_suffix(f".{self._names[k]}")
+                    frame = frame.add_suffix(f".{names[k]}")
                 frames[what, k] = frame
         y, *trimmed = data.trim(y, *frames.values())
         frames = dict(zip(frames, trimmed, strict=True))
-        self._y, self._exog = np.array(y), y.iloc[:, :0].copy()
+        values, external = np.array(y), y.iloc[:, :0].copy()
         check_nobs(len(y), 20, "a mixture")
-        data.check_varies(self._y, self._names)
+        data.check_varies(values, names)
 
-        # Regressors and scales are numbered as the columns of `_columns`.
-        self._terms: list[dict[str, int]] = []
-        self._scales: list[int] = []
+        # Regressors and scales are numbered as the columns of `stack_columns`.
+        equations: list[dict[str, int]] = []
+        scales: list[int] = []
         for k in range(n):
             replaced = isinstance(exog, Mapping) and ("exog", k) in frames
-            terms = {
-                name: 1 + i for i, name in enumerate(self._names[: k * (not replaced)])
-            }
+            terms = {name: 1 + i for i, name in enumerate(names[: k * (not replaced)])}
             for name, column in frames.get(("exog", k), y.iloc[:, :0]).items():
                 if not data.is_constant(column.to_numpy()):
                     if name in ("const", "sigma2", *terms):
                         raise ValueError(
-                            f"Equation {self._names[k]!r} already has a term {name!r}. "
+                            f"Equation {names[k]!r} already has a term {name!r}. "
                             "Rename it in exog, or leave it out."
                         )
-                    terms[name] = self._source(column)
-            self._terms.append({"const": 0, **terms})
+                    terms[name] = _source(column, y, external)
+            equations.append({"const": 0, **terms})
             h = frames["scale", k].iloc[:, 0] if ("scale", k) in frames else None
             if h is not None and h.min() <= 0:
                 raise ValueError(
                     f"scale must be positive, but {h.name!r} is {h.min():g} in row "
                     f"{label(h.idxmin())}."
                 )
-            self._scales.append(0 if h is None else self._source(h))
-        self._order, self._standardize = self._recursive_order(), True
-        columns = self._columns(self._y, self._exog.to_numpy())
-        for k, terms in enumerate(self._terms):
-            check_nobs(len(y), 2 * len(terms) + 2, f"equation {self._names[k]!r}")
+            scales.append(0 if h is None else _source(h, y, external))
+        self._sample = MixtureSample(
+            y=values,
+            exog=external,
+            terms=equations,
+            scales=scales,
+            order=_recursive_order(names, equations, scales),
+            prior=nu_and_s,
+            concentration=(shape, rate),
+            standardize=True,
+            names=names,
+            labelled=data.is_pandas(endog),
+        )
+        columns = self._sample.columns()
+        for k, terms in enumerate(equations):
+            check_nobs(len(y), 2 * len(terms) + 2, f"equation {names[k]!r}")
             used = columns[:, [*terms.values(), 1 + k]]
-            data.check_independent(used, [*terms, self._names[k]], "variables")
+            data.check_independent(used, [*terms, names[k]], "variables")
 
     @classmethod
     def risk_return(cls, returns: Data, rv: Data) -> DirichletMixture:
@@ -208,87 +249,17 @@ class DirichletMixture:
             scale={"returns": v},
             prior={"returns": (5, 5), "log_rv": (6, 3)},
         )
-        model._standardize = False
+        model._sample = replace(model._sample, standardize=False)
         return model
 
     def __repr__(self) -> str:
-        names = options.listing(self._names)
-        return f"<DirichletMixture of {names}: {len(self._y)} observations>"
+        names = options.listing(self._sample.names)
+        return f"<DirichletMixture of {names}: {len(self._sample.y)} observations>"
 
     @property
     def exog(self) -> pd.DataFrame:
         """The regressors and scales that are not made of ``endog`` at the same date."""
-        return self._exog.copy()
-
-    @staticmethod
-    def _columns(y: FloatArray, x: FloatArray) -> FloatArray:
-        """Return [1, y, exp(y), x] for y, (R, n), and x, (R, m)."""
-        return np.column_stack([np.ones(len(y)), y, np.exp(np.clip(y, -300, 300)), x])
-
-    def _source(self, column: pd.Series) -> int:
-        """Find a variable among the `_columns`, or else add it to ``exog``."""
-        known, values = self._columns(self._y, self._exog.to_numpy()), column.to_numpy()
-        same = np.abs(known - values[:, None]).max(axis=0) <= 1e-6 * np.ptp(values)
-        if same.any():
-            return int(np.argmax(same))
-        if column.name in self._exog or column.name in self._names:
-            raise ValueError(
-                f"Two different variables are named {column.name!r}. Rename one."
-            )
-        self._exog[column.name] = values.copy()
-        return known.shape[1]
-
-    def _recursive_order(self) -> list[int]:
-        """Order the equations so that each reads only earlier ones."""
-        n = len(self._names)
-        reads = {
-            k: {
-                (j - 1) % n
-                for j in (*terms.values(), self._scales[k])
-                if 0 < j <= 2 * n
-            }
-            for k, terms in enumerate(self._terms)
-        }
-        try:
-            return list(graphlib.TopologicalSorter(reads).static_order())
-        except graphlib.CycleError as error:
-            circle = options.listing(self._names[k] for k in error.args[1][1:])
-            raise ValueError(
-                f"The equations of {circle} read their own or each other's values at "
-                "the same date, so they define no density. Use lags, or list each "
-                "one's regressors in exog: by default it reads the earlier columns."
-            ) from None
-
-    def _rows(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Return the sampler's rows, and the map from its parameters to the user's.
-
-        That is matrix, (n, p + 1, p + 1), times [b, sigma2], plus offset, (n, p + 1).
-        """
-        columns, n = self._columns(self._y, self._exog.to_numpy()), len(self._names)
-        width = max(map(len, self._terms)) + 1
-        options.check_storage(5 * n * len(columns) * width, "Use fewer regressors.")
-        rows = np.zeros((n, len(columns), width))
-        matrix, offset = np.zeros((n, width, width)), np.zeros((n, width))
-        for k, terms in enumerate(self._terms):
-            values, h = (
-                columns[:, [*terms.values(), 1 + k]],
-                columns[:, self._scales[k]],
-            )
-            centre, spread = np.zeros(len(terms) + 1), np.ones(len(terms) + 1)
-            size, own = 1.0, np.arange(len(terms))
-            if self._standardize:
-                centre[1:], spread[1:] = (
-                    values[:, 1:].mean(axis=0),
-                    values[:, 1:].std(axis=0),
-                )
-                size = float(h.mean())
-            rows[k][:, [*own, -1]] = (
-                (values - centre) / spread / np.sqrt(h / size)[:, None]
-            )
-            matrix[k, own, own] = spread[-1] / spread[:-1]
-            matrix[k, 0, own] -= centre[:-1] * spread[-1] / spread[:-1]
-            matrix[k, -1, -1], offset[k, 0] = spread[-1] ** 2 / size, centre[-1]
-        return rows, matrix, offset
+        return self._sample.exog.copy()
 
     def fit(
         self,
@@ -326,20 +297,23 @@ class DirichletMixture:
         draws = options.check_int(draws, "draws", 10, MAX_DRAWS)
         burn = options.check_int(burn, "burn", 0, MAX_DRAWS)
         thin = options.check_int(thin, "thin", 1, draws // 10)
-        (rows, matrix, offset), (shape, rate) = self._rows(), self._concentration
+        sample = self._sample
+        rows, matrix, offset = sample.sampler_rows()
+        shape, rate = sample.concentration
         n, nobs, _ = rows.shape
         components = 5 + 2 * shape / rate * np.log(nobs)
         options.check_storage(
             4 * draws / thin * components * offset.size, "Use a larger thin."
         )
-        start = shape / rate, np.zeros(nobs, dtype=np.intp), np.ones((1, n))
         chain = Chain(
-            self._prior[:, 0],
-            self._prior[:, 1],
-            shape,
-            rate,
-            options.check_rng(rng),
-            *start,
+            nu=sample.prior[:, 0],
+            s=sample.prior[:, 1],
+            shape=shape,
+            rate=rate,
+            rng=options.check_rng(rng),
+            kappa=shape / rate,
+            labels=np.zeros(nobs, dtype=np.intp),
+            variances=np.ones((1, n)),
         )
         total, kept = np.zeros((nobs, *offset.shape)), []
 
@@ -358,4 +332,4 @@ class DirichletMixture:
         sweeps = range(1 - burn, draws + 1)
         tasks = [sweeps[i : i + 100] for i in range(0, len(sweeps), 100)]
         run_jobs(advance, tasks, 1, progress, "Sampling", [len(task) for task in tasks])
-        return DirichletMixtureResults(self, kept, total / len(kept))
+        return DirichletMixtureResults(self, sample, kept, total / len(kept))

@@ -10,10 +10,12 @@ import pandas as pd
 
 from vlstar.common import options, plotting
 from vlstar.common.inputs import read_points
+from vlstar.common.intervals import equal_tailed
 from vlstar.common.parallel import run_jobs
 from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table
 from vlstar.common.types import AxesLike, Data, FloatArray, IntArray, Key, Keys, Seed
+from vlstar.nonparametric.mixture_sample import MixtureSample, stack_columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,59 +54,61 @@ class DirichletMixtureResults(HandsOutCopies):
     def __init__(
         self,
         model: Any,
+        sample: MixtureSample,
         kept: list[tuple[float, FloatArray, IntArray, FloatArray]],
         by_date: FloatArray,
     ) -> None:
         kappas, weights, counts, params = zip(*kept, strict=True)
-        self.model, self.concentration = model, np.array(kappas)
+        self.model, self._sample = model, sample
+        self.concentration = np.array(kappas)
         self.n_clusters = np.array([np.count_nonzero(count) for count in counts])
         # The components of all draws in a row, and where each draw's begin.
         self._starts = np.cumsum([0, *map(len, weights[:-1])])
         self._weights, self._params = np.concatenate(weights), np.concatenate(params)
         cells = [
-            (k, j, model._names[k], term)
-            for k, terms in enumerate(model._terms)
+            (k, j, sample.names[k], term)
+            for k, terms in enumerate(sample.terms)
             for j, term in [*enumerate(terms), (-1, "sigma2")]
         ]
         k, j, *names = map(list, zip(*cells, strict=True))
         columns = pd.MultiIndex.from_arrays(names, names=["equation", "term"])
-        self.params = pd.DataFrame(by_date[:, k, j], model._exog.index, columns)
+        self.params = pd.DataFrame(by_date[:, k, j], sample.exog.index, columns)
         shares = np.concatenate(counts)[:, None] / len(by_date)
         self._averages = np.add.reduceat(shares * self._params[:, k, j], self._starts)
 
     def __repr__(self) -> str:
         return (
-            f"<Dirichlet mixture of {options.listing(self.model._names)}: "
-            f"{len(self.model._y)} observations, {len(self._starts)} draws>"
+            f"<Dirichlet mixture of {options.listing(self._sample.names)}: "
+            f"{len(self._sample.y)} observations, {len(self._starts)} draws>"
         )
 
     def _normal(
         self, k: int, columns: FloatArray, which: IntArray | slice = slice(None)
     ) -> tuple[FloatArray, FloatArray]:
         """Return equation k's mean and variance, for one row or one a component."""
-        terms, params = list(self.model._terms[k].values()), self._params[which, k]
+        terms, params = list(self._sample.terms[k].values()), self._params[which, k]
         mean = np.einsum("...p,...p->...", columns[..., terms], params[:, : len(terms)])
-        return mean, params[:, -1] * columns[..., self.model._scales[k]]
+        return mean, params[:, -1] * columns[..., self._sample.scales[k]]
 
     def _errors(self, row: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the standardized errors, and the standard deviations: (n, C) each."""
-        n = len(self.model._names)
+        n = len(self._sample.names)
         mean, variance = np.swapaxes([self._normal(k, row) for k in range(n)], 0, 1)
         return (row[1 : 1 + n, None] - mean) / np.sqrt(variance), np.sqrt(variance)
 
     def _points(self, y: FloatArray, exog: Data | None) -> FloatArray:
         """Return the model's columns for y, (R, n), and the user's ``exog``."""
-        model, names = self.model, list(self.model._exog)
+        sample, names = self._sample, list(self._sample.exog)
         if exog is not None and not names:
             raise ValueError("This model has no exog. Leave it out.")
         x = read_points(exog, names, "exog", MAX_POINTS) if names else np.empty((1, 0))
         if len(x) != len(y) and 1 not in (len(x), len(y)):
             raise ValueError(f"exog must have one row or {len(y)}, not {len(x)}.")
         count = max(len(x), len(y))
-        columns = model._columns(
+        columns = stack_columns(
             *(np.broadcast_to(a, (count, a.shape[1])) for a in (y, x))
         )
-        external = [j for j in model._scales if j > 2 * y.shape[1]]
+        external = [j for j in sample.scales if j > 2 * y.shape[1]]
         if (columns[:, external] <= 0).any():
             raise ValueError("The scale in exog must be positive.")
         return columns
@@ -138,7 +142,7 @@ class DirichletMixtureResults(HandsOutCopies):
             logs = -(errors**2 / 2 + np.log(sd * np.sqrt(2 * np.pi))).sum(axis=0)
             return float(self._weights @ np.exp(logs)) / len(self._starts)
 
-        points = self._points(read_points(y, self.model._names, "y", MAX_POINTS), exog)
+        points = self._points(read_points(y, self._sample.names, "y", MAX_POINTS), exog)
         return np.array(run_jobs(density, list(points), title="Density"))
 
     def conditional_mean(
@@ -172,9 +176,9 @@ class DirichletMixtureResults(HandsOutCopies):
         >>> res.conditional_mean("y", {"x": [-1, 1]})["mean"].round().tolist()
         [-2.0, 2.0]
         """
-        model, alpha = self.model, options.check_level(alpha, "alpha")
-        n, target = len(model._names), options.position(variable, model._names)
-        names = others = [name for name in model._names if name != model._names[target]]
+        sample, alpha = self._sample, options.check_level(alpha, "alpha")
+        n, target = len(sample.names), options.position(variable, sample.names)
+        names = others = [name for name in sample.names if name != sample.names[target]]
         if isinstance(given, Mapping | pd.DataFrame):
             names = [
                 others[i]
@@ -183,21 +187,21 @@ class DirichletMixtureResults(HandsOutCopies):
         if not names:
             raise ValueError("There is no other series to condition on.")
         values = read_points(given, names, "given", MAX_POINTS)
-        free = [k for k in range(n) if model._names[k] not in names]
+        free = [k for k in range(n) if sample.names[k] not in names]
         for k in free:
-            curved = any(1 + n + k in terms.values() for terms in model._terms)
-            if curved or {1 + k, 1 + n + k} & set(model._scales):
+            curved = any(1 + n + k in terms.values() for terms in sample.terms)
+            if curved or {1 + k, 1 + n + k} & set(sample.scales):
                 raise ValueError(
-                    f"{model._names[k]!r} must be given, since another equation has it "
+                    f"{sample.names[k]!r} must be given, since another equation has it "
                     "as a scale or reads its exponential."
                 )
-        centre = model._y.mean(axis=0)
+        centre = sample.y.mean(axis=0)
         y = np.tile(centre, (len(values), 1))
-        y[:, [model._names.index(name) for name in names]] = values
+        y[:, [sample.names.index(name) for name in names]] = values
         # The errors are linear in the series that are not given, so within a component
         # those are normal, with the least squares solution as their mean.
         slopes = np.tile(np.eye(n)[:, free], (len(self._weights), 1, 1))
-        for k, terms in enumerate(model._terms):
+        for k, terms in enumerate(sample.terms):
             for j, source in enumerate(terms.values()):
                 if source - 1 in free:
                     slopes[:, k, free.index(source - 1)] -= self._params[:, k, j]
@@ -209,17 +213,13 @@ class DirichletMixtureResults(HandsOutCopies):
             b, a = slopes / sd.T[..., None], errors.T[..., None]
             gram = b.swapaxes(1, 2) @ b
             step = -np.linalg.solve(gram, b.swapaxes(1, 2) @ a)
-            deviance = ((a + b @ step) ** 2).sum(axis=(1, 2)) + np.linalg.slogdet(gram)[
-                1
-            ]
+            log_det = np.linalg.slogdet(gram)[1]
+            deviance = ((a + b @ step) ** 2).sum(axis=(1, 2)) + log_det
             logs = log_weights - deviance / 2 - np.log(sd).sum(axis=0)
             odds = np.exp(logs - np.maximum.reduceat(logs, self._starts).repeat(sizes))
             means = centre[target] + step[:, free.index(target), 0]
             top, bottom = np.add.reduceat([odds * means, odds], self._starts, axis=1)
-            return [
-                np.mean(top / bottom),
-                *np.quantile(top / bottom, [alpha / 2, 1 - alpha / 2]),
-            ]
+            return [np.mean(top / bottom), *equal_tailed(top / bottom, alpha)]
 
         points = self._points(y, exog)
         table = pd.DataFrame(
@@ -227,7 +227,7 @@ class DirichletMixtureResults(HandsOutCopies):
             columns=["mean", "lower", "upper"],
         )
         table.index = (
-            pd.DataFrame(points[:, 1 : 1 + n], columns=model._names)
+            pd.DataFrame(points[:, 1 : 1 + n], columns=sample.names)
             .set_index(names)
             .index
         )
@@ -237,17 +237,17 @@ class DirichletMixtureResults(HandsOutCopies):
         self, points: FloatArray, rng: np.random.Generator
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Draw y for rows of the columns, with its means and variances: (R, n) each."""
-        model, n = self.model, len(self.model._names)
+        sample, n = self._sample, len(self._sample.names)
         which = rng.choice(
             len(self._weights), len(points), p=self._weights / self._weights.sum()
         )
         y, mean, variance = np.zeros((3, len(points), n))
-        for k in model._order:
-            columns = model._columns(y, points[:, 1 + 2 * n :])
+        for k in sample.order:
+            columns = stack_columns(y, points[:, 1 + 2 * n :])
             mean[:, k], variance[:, k] = self._normal(k, columns, which)
             if (variance[:, k] <= 0).any():
                 raise ValueError(
-                    f"The scale of {model._names[k]!r} is another series, which was "
+                    f"The scale of {sample.names[k]!r} is another series, which was "
                     "drawn below zero. Model that series' logarithm instead."
                 )
             y[:, k] = rng.normal(mean[:, k], np.sqrt(variance[:, k]))
@@ -280,16 +280,16 @@ class DirichletMixtureResults(HandsOutCopies):
         >>> DirichletMixture(y).fit(200, 50).rvs(5, rng=0).shape
         (5, 2)
         """
-        model, size = self.model, options.check_int(size, "size", 1, MAX_DRAWS)
-        n = len(model._names)
+        sample, size = self._sample, options.check_int(size, "size", 1, MAX_DRAWS)
+        n = len(sample.names)
         options.check_storage(
-            size * (12 * n + 4 * model._exog.shape[1]), "Use a smaller size."
+            size * (12 * n + 4 * sample.exog.shape[1]), "Use a smaller size."
         )
         points = self._points(np.zeros((size, n)), exog)
         if len(points) != size:
             raise ValueError(f"exog has {len(points)} rows. Pass size={len(points)}.")
         y = self._simulate(points, options.check_rng(rng))[0]
-        return pd.DataFrame(y, columns=model._names) if model._labelled else y
+        return pd.DataFrame(y, columns=sample.names) if sample.labelled else y
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give posterior intervals for the parameters, averaged over the dates.
@@ -312,8 +312,7 @@ class DirichletMixtureResults(HandsOutCopies):
         >>> DirichletMixture(y).fit(200, 50).conf_int().shape
         (2, 2)
         """
-        half = options.check_level(alpha, "alpha") / 2
-        ends = np.quantile(self._averages, [half, 1 - half], axis=0)
+        ends = equal_tailed(self._averages, alpha)
         return pd.DataFrame(ends.T, self.params.columns, ["lower", "upper"])
 
     def summary(self) -> Summary:
@@ -332,7 +331,7 @@ class DirichletMixtureResults(HandsOutCopies):
         True
         """
         facts = [
-            ("No. Observations", len(self.model._y)),
+            ("No. Observations", len(self._sample.y)),
             ("Draws kept", len(self._starts)),
             ("Mean no. clusters", self.n_clusters.mean()),
             ("Mean concentration", self.concentration.mean()),
@@ -384,15 +383,15 @@ class DirichletMixtureResults(HandsOutCopies):
         >>> y = np.random.default_rng(0).normal(size=100)
         >>> fig = DirichletMixture(y).fit(200, 50).plot()
         """
-        model, rng = self.model, np.random.default_rng(0)
-        chosen = options.positions(variables, model._names)
+        sample, rng = self._sample, np.random.default_rng(0)
+        chosen = options.positions(variables, sample.names)
         line = plotting.line_options(kwargs, label="Mixture", **plotting.style(0))
         fig, axes = plotting.panels(len(chosen) + 1, fig, ax, figsize)
-        points = model._columns(model._y, model._exog.to_numpy())
+        points = sample.columns()
         _, mean, variance = self._simulate(rng.choice(points, 10_000), rng)
         for k, panel in zip(chosen, axes, strict=False):
             _, edges, _ = panel.hist(
-                model._y[:, k], 50, density=True, color="0.8", label="Data"
+                sample.y[:, k], 50, density=True, color="0.8", label="Data"
             )
             grid = np.linspace(edges[0], edges[-1], 200)
             kernels = np.exp(
@@ -400,7 +399,7 @@ class DirichletMixtureResults(HandsOutCopies):
             )
             density = (kernels / np.sqrt(2 * np.pi * variance[:, k])).mean(axis=1)
             panel.plot(grid, density, **line)
-            panel.set_title(plotting.plain(model._names[k]), fontsize="medium")
+            panel.set_title(plotting.plain(sample.names[k]), fontsize="medium")
         axes[-1].plot(self.n_clusters, color=plotting.GREY, lw=0.7, drawstyle="steps")
         axes[-1].locator_params("y", integer=True, min_n_ticks=1)
         axes[-1].set(xlabel="Draw", ylabel="Clusters", xmargin=0)

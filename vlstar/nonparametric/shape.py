@@ -14,7 +14,6 @@ from vlstar.estimation.fit import Fit
 from vlstar.nonparametric.bootstrap import specification_test
 from vlstar.nonparametric.curves import Curve
 from vlstar.nonparametric.smooth import SmoothCoefficients
-from vlstar.nonparametric.smooth_results import coefficient_curves
 
 
 def _switching(fit: Fit, equations: list[int]) -> dict[tuple[int, int], BoolArray]:
@@ -73,7 +72,7 @@ def shape_curves(
             bandwidth=bandwidth,
         ).fit()
         rival = _coefficients(fit, i, v, smooth.grid)[:, mask]
-        groups.append(coefficient_curves(smooth, 0, shown, alpha, rival))
+        groups.append(smooth._curves(0, shown, alpha, rival))
     if not groups:
         raise ValueError(
             f"The coefficients of {listing(wanted)} do not switch, so they have no "

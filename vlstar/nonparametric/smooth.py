@@ -32,7 +32,11 @@ from vlstar.common.types import Data, FloatArray, Keys, Seed
 from vlstar.nonparametric.bootstrap import wild_signs
 from vlstar.nonparametric.instruments import MAX_DF, Stages
 from vlstar.nonparametric.kernel import QUANTILES, LocalDesign, SingularError
-from vlstar.nonparametric.smooth_results import GRID, SmoothCoefficientsResults
+from vlstar.nonparametric.smooth_results import (
+    GRID,
+    SmoothCoefficientsResults,
+    SmoothSample,
+)
 
 # Cross-validation can smooth a real curve away, so the bands then use at most this.
 _ROUGH = 0.25
@@ -41,6 +45,31 @@ _ROUGH = 0.25
 def _names_columns(given: object) -> bool:
     listed = given if isinstance(given, list | tuple) else [given]
     return bool(listed) and all(isinstance(item, str) for item in listed)
+
+
+def _suspects(
+    endogenous: Keys, z: pd.DataFrame, index_name: str, instruments: int
+) -> list[int]:
+    """Find the endogenous columns of z; there are none if it is the index."""
+    keys: Any = endogenous
+    keys = [keys] if isinstance(keys, str) or not np.iterable(keys) else list(keys)
+    is_index = [key in ("index", index_name) for key in keys]
+    if keys and all(is_index):
+        if instruments or keys == ["index"]:
+            return []
+    elif any(is_index):
+        raise ValueError(
+            "The index and regressors cannot be instrumented together. Name one "
+            "kind in endogenous."
+        )
+    if instruments < len(keys):
+        raise ValueError(
+            f"Too few instruments: {listing(keys)} in endogenous need one each, "
+            f"and instruments has {instruments}."
+        )
+    found = positions(keys, list(z.columns), "regressor")
+    data.check_varies(z.to_numpy()[:, found], list(z.columns[found]), "regressor")
+    return found
 
 
 class SmoothCoefficients:
@@ -89,11 +118,6 @@ class SmoothCoefficients:
     'reject'
     """
 
-    # Set only with instruments or constant coefficients.
-    _stages: Stages | None = None
-    _first_stage: pd.DataFrame | None = None
-    _fixed_terms: Sequence[str] = ()
-
     def __init__(
         self,
         endog: Data,
@@ -108,10 +132,9 @@ class SmoothCoefficients:
         df: int = 5,
     ) -> None:
         df = check_int(df, "df", 1, MAX_DF)
-        self._degree = check_int(degree, "degree", 0, 1)
+        degree = check_int(degree, "degree", 0, 1)
         if bandwidth is not None and not np.array_equal(bandwidth, np.inf):
             bandwidth = check_float(bandwidth, "bandwidth", 0.0)
-        self._bandwidth = bandwidth
         if index is None or isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
             raise TypeError(
                 "index must be the numbers that the coefficients vary with. For time, "
@@ -135,22 +158,21 @@ class SmoothCoefficients:
         w, q = (others.get(what, y.iloc[:, :0]) for what in ("fixed", "instruments"))
         s = one_series(others["index"], index, "index")
         y, z, s, w, q = data.trim(y, z, s, w, q)
-        self._labelled, self._rows = data.is_pandas(endog), y.index
-        self._names, self._terms = list(y.columns), list(z.columns)
-        self._index_name = s.columns[0]
-        self._y, self._z = np.array(y, order="C"), np.array(z, order="C")
-        self._s = np.array(s)[:, 0]
+        names, terms, index_name = list(y.columns), list(z.columns), s.columns[0]
+        responses, regressors = np.array(y, order="C"), np.array(z, order="C")
+        values = np.array(s)[:, 0]
         needed = max(20, 2 * z.shape[1] + y.shape[1] + 5)
         check_nobs(len(y), needed, f"a kernel regression on {z.shape[1]} regressors")
-        data.check_varies(self._y, self._names)
+        data.check_varies(responses, names)
         check_not_response(y, z, "exog")
         check_not_response(y, s, "index")
-        data.check_independent(self._z, self._terms)
-        check_distinct(self._s, self._index_name)
-        low, high = np.quantile(self._s, QUANTILES)
-        self._centre, self._scale = (low + high) / 2, (high - low) / 2
-        scaled = (self._s - self._centre) / self._scale
-        suspects, regressors = self._suspects(endogenous, q.shape[1]), self._z
+        data.check_independent(regressors, terms)
+        check_distinct(values, index_name)
+        low, high = np.quantile(values, QUANTILES)
+        centre, scale = (low + high) / 2, (high - low) / 2
+        scaled = (values - centre) / scale
+        suspects = _suspects(endogenous, z, index_name, q.shape[1])
+        stages, first_stage, corrected = None, None, regressors
         if w.shape[1] or q.shape[1]:
             columns = z.shape[1] + w.shape[1] + q.shape[1] + 1
             needed = 2 * columns * (df + 1)
@@ -160,46 +182,45 @@ class SmoothCoefficients:
             data.check_varies(q.to_numpy(), list(q.columns), "instrument")
             both = pd.concat([z, w], axis=1)
             data.check_independent(both.to_numpy(), list(both.columns))
-            arrays = np.array(w, dtype=float), np.array(q, dtype=float)
-            self._stages = Stages(
-                self._y, self._z, scaled, *arrays, suspects, df, self._degree
+            stages = Stages(
+                y=responses,
+                z=regressors,
+                s=scaled,
+                fixed=np.array(w, dtype=float),
+                instruments=np.array(q, dtype=float),
+                endogenous=suspects,
+                df=df,
+                degree=degree,
             )
-            self._fixed_terms = list(w.columns)
-            self._stages.check_fixed(self._fixed_terms)
+            stages.check_fixed(list(w.columns))
             if q.shape[1]:
-                names = [self._terms[j] for j in suspects] or [self._index_name]
-                self._first_stage = self._stages.first_stage(names)
-            regressors = self._stages.corrected()[1]
-        self._design = LocalDesign.build(regressors, scaled, self._degree)
-
-    def _suspects(self, endogenous: Keys, instruments: int) -> list[int]:
-        """Find the endogenous columns of z; there are none if it is the index."""
-        keys: Any = endogenous
-        keys = [keys] if isinstance(keys, str) or not np.iterable(keys) else list(keys)
-        is_index = [key in ("index", self._index_name) for key in keys]
-        if keys and all(is_index):
-            if instruments or keys == ["index"]:
-                return []
-        elif any(is_index):
-            raise ValueError(
-                "The index and regressors cannot be instrumented together. Name one "
-                "kind in endogenous."
-            )
-        if instruments < len(keys):
-            raise ValueError(
-                f"Too few instruments: {listing(keys)} in endogenous need one each, "
-                f"and instruments has {instruments}."
-            )
-        found = positions(keys, self._terms, "regressor")
-        data.check_varies(
-            self._z[:, found], [self._terms[j] for j in found], "regressor"
+                instrumented = [terms[j] for j in suspects] or [index_name]
+                first_stage = stages.first_stage(instrumented)
+            corrected = stages.corrected()[1]
+        self._sample = SmoothSample(
+            y=responses,
+            z=regressors,
+            s=values,
+            names=names,
+            terms=terms,
+            index_name=index_name,
+            rows=y.index,
+            labelled=data.is_pandas(endog),
+            centre=centre,
+            scale=scale,
+            degree=degree,
+            bandwidth=bandwidth,
+            design=LocalDesign.build(corrected, scaled, degree),
+            stages=stages,
+            first_stage=first_stage,
+            fixed_terms=list(w.columns),
         )
-        return found
 
     def __repr__(self) -> str:
+        sample = self._sample
         return (
-            f"<SmoothCoefficients of {listing(self._names)} in {self._index_name!r}: "
-            f"{len(self._y)} observations, degree {self._degree}>"
+            f"<SmoothCoefficients of {listing(sample.names)} in {sample.index_name!r}: "
+            f"{len(sample.y)} observations, degree {sample.degree}>"
         )
 
     def fit(
@@ -232,26 +253,29 @@ class SmoothCoefficients:
         True
         """
         repetitions, rng = check_repetitions(repetitions), check_rng(rng)
-        curves = len(GRID) * len(self._terms) * len(self._names)
-        stored = repetitions * (2 * len(self._y) + (5 if self._stages else 3) * curves)
+        sample = self._sample
+        curves = len(GRID) * len(sample.terms) * len(sample.names)
+        stored = repetitions * (
+            2 * len(sample.y) + (5 if sample.stages else 3) * curves
+        )
         check_storage(stored, "Use fewer repetitions.")
         try:
-            if self._stages is None:
+            if sample.stages is None:
                 return self._fit_plain(repetitions, rng)
-            return self._fit_in_stages(self._stages, repetitions, rng, progress)
+            return self._fit_in_stages(sample.stages, repetitions, rng, progress)
         except SingularError:
             raise ValueError(
                 "The bandwidth leaves a local regression singular: near some value of "
-                f"{self._index_name!r}, too few observations carry weight, or a "
+                f"{sample.index_name!r}, too few observations carry weight, or a "
                 "regressor does not vary. Use a larger bandwidth, or None to "
                 "cross-validate it."
             ) from None
 
     def _chosen(self, y: FloatArray) -> float:
         """Return the bandwidth, on the scale of the design."""
-        if self._bandwidth is None:
-            return self._design.cross_validate(y, GRID)
-        return self._bandwidth / self._scale
+        if self._sample.bandwidth is None:
+            return self._sample.design.cross_validate(y, GRID)
+        return self._sample.bandwidth / self._sample.scale
 
     def _rough(self, bandwidth: float) -> float:
         """Return a bandwidth that undersmooths.
@@ -259,16 +283,17 @@ class SmoothCoefficients:
         The estimate's error is its distance from that fit, which has little bias, plus
         the noise in that fit.
         """
-        rough = min(bandwidth / 2, np.inf if self._bandwidth else _ROUGH)
-        while rough < bandwidth and not self._design.is_regular(GRID, rough):
+        sample = self._sample
+        rough = min(bandwidth / 2, np.inf if sample.bandwidth else _ROUGH)
+        while rough < bandwidth and not sample.design.is_regular(GRID, rough):
             rough = min(2 * rough, bandwidth) if rough < 8 else bandwidth
         return rough
 
     def _fit_plain(
         self, repetitions: int, rng: np.random.Generator
     ) -> SmoothCoefficientsResults:
-        design, y = self._design, self._y
-        shape = (repetitions, len(GRID), len(self._terms), len(self._names))
+        design, y = self._sample.design, self._sample.y
+        shape = (repetitions, len(GRID), len(self._sample.terms), y.shape[1])
         signs, bandwidth = wild_signs(repetitions, len(y), rng), self._chosen(y)
         fitted, leverage = design.smooth(y, bandwidth)
         # Residuals understate the errors, most where the data are thin.
@@ -282,11 +307,11 @@ class SmoothCoefficients:
                 noise[:, g, :, i] = signs @ (w * series[:, None])
             noise[:, g] += coefs[g] - w.T @ y
         return SmoothCoefficientsResults(
-            self, self._used(bandwidth), coefs, bse, noise, fitted
+            self, self._sample, self._used(bandwidth), coefs, bse, noise, fitted
         )
 
     def _used(self, bandwidth: float) -> float:
-        return self._bandwidth or bandwidth * self._scale
+        return self._sample.bandwidth or bandwidth * self._sample.scale
 
     def _fit_in_stages(
         self,
@@ -295,7 +320,7 @@ class SmoothCoefficients:
         rng: np.random.Generator,
         progress: bool | None,
     ) -> SmoothCoefficientsResults:
-        design, (y, z) = self._design, stages.corrected()
+        design, (y, z) = self._sample.design, stages.corrected()
         pilot = stages.constants(design, y, self._rough(np.inf))
         bandwidth = self._chosen(y - stages.fixed @ pilot)
         constants = stages.constants(design, y, bandwidth)
@@ -316,14 +341,17 @@ class SmoothCoefficients:
                 "larger bandwidth, or leave out dummies that mark very few rows."
             )
         levels, curves, rough_curves = map(np.array, zip(*kept, strict=True))
-        noise, bse = (
-            rough_curves - rougher + (coefs - rougher),
-            curves.std(axis=0, ddof=1),
+        noise = rough_curves - rougher + (coefs - rougher)
+        bse = curves.std(axis=0, ddof=1)
+        spreads = levels.std(axis=0, ddof=1)
+        return SmoothCoefficientsResults(
+            self,
+            self._sample,
+            self._used(bandwidth),
+            coefs,
+            bse,
+            noise,
+            fitted,
+            constants=np.stack([constants, spreads]) if len(constants) else None,
+            notes=failure_note(repetitions - len(kept), repetitions),
         )
-        results = SmoothCoefficientsResults(
-            self, self._used(bandwidth), coefs, bse, noise, fitted
-        )
-        results._notes = failure_note(repetitions - len(kept), repetitions)
-        if len(constants):
-            results._constants = np.stack([constants, levels.std(axis=0, ddof=1)])
-        return results

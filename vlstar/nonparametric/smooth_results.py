@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +18,8 @@ from vlstar.common.testresult import HypothesisTest
 from vlstar.common.types import AxesLike, FloatArray, Keys, Seed
 from vlstar.nonparametric.bootstrap import specification_test
 from vlstar.nonparametric.curves import MEAN, Curve, plot_curves
-from vlstar.nonparametric.instruments import project_out
+from vlstar.nonparametric.instruments import Stages, project_out
+from vlstar.nonparametric.kernel import LocalDesign
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,6 +32,40 @@ GRID = np.linspace(-1, 1, 61)
 def _iv_resid(basis: FloatArray, x: FloatArray, y: FloatArray) -> FloatArray:
     """Return y - x b, with b such that it is orthogonal to the columns of ``basis``."""
     return y - x @ np.linalg.solve(basis.T @ x, basis.T @ y)
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothSample:
+    """The checked data and the options of `SmoothCoefficients`.
+
+    Attributes
+    ----------
+    y, z, s : (T, n), (T, k), (T,)
+        The series, the regressors and the index.
+    centre, scale : float
+        The index is centre + scale * ``design.s``.
+    bandwidth : float or None
+        The user's, in the units of the index.
+    stages, first_stage, fixed_terms
+        Set only with instruments or constant coefficients.
+    """
+
+    y: FloatArray
+    z: FloatArray
+    s: FloatArray
+    names: list[str]
+    terms: list[str]
+    index_name: str
+    rows: pd.Index
+    labelled: bool
+    centre: float
+    scale: float
+    degree: int
+    bandwidth: float | None
+    design: LocalDesign
+    stages: Stages | None = None
+    first_stage: pd.DataFrame | None = None
+    fixed_terms: Sequence[str] = ()
 
 
 class SmoothCoefficientsResults(HandsOutCopies):
@@ -67,37 +103,39 @@ class SmoothCoefficientsResults(HandsOutCopies):
     <Smooth coefficients of 'y' in 'index': 200 observations, bandwidth 0.5000>
     """
 
-    _constants: FloatArray | None = None  # (2, m, n): estimates and standard errors
-    _notes: Sequence[str] = ()
-
     def __init__(
         self,
         model: Any,
+        sample: SmoothSample,
         bandwidth: float,
         coefs: FloatArray,
         bse: FloatArray,
         noise: FloatArray,
         fitted: FloatArray,
+        constants: FloatArray | None = None,  # (2, m, n): estimates and standard errors
+        notes: Sequence[str] = (),
     ) -> None:
-        self.model, self.nobs, self.bandwidth = model, len(fitted), float(bandwidth)
+        self.model, self._sample = model, sample
+        self.nobs, self.bandwidth = len(fitted), float(bandwidth)
+        self._constants, self._notes = constants, notes
         self._coefs, self._bse, self._noise = coefs, bse, noise
-        self.grid = model._centre + model._scale * GRID
+        self.grid = sample.centre + sample.scale * GRID
         self.params = self._on_grid(coefs)
         self.bse = self._on_grid(bse)
-        self.fittedvalues = self._on_rows(fitted, model._rows)
-        self.resid = self._on_rows(model._y - fitted, model._rows)
+        self.fittedvalues = self._on_rows(fitted, sample.rows)
+        self.resid = self._on_rows(sample.y - fitted, sample.rows)
 
     def __repr__(self) -> str:
         return (
-            f"<Smooth coefficients of {listing(self.model._names)} in "
-            f"{self.model._index_name!r}: {self.nobs} observations, bandwidth "
+            f"<Smooth coefficients of {listing(self._sample.names)} in "
+            f"{self._sample.index_name!r}: {self.nobs} observations, bandwidth "
             f"{number(self.bandwidth)}>"
         )
 
     @property
     def first_stage(self) -> pd.DataFrame | None:
         """The strength of the instruments."""
-        return self.model._first_stage
+        return self._sample.first_stage
 
     @property
     def fixed_params(self) -> pd.Series | pd.DataFrame | FloatArray | None:
@@ -112,23 +150,23 @@ class SmoothCoefficientsResults(HandsOutCopies):
     def _on_fixed(self, part: int) -> Any:
         if self._constants is None:
             return None
-        return self._on_rows(self._constants[part], self.model._fixed_terms)
+        return self._on_rows(self._constants[part], self._sample.fixed_terms)
 
     def _on_grid(self, values: FloatArray) -> Any:
-        model, single = self.model, values.shape[2] == 1
-        if not model._labelled:
+        sample, single = self._sample, values.shape[2] == 1
+        if not sample.labelled:
             return np.array(values[:, :, 0] if single else values)
-        columns = pd.MultiIndex.from_product([model._names, model._terms])
+        columns = pd.MultiIndex.from_product([sample.names, sample.terms])
         return pd.DataFrame(
             np.hstack(list(np.moveaxis(values, 2, 0))),
-            pd.Index(self.grid, name=model._index_name),
+            pd.Index(self.grid, name=sample.index_name),
             columns.droplevel(0) if single else columns,
         )
 
     def _on_rows(self, values: FloatArray, rows: pd.Index | Sequence[str]) -> Any:
-        frame = pd.DataFrame(values, rows, self.model._names)
+        frame = pd.DataFrame(values, rows, self._sample.names)
         squeezed = frame.squeeze(axis=1)
-        return squeezed if self.model._labelled else np.array(squeezed)
+        return squeezed if self._sample.labelled else np.array(squeezed)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame | FloatArray:
         """Pointwise bootstrap bands, which allow for the bias of smoothing.
@@ -156,7 +194,7 @@ class SmoothCoefficientsResults(HandsOutCopies):
         (61, 1, 2)
         """
         lower, upper = map(self._on_grid, _band(self._coefs, self._noise, alpha))
-        if self.model._labelled:
+        if self._sample.labelled:
             return pd.concat({"lower": lower, "upper": upper}, axis=1)
         return np.stack([lower, upper], axis=-1)
 
@@ -200,24 +238,24 @@ class SmoothCoefficientsResults(HandsOutCopies):
         >>> SmoothCoefficients(s * z + e, z, s).fit().test_linearity().pvalue
         0.0025
         """
-        model = self.model
+        sample = self._sample
         data.check_independent(
-            np.column_stack([model._z, model._y]),
-            model._terms + model._names,
+            np.column_stack([sample.z, sample.y]),
+            sample.terms + sample.names,
             "variables",
         )
-        refit = partial(project_out, np.linalg.qr(model._z)[0])
-        z = model._z
-        if model._stages is not None:
-            x, instruments = model._stages.linear_null()
+        refit = partial(project_out, np.linalg.qr(sample.z)[0])
+        z = sample.z
+        if sample.stages is not None:
+            x, instruments = sample.stages.linear_null()
             refit = partial(_iv_resid, np.linalg.qr(instruments)[0], x)
             z = instruments[:, : z.shape[1]]
         return specification_test(
             "Kernel test of linearity",
-            f"the coefficients do not vary with {model._index_name}",
-            refit(model._y),
-            model._names,
-            [(model._s, z, list(range(len(model._names))))],
+            f"the coefficients do not vary with {sample.index_name}",
+            refit(sample.y),
+            sample.names,
+            [(sample.s, z, list(range(len(sample.names))))],
             refit,
             repetitions=repetitions,
             n_jobs=n_jobs,
@@ -252,11 +290,11 @@ class SmoothCoefficientsResults(HandsOutCopies):
         >>> res.test_exogeneity().conclusion
         'reject'
         """
-        model, signif = self.model, check_level(signif, "signif")
-        if model._stages is None or model._first_stage is None:
+        sample, signif = self._sample, check_level(signif, "signif")
+        if sample.stages is None or sample.first_stage is None:
             raise ValueError("This test needs a model with instruments.")
-        suspects = list(model._first_stage.index)
-        return model._stages.test_exogeneity(suspects, model._names, signif)
+        suspects = list(sample.first_stage.index)
+        return sample.stages.test_exogeneity(suspects, sample.names, signif)
 
     def summary(self) -> Summary:
         """Tabulate the coefficients at five values of the index.
@@ -274,40 +312,40 @@ class SmoothCoefficientsResults(HandsOutCopies):
         >>> "Bandwidth" in str(SmoothCoefficients(s * z + e, z, s).fit().summary())
         True
         """
-        model, shown = self.model, slice(None, None, len(GRID) // 4)
-        chosen_by = "cross-validation" if model._bandwidth is None else "the user"
+        sample, shown = self._sample, slice(None, None, len(GRID) // 4)
+        chosen_by = "cross-validation" if sample.bandwidth is None else "the user"
         facts = [
-            ("Index", model._index_name),
+            ("Index", sample.index_name),
             ("No. Observations", self.nobs),
-            ("Local degree", model._degree),
+            ("Local degree", sample.degree),
             ("Bandwidth", self.bandwidth),
             ("Chosen by", chosen_by),
             ("Bootstrap draws", len(self._noise)),
         ]
         tables = [Table.from_pairs(facts, "Smooth Coefficient Regression Results")]
-        header = [f"At {model._index_name} =", *map(number, self.grid[shown])]
+        header = [f"At {sample.index_name} =", *map(number, self.grid[shown])]
         bse = self._bse[shown]
-        for i, name in enumerate(model._names):
+        for i, name in enumerate(sample.names):
             rows: list[list[Any]] = []
-            for j, term in enumerate(model._terms):
+            for j, term in enumerate(sample.terms):
                 rows.append([term, *self._coefs[shown, j, i]])
                 rows.append(["", *(f"({number(se)})" for se in bse[:, j, i])])
             tables.append(Table(rows, header, f"Equation {name}"))
             if self._constants is not None:
-                cells = zip(model._fixed_terms, *self._constants[:, :, i], strict=True)
+                cells = zip(sample.fixed_terms, *self._constants[:, :, i], strict=True)
                 tables.append(
                     Table(cells, ["Constant in the index", "coef", "std err"])
                 )
-        if model._first_stage is not None:
-            tables.append(Table.from_frame(model._first_stage, "First stage"))
+        if sample.first_stage is not None:
+            tables.append(Table.from_frame(sample.first_stage, "First stage"))
         notes = [
             "The columns run from the 5% to the 95% quantile of the index. Robust "
             "standard errors are in parentheses; they leave out the bias of smoothing, "
             "which conf_int() and plot() allow for.",
             *self._notes,
         ]
-        if model._design.confounded.any():
-            names = listing(np.array(model._terms)[model._design.confounded])
+        if sample.design.confounded.any():
+            names = listing(np.array(sample.terms)[sample.design.confounded])
             notes.append(
                 f"The index is among the regressors, so the coefficients of {names} "
                 "are identified only together. plot() shows the fitted mean instead."
@@ -357,39 +395,47 @@ class SmoothCoefficientsResults(HandsOutCopies):
         >>> z, s, e = np.random.default_rng(0).normal(size=(3, 200))
         >>> fig = SmoothCoefficients(s * z + e, z, s).fit().plot(color="black")
         """
-        equations = positions(variables, self.model._names)
-        groups = [coefficient_curves(self, i, regressors, alpha) for i in equations]
+        equations = positions(variables, self._sample.names)
+        groups = [self._curves(i, regressors, alpha) for i in equations]
         return plot_curves(groups, alpha, fig, ax, figsize, kwargs)
 
+    def _curves(
+        self,
+        equation: int,
+        terms: Keys | None,
+        alpha: float,
+        rival: FloatArray | None = None,
+    ) -> list[Curve]:
+        """Return the chosen curves; confounded terms give way to the fitted mean.
 
-def coefficient_curves(
-    results: SmoothCoefficientsResults,
-    equation: int,
-    terms: Keys | None,
-    alpha: float,
-    rival: FloatArray | None = None,
-) -> list[Curve]:
-    """Return the chosen curves; confounded terms give way to the fitted mean.
-
-    ``rival`` holds another model's coefficients on the grid, (G, k).
-    """
-    model, design = results.model, results.model._design
-    chosen = positions(terms, model._terms, "regressor")
-    unit = np.eye(len(model._terms))
-    contrasts = [(model._terms[j], unit[j]) for j in chosen if not design.confounded[j]]
-    if design.confounded[chosen].any():
-        # Each regressor is put on its regression line in s, so s stands at s.
-        intercept, slope = np.polynomial.polynomial.polyfit(design.s, model._z, 1)
-        contrasts.insert(0, (MEAN, intercept + np.outer(GRID, slope)))
-    curves = []
-    for term, weights in contrasts:
-        estimate = (results._coefs[..., equation] * weights).sum(axis=-1)
-        noise = (results._noise[..., equation] * weights).sum(axis=-1)
-        other = None if rival is None else (rival * weights).sum(axis=-1)
-        names = model._names[equation], term, model._index_name
-        band = _band(estimate, noise, alpha)
-        curves.append(Curve(*names, results.grid, estimate, band, other))
-    return curves
+        ``rival`` holds another model's coefficients on the grid, (G, k).
+        """
+        sample, design = self._sample, self._sample.design
+        chosen = positions(terms, sample.terms, "regressor")
+        unit = np.eye(len(sample.terms))
+        contrasts = [
+            (sample.terms[j], unit[j]) for j in chosen if not design.confounded[j]
+        ]
+        if design.confounded[chosen].any():
+            # Each regressor is put on its regression line in s, so s stands at s.
+            intercept, slope = np.polynomial.polynomial.polyfit(design.s, sample.z, 1)
+            contrasts.insert(0, (MEAN, intercept + np.outer(GRID, slope)))
+        curves = []
+        for term, weights in contrasts:
+            estimate = (self._coefs[..., equation] * weights).sum(axis=-1)
+            noise = (self._noise[..., equation] * weights).sum(axis=-1)
+            other = None if rival is None else (rival * weights).sum(axis=-1)
+            curve = Curve(
+                equation=sample.names[equation],
+                term=term,
+                index=sample.index_name,
+                grid=self.grid,
+                estimate=estimate,
+                band=_band(estimate, noise, alpha),
+                rival=other,
+            )
+            curves.append(curve)
+        return curves
 
 
 def _band(estimate: FloatArray, noise: FloatArray, alpha: float) -> FloatArray:
