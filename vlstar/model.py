@@ -462,10 +462,8 @@ class VLSTAR(
         options.check_keywords(fit_kwargs, names)
         defaults = inspect.signature(VLSTAR.fit).parameters
         given = {name: defaults[name].default for name in names[1:]} | fit_kwargs
-        search = (
-            given.pop(name) for name in ("maxiter", "tol", "n_starts", "rng", "disp")
-        )
-        settings = Settings.read(*search)
+        search = "maxiter", "tol", "n_starts", "rng", "disp"
+        settings = Settings.read(**{name: given.pop(name) for name in search})
         held = held_values.read_constraints(self._sample, constraints)
         return self._estimate(held, start_params, settings=settings, **given)
 

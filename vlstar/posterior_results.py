@@ -57,7 +57,7 @@ class VLSTARPosterior(SharedMethods, PicklesAsState, kind="VLSTAR posterior"):
 
     def __init__(self, posterior: sampling.Posterior) -> None:
         self._posterior, self._estimated = posterior, posterior.fit
-        self.model = self._model_class._from_sample(posterior.fit.sample)
+        self.model = self._model_of(posterior.fit.sample)
 
     def __repr__(self) -> str:
         model, shrunk = self._fit.structure, self._posterior.shrinkage is not None

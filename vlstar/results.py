@@ -106,7 +106,7 @@ class VLSTARResults(
     @classmethod
     def _from_state(cls, state: State, namespace: Mapping[str, Any]) -> VLSTARResults:
         fit = from_state(state, namespace)
-        return cls(cls._model_class._from_sample(fit.sample), fit)
+        return cls(cls._model_of(fit.sample), fit)
 
     def _namespace(self) -> Mapping[str, Any]:
         return self._estimated.sample.namespace

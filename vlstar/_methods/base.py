@@ -30,6 +30,11 @@ class ResultsBase:
     model: Any
     _estimated: Fit
 
+    @classmethod
+    def _model_of(cls, sample: Sample) -> Any:
+        """Make the model for results that come without one."""
+        return cls._model_class._from_sample(sample)
+
     @property
     def _fit(self) -> Fit:
         """The fit, which still has its data."""

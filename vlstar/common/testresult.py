@@ -166,30 +166,22 @@ class HypothesisTest:
         else:
             name, shape, critical = "chi2", (df,), special.chdtri(df, signif)
         name += f"({', '.join(f'{round(value, 1):.10g}' for value in shape)})"
-        figures = float(statistic), float(upper_tail(statistic, df)), float(critical)
-        return cls(title, h0, *figures, df, signif, name, **details)
+        return cls(
+            title=title,
+            h0=h0,
+            test_statistic=float(statistic),
+            pvalue=float(upper_tail(statistic, df)),
+            crit_value=float(critical),
+            df=df,
+            signif=signif,
+            distribution=name,
+            **details,
+        )
 
     @property
     def conclusion(self) -> str:
         """Either "reject" or "fail to reject", at the level ``signif``."""
         return "reject" if self.pvalue <= self.signif else "fail to reject"
-
-    def _with_wild(self, pvalue: Callable[[], float]) -> "HypothesisTest":
-        """Add the wild bootstrap's p-value, and compute nothing that is on demand."""
-        fields: dict[str, Any] = vars(self) | {"wild_pvalue": pvalue}
-        return HypothesisTest(**fields)
-
-    def _disagreement(self) -> list[str]:
-        """Return a note if the wild bootstrap concludes otherwise."""
-        wild, rejects = self.wild_pvalue, self.conclusion == "reject"
-        if wild is None or (wild <= self.signif) == rejects:
-            return []
-        verb, cause = ("does not reject", "mimic") if rejects else ("rejects", "hide")
-        return [
-            f"The two p-values disagree: the wild bootstrap {verb} (p = {wild:.3f}). "
-            f"It allows for a changing error variance, which can {cause} a transition "
-            "in the mean, so trust it more. Try switching_variance=True."
-        ]
 
     def _verdict(self) -> str:
         return f"{self.conclusion} H0 at the {100 * self.signif:g}% level"
@@ -217,10 +209,29 @@ class HypothesisTest:
         tables = [Table(rows, header, self.title)]
         if self.by_equation is not None and len(self.by_equation) > 1:
             tables.append(tabulate_tests(self.by_equation, "By equation"))
-        return Summary(tables, [*self._disagreement(), *self.notes])
+        return Summary(tables, [*disagreement(self), *self.notes])
 
     def __repr__(self) -> str:
         return (
             f"<{self.title}. H0: {self.h0}. Statistic {number(self.test_statistic)}, "
             f"{self.distribution}, p-value {self.pvalue:.4g}: {self._verdict()}>"
         )
+
+
+def with_wild(test: HypothesisTest, pvalue: Callable[[], float]) -> HypothesisTest:
+    """Add the wild bootstrap's p-value, and compute nothing that is on demand."""
+    fields: dict[str, Any] = vars(test) | {"wild_pvalue": pvalue}
+    return HypothesisTest(**fields)
+
+
+def disagreement(test: HypothesisTest) -> list[str]:
+    """Return a note if the wild bootstrap concludes otherwise."""
+    wild, rejects = test.wild_pvalue, test.conclusion == "reject"
+    if wild is None or (wild <= test.signif) == rejects:
+        return []
+    verb, cause = ("does not reject", "mimic") if rejects else ("rejects", "hide")
+    return [
+        f"The two p-values disagree: the wild bootstrap {verb} (p = {wild:.3f}). "
+        f"It allows for a changing error variance, which can {cause} a transition "
+        "in the mean, so trust it more. Try switching_variance=True."
+    ]

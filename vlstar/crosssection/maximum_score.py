@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from scipy import optimize, special
-from statsmodels.discrete.discrete_model import Probit
 
 from vlstar.common import data, options, plotting
 from vlstar.common.inputs import MIN_DISTINCT, check_nobs, one_series, read_points
@@ -263,6 +262,8 @@ def _search(
     progress: bool | None,
 ) -> tuple[float, FloatArray, float]:
     """Return the best sign and theta for the index sign * own + x theta, and S."""
+    from statsmodels.discrete.discrete_model import Probit  # slow to import
+
     # With a callback of its own, the probit does not warn of a perfect fit.
     quiet = {
         "disp": False,

@@ -163,10 +163,7 @@ class Kernel:
         shocks = shocks.reshape(steps, n, count)
         weights = np.empty((steps * keep_weights, m - 1, n, count))
         shared = self.parameters.coefs.ndim == 3
-        if (own := self.under(known)).derived:
-            parts_of = own._stepwise(known, batch)
-        else:
-            parts_of = own._shared(known, batch) if shared else own._own(known)
+        parts_of = self.under(known)._step(known, batch)
         distinct, values = 1 if model.common else n, self.parameters.transition
         values = (values[None] if shared else values).swapaxes(0, 2)[:, :distinct]
         variable: Any = model.variable_of.T[:, :distinct]
@@ -205,6 +202,14 @@ class Kernel:
         if self.errors.sigmas.ndim == 3:
             return self.errors.scale(shocks, weights)
         return self.errors.scale(shocks.T[..., None], weights.T[..., None])[..., 0].T
+
+    def _step(self, known: FloatArray, batch: list[int]) -> Step:
+        """Make the fastest step that suits the model and its parameters."""
+        if self.derived:
+            return self._stepwise(known, batch)
+        if self.parameters.coefs.ndim == 3:
+            return self._shared(known, batch)
+        return self._own(known)
 
     def _shared(self, known: FloatArray, batch: list[int]) -> Step:
         """Make the step for one set of parameters: a single matrix product."""
@@ -265,13 +270,14 @@ class Kernel:
 
     def _slopes(self, past: FloatArray, known: FloatArray) -> tuple[FloatArray, ...]:
         """Differentiate the conditional mean, and the states, as `linearised` does."""
-        k, given, derived = self.structure.k, self.parameters, self.derived
+        own = self.under(known[None])
+        k, given, derived = self.structure.k, self.parameters, own.derived
         variable = k + self.structure.variable_of
-        x = self.feedback @ past.ravel() + known
-        terms: FloatArray = self.feedback
+        x = own.feedback @ past.ravel() + known
+        terms: FloatArray = own.feedback
         if derived:
             terms = derived.slopes(past, x)
-            terms[:, len(derived.states) :] += self.feedback
+            terms[:, len(derived.states) :] += own.feedback
         base, increments = given.coefs[:, 0], given.coefs[:, 1:]
         shape, s = self.structure.shape, x[variable]
         weight = shape.weight(s, given.transition)
@@ -286,12 +292,12 @@ class Kernel:
         A self-exciting transition adds dG/ds b_r'z times its own derivative. States and
         recipes take their values from ``known``, (K,): see `known_along`.
         """
-        mean, states = self.under(known[None])._slopes(past, known)
+        mean, states = self._slopes(past, known)
         return mean[:, len(states) :]
 
     def linearised(self, past: FloatArray, known: FloatArray) -> FloatArray:
         """Return the matrix that advances the last step's states and the past rows."""
-        return companion(*self.under(known[None])._slopes(past, known))
+        return companion(*self._slopes(past, known))
 
 
 def companion(derivative: FloatArray, states: FloatArray | None = None) -> FloatArray:

@@ -14,12 +14,12 @@ def _bounds(fit: Fit) -> tuple[FloatArray, FloatArray]:
     model, layout, params = fit.structure, fit.layout, fit.estimates.params
     edges = np.outer([-np.inf, np.inf], np.ones(layout.size))
     share, gap = regime_size(model, fit.nobs)
-    size = min(share, 0.5), min(gap, fit.nobs // 2)
+    share, gap = min(share, 0.5), min(gap, fit.nobs // 2)
     for v, s in enumerate(fit.sample.s.T):
         places = layout.transition[model.variable_of == v]
         if np.ptp(s) > 0:  # apply() takes any data
             axis = Axis(s)
-            theta = model.shape.bounds(axis, *size, model.gamma_bounds)
+            theta = model.shape.bounds(axis, share, gap, model.gamma_bounds)
             edges[:, places] = model.shape.to_values(theta, axis.mean, axis.sd)[:, None]
     return np.fmin(edges[0], params), np.fmax(edges[1], params)
 

@@ -2,6 +2,7 @@
 
 import contextlib
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -120,9 +121,16 @@ def _read_off(
     low, high = model.gamma_bounds
     fixed[problem.places[:, model.shape.gamma]] |= low == high
     at_bound[problem.places] = problem.space.on_bound(theta)
-    converged = bool(optimum.converged[0]) and settled
-    state = fixed, at_bound & ~fixed, converged, int(optimum.iterations[0])
-    return Estimates(params, method, constraints, *state, errors)
+    return Estimates(
+        params=params,
+        method=method,
+        constraints=constraints,
+        fixed=fixed,
+        at_bound=at_bound & ~fixed,
+        converged=bool(optimum.converged[0]) and settled,
+        iterations=int(optimum.iterations[0]),
+        errors=errors,
+    )
 
 
 def estimate(
@@ -194,7 +202,12 @@ def refit_responses(
             for each, theta in zip(problems, thetas, strict=True)
         ]
     else:
-        start = replace(settings, tol=1e-4), estimates.params, estimates.errors
-        found = [_joint_optimum(each, *start)[1][0] for each in problems]
+        descend = partial(
+            _joint_optimum,
+            settings=replace(settings, tol=1e-4),
+            start=estimates.params,
+            errors=estimates.errors,
+        )
+        found = [descend(each)[1][0] for each in problems]
     means = [conditional_mean(sample, sample.layout.unpack(x)) for x in found]
     return responses - np.array(means)

@@ -290,8 +290,15 @@ class Fit:
         self.estimation.require_estimated("Refitting")
         old, sample = self.estimates, sample or self.sample
         held = old.constraints if constraints is None else constraints
-        start = (None, None) if search else (old.params, old.errors)
-        new = estimate(sample, old.method, held, self.estimation.settings, *start)
+        start, errors = (None, None) if search else (old.params, old.errors)
+        new = estimate(
+            sample,
+            old.method,
+            held,
+            self.estimation.settings,
+            start=start,
+            errors=errors,
+        )
         return self.with_estimates(sample, new)
 
     def with_estimates(self, sample: Sample, new: Estimates) -> "Fit":

@@ -111,12 +111,16 @@ class ARX(PicklesAsState, Model, kind="ARX model"):
         self._sample = sample
         return self
 
+    @classmethod
+    def _from_sample(cls, sample: ARXSample) -> ARX:
+        return cls.__new__(cls)._adopt(sample)
+
     def _to_state(self) -> State:
         return saving.sample_to_state(self._sample)
 
     @classmethod
     def _from_state(cls, state: State, namespace: Mapping[str, Any]) -> ARX:
-        return cls.__new__(cls)._adopt(saving.sample_from_state(state, namespace))
+        return cls._from_sample(saving.sample_from_state(state, namespace))
 
     def _namespace(self) -> Mapping[str, Any]:
         return self._sample.namespace
@@ -163,7 +167,7 @@ class ARX(PicklesAsState, Model, kind="ARX model"):
         """
         namespace = caller_namespace(eval_env)
         sample = formula_sample(formula, data, subset, namespace, kwargs)
-        return cls.__new__(cls)._adopt(sample)
+        return cls._from_sample(sample)
 
     def __repr__(self) -> str:
         return f"<ARX of {_describe(self._sample)}>"
@@ -287,7 +291,7 @@ class ARXResults(
 
     def __init__(self, fit: ARXFit, model: ARX | None = None) -> None:
         self._fit = fit
-        self.model = model or ARX.__new__(ARX)._adopt(fit.sample)
+        self.model = model or ARX._from_sample(fit.sample)
 
     def __repr__(self) -> str:
         return f"<ARXResults of {_describe(self._fit.sample)}; llf {self.llf:.3f}>"

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from vlstar.common import options, plotting
 from vlstar.common.data import COLLINEAR, triangular_factor
+from vlstar.common.intervals import wald
 from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table
 from vlstar.common.timeindex import label
@@ -127,11 +127,11 @@ class RecursiveEstimates(HandsOutCopies):
         >>> fig = ARX(load_macro()["realgdp"], lags=1).fit().recursive().plot("ar1")
         """
         chosen = options.positions(variables, self.params.columns, "term")
-        critical = -special.ndtri(options.check_level(alpha, "alpha") / 2)
+        bands = wald(self.params.to_numpy(), self.bse.to_numpy(), alpha)
         fig, axes = plotting.panels(len(chosen), fig, ax, figsize)
         for panel, j in zip(axes, chosen, strict=True):
             path = self.params.iloc[:, j]
-            band = path.to_numpy() + critical * np.outer([-1, 1], self.bse.iloc[:, j])
+            band = bands[:, :, j]
             report.draw_band(panel, path, band, alpha, report.line_style(kwargs))
             known = band[:, np.isfinite(path)]
             settled = known[:, known.shape[1] // 10 :]

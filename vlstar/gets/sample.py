@@ -134,7 +134,8 @@ class ARXSample:
         return self.mean.evaluate(self.endog)
 
     @cached_property
-    def _known(self) -> FloatArray:
+    def known(self) -> FloatArray:
+        """The variance's regressors, apart from what the residuals give."""
         return self.variance.evaluate(self.endog)
 
     @property
@@ -156,7 +157,7 @@ class ARXSample:
 
     def log_squares(self, resid: FloatArray) -> LogSquares:
         """Set up the variance's regression, given the mean's residuals."""
-        return LogSquares(self.variance.terms, self._known, resid)
+        return LogSquares(self.variance.terms, self.known, resid)
 
     def by_row(self, values: FloatArray, name: str | None = None) -> Any:
         """Return a copy of values for the last rows, labelled if the data were."""
@@ -307,7 +308,7 @@ def _check(sample: ARXSample) -> None:
         options.check_storage(float(rows) * k, "Use fewer regressors or lags.")
     check_varies(sample.y[:, None], [sample.name])
     _check_constant(sample.mean, sample.x, "exog", "the mean (trend='c') already has")
-    _check_constant(sample.variance, sample._known, "vexog", "the variance always has")
+    _check_constant(sample.variance, sample.known, "vexog", "the variance always has")
     check_distinct(sample.mean.names)
     check_distinct(sample.variance.names)
     both = np.column_stack([sample.x, sample.y])

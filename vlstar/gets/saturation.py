@@ -360,8 +360,12 @@ class Saturation(HandsOutCopies):
         28
         """
         null = options.check_float(null, "null")
-        switches = long_run, consistency, efficiency, bias_correction
-        frame = self.coefficient_path(*switches)
+        frame = self.coefficient_path(
+            long_run=long_run,
+            consistency=consistency,
+            efficiency=efficiency,
+            bias_correction=bias_correction,
+        )
         coef, se = frame["coef"].to_numpy(), frame["se"].to_numpy()
         table = report.t_table(coef, se, self._fit.mean.df_resid, alpha, null)
         return pd.DataFrame(table | {"reject": table["pvalue"] <= alpha}, frame.index)
@@ -403,8 +407,14 @@ class Saturation(HandsOutCopies):
         >>> flow = nile.load_pandas().data.set_index("year")["volume"]
         >>> fig = indicator_saturation(flow).plot_test_path(850)
         """
-        switches = long_run, consistency, efficiency, bias_correction
-        table = self.test_path(null, alpha, *switches)
+        table = self.test_path(
+            null,
+            alpha,
+            long_run=long_run,
+            consistency=consistency,
+            efficiency=efficiency,
+            bias_correction=bias_correction,
+        )
         fig, (panel,) = plotting.panels(1, fig, ax, figsize)
         _draw_path(panel, table, alpha, report.line_style(kwargs), long_run)
         panel.axhline(

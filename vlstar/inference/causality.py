@@ -77,12 +77,13 @@ def causality(
         )
     value = _wald(fit, [places for each in sums for places in each])
     values = np.array([_wald(fit, each) for each in sums])
+    df: int | tuple[int, int]
     if kind == "f":
         left = model.n * fit.estimation.nobs - fit.estimation.k_estimated
-        joint = value / total, stats.f, (total, left)
+        statistic, law, df = value / total, stats.f, (total, left)
         table = equation_table(targets, values / counts.clip(1), (counts, left))
     else:
-        joint = value, stats.chi2, total  # type: ignore[assignment]
+        statistic, law, df = value, stats.chi2, total
         table = equation_table(targets, values, counts)
     drivers = {
         term.name
@@ -99,8 +100,10 @@ def causality(
         f"Granger causality test ({'F' if kind == 'f' else 'Wald'})",
         f"{', '.join(sources)} {verb} not Granger-cause {', '.join(targets)}"
         + (f" in {model.regime_label(regime)}" if regime is not None else ""),
-        *joint,
-        signif,
+        statistic=statistic,
+        law=law,
+        df=df,
+        signif=signif,
         by_equation=table,
         notes=(note,) * bool(drivers),
     )

@@ -10,7 +10,7 @@ from statsmodels.tsa.vector_ar.var_model import VAR, VARResults
 from vlstar.common.options import listing
 from vlstar.common.results import PrintsSummary
 from vlstar.common.summary import Summary, Table
-from vlstar.common.testresult import HypothesisTest
+from vlstar.common.testresult import HypothesisTest, disagreement
 from vlstar.common.timeindex import label
 from vlstar.estimation.fit import Fit, linear_fit
 from vlstar.inference.misspecification import linearity
@@ -72,7 +72,7 @@ class VARComparison(PrintsSummary):
         if not self.linearity:
             return Summary(tables, self._notes)
         tables.append(self.linearity.summary().tables[0])
-        return Summary(tables, [*self.linearity._disagreement(), *self._notes])
+        return Summary(tables, [*disagreement(self.linearity), *self._notes])
 
 
 def _supported(index: pd.Index) -> pd.Index:

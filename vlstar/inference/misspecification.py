@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from vlstar.common import options
-from vlstar.common.testresult import HypothesisTest
+from vlstar.common.testresult import HypothesisTest, with_wild
 from vlstar.common.types import BoolArray, FloatArray
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import jacobian
@@ -90,7 +90,14 @@ def switching_basis(sample: Sample) -> FloatArray:
 
 
 def _taylor_test(
-    sample: Sample, granted: int, order: int, form: Form, *words: str
+    sample: Sample,
+    granted: int,
+    order: int,
+    form: Form,
+    *,
+    title: str,
+    h0: str,
+    notes: tuple[str, ...] = (),
 ) -> HypothesisTest:
     """Test the powers of s above ``granted`` up to ``order``, in the linear VAR."""
     model, (used, _) = sample.structure, transition_variables(sample)
@@ -103,10 +110,9 @@ def _taylor_test(
             rows = Columns.of(rows, taylor_terms(z, s, granted)).rows
         return Columns.of(rows, taylor_terms(z, s, order))
 
-    title, h0, *notes = words
     resid, remedy = null.remove(sample.y.T).T, _lower_order(order)
     return auxiliary_test(
-        title, h0, resid, _shared(used, columns), model.names, form, remedy, (*notes,)
+        title, h0, resid, _shared(used, columns), model.names, form, remedy, notes
     )
 
 
@@ -117,17 +123,19 @@ def _wild_pvalue(sample: Sample, order: int) -> float:
 def linearity(sample: Sample, order: int, form: Form) -> HypothesisTest:
     """Test the linear VAR against a transition in the sample's variables."""
     h0 = f"no transition in {transition_variables(sample)[1]}"
-    words = "Linearity test", h0, _EXPANSION.format(order)
-    test = _taylor_test(sample, 0, order, form, *words)
+    notes = (_EXPANSION.format(order),)
+    test = _taylor_test(
+        sample, 0, order, form, title="Linearity test", h0=h0, notes=notes
+    )
     if form.kind == "wild":
         return test
-    return test._with_wild(partial(_wild_pvalue, replace(sample, formula=None), order))
+    return with_wild(test, partial(_wild_pvalue, replace(sample, formula=None), order))
 
 
 def highest_terms(sample: Sample, order: int, form: Form) -> HypothesisTest:
     """Test the terms of one order of the expansion, with those below it granted."""
-    words = "Shape test", f"no terms of order {order}"
-    return _taylor_test(sample, order - 1, order, form, *words)
+    h0 = f"no terms of order {order}"
+    return _taylor_test(sample, order - 1, order, form, title="Shape test", h0=h0)
 
 
 class Gradient:

@@ -178,9 +178,18 @@ def auxiliary_test(
     draws = np.vstack([_shares(regression, regression.flipped(x))[0] for x in signs])
     critical, pvalues = judge(share, draws, form.signif)
     table = partial(equation_table, names, values * tested, dfs, pvalues[1:] * tested)
-    figures = float(value), float(pvalues[0]), float(nobs * critical[0])
-    source = f"bootstrap ({count} draws)"
-    return HypothesisTest(title, h0, *figures, df, form.signif, source, table, notes)
+    return HypothesisTest(
+        title=title,
+        h0=h0,
+        test_statistic=float(value),
+        pvalue=float(pvalues[0]),
+        crit_value=float(nobs * critical[0]),
+        df=df,
+        signif=form.signif,
+        distribution=f"bootstrap ({count} draws)",
+        by_equation=table,
+        notes=notes,
+    )
 
 
 def log_upper_tail(value: float, df: Any) -> float:

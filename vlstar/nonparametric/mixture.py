@@ -249,8 +249,12 @@ class DirichletMixture:
             scale={"returns": v},
             prior={"returns": (5, 5), "log_rv": (6, 3)},
         )
-        model._sample = replace(model._sample, standardize=False)
+        model._keep_units()
         return model
+
+    def _keep_units(self) -> None:
+        """Let the priors hold for the data as they are, and not standardized."""
+        self._sample = replace(self._sample, standardize=False)
 
     def __repr__(self) -> str:
         names = options.listing(self._sample.names)

@@ -86,8 +86,14 @@ def flat_posterior(
     if fit.structure.is_gaussian and has_one_regression(problem) and moving <= 1:
         pairs, effective = flat_pairs(problem, count, generator), None
     else:
-        start = estimates.params, fit.errors
-        pairs, effective = chain_pairs(problem, *start, count, generator, progress)
+        pairs, effective = chain_pairs(
+            problem,
+            params=estimates.params,
+            errors=fit.errors,
+            count=count,
+            rng=generator,
+            progress=progress,
+        )
         if effective < min(draws / 50, 100):
             options.warn(
                 f"The {draws} draws are worth only {effective:.0f} independent ones: "

@@ -141,8 +141,14 @@ def _run_chain(plan: _Plan, blocks: list[_Block]) -> list[tuple[list[Record], st
             var, lost, _ = _forecast(linear, plain, first, naive, plan)
             actual = sample.endog[None, first : first + plan.steps]
             values = np.concatenate([actual, own[:3], var[:3], own[3:], var[3:]])
-            counts = diverged + lost, total + 1
-            records.append(Record(first, values, not reason, *counts))
+            record = Record(
+                first,
+                values,
+                converged=not reason,
+                diverged=diverged + lost,
+                total=total + 1,
+            )
+            records.append(record)
         outcomes.append((records, reason))
     return outcomes
 

@@ -122,8 +122,13 @@ def band_draws(
         values = np.concatenate([each.values for each in done])
         if not plan.is_exact(fit):
             values += estimate - job(centre).centre(shocks)
-        lost = sum(each.diverged for each in done), sum(each.total for each in done)
-        out.append(ResponseDraws(values, models.draws.source, how, *lost))
+        diverged = sum(each.diverged for each in done)
+        total = sum(each.total for each in done)
+        out.append(
+            ResponseDraws(
+                values, models.draws.source, how, diverged=diverged, total=total
+            )
+        )
     worst = max(out, key=lambda each: each.diverged / max(each.total, 1))
     if worst.diverged >= _HARMLESS * worst.total:
         report_lost(worst.diverged, worst.total)

@@ -164,5 +164,6 @@ class VarianceDecomposition(ResponseBase):
         >>> figure = res.fevd(4, regime=0).plot("realinv")
         """
         where = {"fig": fig, "ax": ax, "figsize": figsize}
-        names = self.names, self.shock_names
-        return plot_shares(self.decomp, *names, variables, where, kwargs)
+        return plot_shares(
+            self.decomp, self.names, self.shock_names, variables, where, kwargs
+        )

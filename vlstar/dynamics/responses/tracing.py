@@ -115,8 +115,18 @@ class Experiment:
         known, steered = known_after(fit, rows, periods, transition)
         history = Kernel.of(fit).history(fit.sample.endog, rows)
         pairs = 1 if hold or not is_self_exciting(fit, known) else repetitions
-        where = rows, history, known, Limits.of(fit, known)
-        return cls(*where, size, pairs, regime, steered, hold, scale)
+        return cls(
+            rows=rows,
+            history=history,
+            known=known,
+            limits=Limits.of(fit, known),
+            size=size,
+            repetitions=pairs,
+            regime=regime,
+            steered=steered,
+            hold=hold,
+            scale=scale,
+        )
 
     def is_exact(self, fit: Fit, output: Output = "series") -> bool:
         """Whether the output is linear in the series, so that other shocks cancel.
@@ -204,8 +214,13 @@ def _run(
     shapes = (each.shape[-4:] for each in (*start, noise, impulse))
     batch = np.broadcast_shapes((count, 1, 1, 1), *shapes)
 
-    def steer(*state: Any) -> FloatArray:
-        weight, shocks = state[-2:]
+    def steer(
+        h: int,
+        past: FloatArray,
+        mean: FloatArray,
+        weight: FloatArray,
+        shocks: FloatArray,
+    ) -> FloatArray:
         if scaled:
             return shocks
         weight = np.nan_to_num(weight[:, 0])  # a lost path must not stop the others
@@ -294,8 +309,15 @@ class _Tracer:
         for first in range(0, variants.shape[2], width):
             part = slice(first, first + width)
             terms = known if nudges is None else known[:, :, :, part]
-            given = (history, terms), noise, variants[:, :, part]
-            paths = _run(fit, draws, *given, of_weights, scaled)
+            paths = _run(
+                fit,
+                draws,
+                start=(history, terms),
+                noise=noise,
+                impulse=variants[:, :, part],
+                weights=of_weights,
+                scaled=scaled,
+            )
             values = paths.values
             if first == 0:
                 origin, base_lost = values[0, :, :, :1].copy(), 0

@@ -46,8 +46,12 @@ class Grid:
     @classmethod
     def of(cls, space: Space, transition: int, most: int | None = None) -> "Grid":
         """Make the shape's grid, its long rows thinned to ``most`` points in all."""
-        own = space.axes[transition], space.lower[transition], space.upper[transition]
-        planes = space.shape.grid(*own, space.gap)
+        planes = space.shape.grid(
+            axis=space.axes[transition],
+            lower=space.lower[transition],
+            upper=space.upper[transition],
+            gap=space.gap,
+        )
         sizes = np.array([len(row) for plane in planes for row in plane])
         if most is not None and sizes.sum() > most:
             lengths = np.arange(3, sizes.max() + 4)

@@ -159,8 +159,9 @@ class JointSearch:
         points = points[self.space.allows(points)]
         if len(points) == 0:
             return
-        start = self.best.at.errors, self._row_weights
-        llf, errors, _ = alternate(self.stack, points, *start, steps=5)
+        llf, errors, _ = alternate(
+            self.stack, points, errors=self.best.at.errors, w=self._row_weights, steps=5
+        )
         order = np.argsort(-llf, kind="stable")[:count]
         order = order[llf[order] > llf.max(initial=self.best.at.llf) - self._margin]
         if len(order):
@@ -235,8 +236,9 @@ class JointSearch:
             point[j] = space.lower[j] + share * (space.upper[j] - space.lower[j])
             point[j, -1] = bound[j, -1]
         starts = np.unique(space.repair(np.array(points)), axis=0)
-        start = self._pooled, self._ones
-        llf, errors, _ = alternate(self.stack, starts, *start, _CORNER_STEPS)
+        llf, errors, _ = alternate(
+            self.stack, starts, errors=self._pooled, w=self._ones, steps=_CORNER_STEPS
+        )
         order = np.argsort(-llf, kind="stable")[:2]
         if len(order := order[llf[order] > self.best.at.llf - self._margin]):
             self.polish(starts[order], errors[order])
@@ -290,8 +292,13 @@ class JointSearch:
             if rough:
                 self.polish(theta[None])
             optimum = self.polish(self.best.at.theta[None], final=True)
-        start = optimum.theta[0], self.best.at.errors, self._row_weights
-        found = self._maximum(*start, self.settings.tol / 100, self.settings.maxiter)
+        found = self._maximum(
+            theta=optimum.theta[0],
+            errors=self.best.at.errors,
+            w=self._row_weights,
+            tol=self.settings.tol / 100,
+            most=self.settings.maxiter,
+        )
         converged = optimum.converged & (found.converged or abs(found.gain) < 1e-6)
         coefs = self.stack.back @ (found.at.coefs * self.sizes[self.stack.owner])
         sigmas = found.at.errors.sigmas * np.outer(self.sizes, self.sizes)

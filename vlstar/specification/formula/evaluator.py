@@ -135,15 +135,26 @@ class Evaluator:
         The raw variables that the formula was written for.
     names : dict
         The user's functions, modules and constants that the formula mentions.
+    saved, fallback : dict, optional
+        Descriptions of names yet to be restored, and where the user's own are found.
+    sent : dict, optional
+        The user's own functions that a pickle is to hold.
     """
 
-    def __init__(self, training: pd.DataFrame, names: Mapping[str, Any]) -> None:
+    def __init__(
+        self,
+        training: pd.DataFrame,
+        names: Mapping[str, Any],
+        saved: dict[str, list[Any]] | None = None,
+        fallback: Mapping[str, Any] | None = None,
+        sent: dict[str, Any] | None = None,
+    ) -> None:
         self.training = training
         self.known_columns = list(training.columns)  # listed after a misspelt name
         self._names = dict(names)
-        self._saved: dict[str, list[Any]] = {}
-        self._fallback: Mapping[str, Any] = {}
-        self._sent: dict[str, Any] = {}
+        self._saved = saved or {}
+        self._fallback = {} if fallback is None else fallback
+        self._sent = sent or {}
         self._learnt: dict[Any, Any] = {}
 
     def to_state(self) -> dict[str, Any]:
@@ -156,20 +167,17 @@ class Evaluator:
         cls, state: dict[str, Any], namespace: Mapping[str, Any]
     ) -> "Evaluator":
         """Restore an evaluator. The user's own functions come from ``namespace``."""
-        evaluator = cls(state["training"], {})
-        evaluator._saved, evaluator._fallback = state["names"], namespace
-        return evaluator
+        return cls(state["training"], {}, saved=state["names"], fallback=namespace)
 
     def for_workers(self) -> "Evaluator":
         """Return a copy whose pickle holds the user's own functions too."""
         self._environment()
-        other = self.retrained(self.training)
-        other._sent = {
+        own = {
             name: item
             for name, item in self._names.items()
             if _describe(item) == ["own"]
         }
-        return other
+        return Evaluator(self.training, self._names, self._saved, self._fallback, own)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Neither patsy's designs nor modules can be pickled.
@@ -186,9 +194,7 @@ class Evaluator:
 
     def retrained(self, training: pd.DataFrame) -> "Evaluator":
         """Return an evaluator that learns from other rows."""
-        other = Evaluator(training, self._names)
-        other._saved, other._fallback = self._saved, self._fallback
-        return other
+        return Evaluator(training, self._names, self._saved, self._fallback)
 
     def _environment(self) -> patsy.EvalEnvironment:
         for name, (kind, *details) in self._saved.items():
