@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -61,7 +61,7 @@ from vlstar.specification.sample import Sample
 __all__ = ["VLSTAR"]
 
 
-def _keywords(function: Any) -> list[str]:
+def _keywords(function: Callable[..., object]) -> list[str]:
     """List the arguments that have a default."""
     arguments = inspect.signature(function).parameters.values()
     return [item.name for item in arguments if item.default is not item.empty]
@@ -194,7 +194,7 @@ class VLSTAR(
         shape: ShapeName = "logistic",
         regime_names: Sequence[str] | None = None,
         allow_lookahead: bool = False,
-        **unknown: Any,
+        **unknown: object,
     ) -> None:
         if unknown:
             options.check_keywords(unknown, _keywords(VLSTAR.__init__))
@@ -362,7 +362,7 @@ class VLSTAR(
         n_starts: int | None = None,
         disp: bool = False,
         rng: Seed = 0,
-        **unknown: Any,
+        **unknown: object,
     ) -> VLSTARResultsWrapper:
         """Estimate the model, by a global search that needs no starting values.
 
@@ -470,11 +470,11 @@ class VLSTAR(
     def _estimate(
         self,
         held: FloatArray,
-        start_params: Any,
-        method: Any,
-        cov_type: Any,
-        cov_kwds: Any,
-        use_t: Any,
+        start_params: Params | None,
+        method: str,
+        cov_type: str,
+        cov_kwds: dict[str, Any] | None,
+        use_t: bool | None,
         settings: Settings,
     ) -> VLSTARResultsWrapper:
         sample = self._sample

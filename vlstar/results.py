@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 import pandas as pd
 from statsmodels.base import wrapper
-from statsmodels.base.model import LikelihoodModelResults
+from statsmodels.base.model import LikelihoodModel, LikelihoodModelResults
 
 from vlstar._methods.as_mle import MLEMethods
 from vlstar._methods.as_var import VARMethods
@@ -84,7 +84,7 @@ class VLSTARResults(
     (7, 3)
     """
 
-    def __init__(self, model: Any, fit: Fit) -> None:
+    def __init__(self, model: LikelihoodModel, fit: Fit) -> None:
         estimates, kind = fit.estimates, fit.estimation.cov_type
         super().__init__(model, estimates.params.copy(), use_t=fit.estimation.use_t)
         self._estimated = fit

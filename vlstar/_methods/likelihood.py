@@ -1,7 +1,5 @@
 """The likelihood of the model, as statsmodels asks for it."""
 
-from typing import Any
-
 from vlstar._methods.base import ModelBase
 from vlstar.common.types import FloatArray, Params
 from vlstar.estimation.likelihood import Likelihood
@@ -11,7 +9,7 @@ from vlstar.estimation.mean import conditional_mean
 class LikelihoodMethods(ModelBase):
     """The likelihood, with the error parameters concentrated out."""
 
-    def _likelihood(self, params: Any) -> Likelihood:
+    def _likelihood(self, params: Params) -> Likelihood:
         return Likelihood(self._sample, self._sample.layout.read(params))
 
     def loglike(self, params: Params) -> float:

@@ -1,13 +1,12 @@
 """The linearity test, and the choice of a model."""
 
 import inspect
-from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from vlstar._methods.base import ModelBase
 from vlstar.common import options
 from vlstar.common.testresult import HypothesisTest
-from vlstar.common.types import ArrayLike, Seed
+from vlstar.common.types import Seed
 from vlstar.inference import selection, shape_choice
 from vlstar.inference.misspecification import check_order, linearity
 from vlstar.inference.score_statistics import KINDS, Form
@@ -18,7 +17,7 @@ from vlstar.inference.selection_results import (
     TransitionSelection,
 )
 from vlstar.inference.sup_linearity import sup_linearity
-from vlstar.specification.options import TestKind, Variable
+from vlstar.specification.options import Candidates, TestKind
 
 
 class SelectionMethods(ModelBase):
@@ -90,10 +89,7 @@ class SelectionMethods(ModelBase):
 
     def select_transition(
         self,
-        candidates: Sequence[Variable]
-        | Mapping[str, Variable]
-        | ArrayLike
-        | None = None,
+        candidates: Candidates | None = None,
         **test_kwargs: Any,
     ) -> TransitionSelection:
         """Choose the transition variable that rejects linearity most strongly.

@@ -48,7 +48,7 @@ class WaldMethods(ResultsBase):
         """
         return compat.t_test(self, r_matrix, cov_p, use_t)
 
-    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> Any:
+    def t_test_pairwise(self, *args: object, **kwargs: object) -> Any:
         """Not available: a term has other coefficients in each equation and regime.
 
         Examples

@@ -10,7 +10,7 @@ from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import WaldTestResults
 
 from vlstar.common.options import listing
-from vlstar.common.types import FloatArray
+from vlstar.common.types import ArrayLike, FloatArray, Hypothesis
 
 
 class Names(list[str]):
@@ -20,7 +20,9 @@ class Names(list[str]):
         return ", ".join(self)
 
 
-def restrictions(r_matrix: Any, names: Sequence[str]) -> tuple[FloatArray, FloatArray]:
+def restrictions(
+    r_matrix: Hypothesis, names: Sequence[str]
+) -> tuple[FloatArray, FloatArray]:
     """Read R and q of R params = q, from a string, a matrix or a pair.
 
     patsy reads them whatever formula engine statsmodels is set to.
@@ -36,7 +38,12 @@ def restrictions(r_matrix: Any, names: Sequence[str]) -> tuple[FloatArray, Float
     return parsed.coefs, parsed.constants[:, 0]
 
 
-def t_test(results: Any, r_matrix: Any, cov_p: Any, use_t: bool | None) -> Any:
+def t_test(
+    results: LikelihoodModelResults,
+    r_matrix: Hypothesis,
+    cov_p: ArrayLike | None,
+    use_t: bool | None,
+) -> Any:
     """Run statsmodels' t test, with NaN for a parameter that was held constant."""
     pair = restrictions(r_matrix, results.model.param_names)
     test = LikelihoodModelResults.t_test(results, pair, cov_p=cov_p, use_t=use_t)
@@ -48,7 +55,11 @@ def t_test(results: Any, r_matrix: Any, cov_p: Any, use_t: bool | None) -> Any:
 
 
 def wald_test(
-    results: Any, r_matrix: Any, cov_p: Any, invcov: Any, **options: Any
+    results: LikelihoodModelResults,
+    r_matrix: Hypothesis,
+    cov_p: ArrayLike | None,
+    invcov: ArrayLike | None,
+    **options: bool | int | None,
 ) -> Any:
     """Run statsmodels' Wald test, on restrictions scaled to unit variance.
 
@@ -71,7 +82,9 @@ def wald_test(
     )
 
 
-def wald_table(results: Any, hypotheses: Sequence[tuple[str, Any]]) -> WaldTestResults:
+def wald_table(
+    results: LikelihoodModelResults, hypotheses: Sequence[tuple[str, Any]]
+) -> WaldTestResults:
     """Tabulate named Wald tests, in statsmodels' layout."""
     rows = []
     for _, hypothesis in hypotheses:

@@ -6,11 +6,15 @@ import numpy as np
 from scipy import special
 
 from vlstar.common.options import check_level
-from vlstar.common.types import FloatArray
+from vlstar.common.types import ArrayLike, FloatArray
 
 
 def surviving(
-    statistic: str, values: FloatArray, *args: Any, axis: int = -1, **how: Any
+    statistic: str,
+    values: FloatArray,
+    *args: ArrayLike,
+    axis: int = -1,
+    **how: str | int,
 ) -> Any:
     """Compute NumPy's "mean", "var", "std" or "quantile" of what is not NaN.
 

@@ -8,11 +8,11 @@ import os
 import warnings
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
-from vlstar.common.types import FloatArray, Seed
+from vlstar.common.types import FloatArray, Lags, Seed
 
 MAX_BYTES = 2 * 1024**3
 MOST_LAGS = 1_000_000
@@ -39,7 +39,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
-def unknown(what: str, value: Any, valid: Iterable[Any]) -> str:
+def unknown(what: str, value: object, valid: Iterable[Any]) -> str:
     """Word the error for a name that is not among the valid ones."""
     names = [str(name) for name in valid]
     close = difflib.get_close_matches(str(value), names, n=1)
@@ -47,7 +47,7 @@ def unknown(what: str, value: Any, valid: Iterable[Any]) -> str:
     return f"Unknown {what} {value!r}.{hint} Valid: {listing(names)}."
 
 
-def check_choice(value: Any, name: str, choices: Sequence[str]) -> Any:
+def check_choice(value: object, name: str, choices: Sequence[str]) -> Any:
     """Return the choice that ``value`` spells, in either letter case."""
     for choice in choices:
         if isinstance(value, str) and value.lower() == choice.lower():
@@ -63,13 +63,13 @@ def check_keywords(given: Iterable[str], valid: Iterable[str]) -> None:
             raise TypeError(unknown("keyword", keyword, names))
 
 
-def is_int(value: Any) -> bool:
+def is_int(value: object) -> TypeGuard[int]:
     """Whether ``value`` is an integer, and not a boolean."""
     return isinstance(value, Integral) and not isinstance(value, bool)
 
 
 def check_int(
-    value: Any, name: str, minimum: int = 0, maximum: int | None = None
+    value: object, name: str, minimum: int = 0, maximum: int | None = None
 ) -> int:
     """Return an integer that lies in the closed range."""
     if not is_int(value):
@@ -82,7 +82,7 @@ def check_int(
 
 
 def check_float(
-    value: Any, name: str, above: float = -np.inf, below: float = np.inf
+    value: object, name: str, above: float = -np.inf, below: float = np.inf
 ) -> float:
     """Return a finite number that lies in the open range."""
     if not isinstance(value, Real) or isinstance(value, bool):
@@ -95,27 +95,29 @@ def check_float(
     return float(value)
 
 
-def real_array(values: Any, name: str) -> FloatArray:
+def real_array(values: object, name: str) -> FloatArray:
     """Copy values into an array of floats."""
     with contextlib.suppress(TypeError, ValueError):
-        if not np.iscomplexobj(values):
+        if not np.iscomplexobj(np.asarray(values)):
             return np.array(values, dtype=float)
     raise TypeError(f"{name} must hold numbers, and real ones.")
 
 
-def check_level(value: Any, name: str) -> float:
+def check_level(value: object, name: str) -> float:
     """Return a probability strictly between 0 and 1."""
     return check_float(value, name, 0.0, 1.0)
 
 
-def check_bool(value: Any, name: str) -> bool:
+def check_bool(value: object, name: str) -> bool:
     """Return True or False, refusing values such as the string "False"."""
     if isinstance(value, bool | np.bool_) or (is_int(value) and value in (0, 1)):
         return bool(value)
     raise TypeError(f"{name} must be True or False, not {value!r}.")
 
 
-def check_lags(lags: Any, name: str = "lags", most: int = MOST_LAGS) -> tuple[int, ...]:
+def check_lags(
+    lags: Lags, name: str = "lags", most: int = MOST_LAGS
+) -> tuple[int, ...]:
     """Turn an order, or a list of lags, into the sorted lags."""
     if isinstance(lags, str) or not np.iterable(lags):
         return tuple(range(1, check_int(lags, name, 0, most) + 1))
@@ -146,7 +148,7 @@ def check_storage(numbers: float, remedy: str) -> None:
         )
 
 
-def position(key: Any, names: Sequence[Any], what: str = "variable") -> int:
+def position(key: object, names: Sequence[Any], what: str = "variable") -> int:
     """Find a variable by label or, failing that, by position."""
     labels = [str(name) for name in names]
     if str(key) in labels:
@@ -156,7 +158,7 @@ def position(key: Any, names: Sequence[Any], what: str = "variable") -> int:
     raise ValueError(unknown(what, key, labels))
 
 
-def positions(keys: Any, names: Sequence[Any], what: str = "variable") -> list[int]:
+def positions(keys: object, names: Sequence[Any], what: str = "variable") -> list[int]:
     """Find one variable or several; None means all."""
     if keys is None:
         return list(range(len(names)))

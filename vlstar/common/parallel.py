@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -41,7 +41,7 @@ def progress_bar(total: int, progress: bool | None, title: str) -> tqdm:
 def run_jobs(
     job: Callable[[Task], Outcome],
     tasks: Sequence[Task],
-    n_jobs: Any = 1,
+    n_jobs: int | None = 1,
     progress: bool | None = None,
     title: str = "",
     sizes: Sequence[int] | None = None,
@@ -78,7 +78,7 @@ def run_draws(
     repetitions: int,
     size: int,
     rng: Seed,
-    n_jobs: Any,
+    n_jobs: int | None,
     progress: bool | None,
     title: str,
 ) -> list[Outcome]:

@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
+
+from vlstar.common.types import AxesLike, BoolArray, Spans
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,7 +21,7 @@ DASHES = ("-", "--", "-.", ":")
 GREY = "#777777"
 
 
-def plain(name: Any) -> str:
+def plain(name: object) -> str:
     """Keep matplotlib from reading a name as mathematics, or hiding it in a legend."""
     text = str(name).replace("$", r"\$")
     return " " + text if text.startswith("_") else text
@@ -32,7 +35,7 @@ def style(number: int) -> dict[str, Any]:
     }
 
 
-def line_options(given: dict[str, Any], **defaults: Any) -> dict[str, Any]:
+def line_options(given: dict[str, Any], **defaults: object) -> dict[str, Any]:
     """Lay the user's matplotlib keywords, aliases included, over our defaults."""
     from matplotlib.cbook import normalize_kwargs
     from matplotlib.lines import Line2D
@@ -49,14 +52,14 @@ def line_options(given: dict[str, Any], **defaults: Any) -> dict[str, Any]:
 def panels(
     count: int,
     fig: Figure | None = None,
-    ax: Any = None,
+    ax: AxesLike | None = None,
     figsize: tuple[float, float] | None = None,
     columns: int | None = None,
     panel_size: tuple[float, float] | None = None,
 ) -> tuple[Figure, list[Axes]]:
     """Return a figure and ``count`` axes, row by row: the user's, or new ones."""
     if ax is not None:
-        axes = list(np.ravel(ax))
+        axes = list(np.asarray(ax).flat)
         if len(axes) != count:
             raise ValueError(
                 f"This plot has {count} panels, but ax holds {len(axes)}. Pass as many "
@@ -92,7 +95,7 @@ def time_axis(ax: Axes, index: pd.Index) -> Any:
     return index.to_numpy() if ordered else np.arange(len(index))
 
 
-def shade_rows(ax: Axes, x: Any, flags: Any, shade: Any) -> None:
+def shade_rows(ax: Axes, x: NDArray[Any], flags: BoolArray, shade: Spans) -> None:
     """Hatch each run of flagged rows, to halfway to its neighbours."""
     edges = np.concatenate([x[:1], x[:-1] + (x[1:] - x[:-1]) / 2, x[-1:]])
     runs = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 
-def is_polars(data: Any) -> bool:
+def is_polars(data: object) -> bool:
     """Whether this is a polars frame, lazy frame or series."""
     kind = type(data)
     tabular = kind.__name__ in ("DataFrame", "LazyFrame", "Series")

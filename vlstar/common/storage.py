@@ -19,13 +19,14 @@ import zipfile
 import zlib
 from datetime import time, timedelta
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
 from vlstar._version import __version__
 from vlstar.common.timeindex import offset_name
+from vlstar.common.types import File
 
 FORMAT = 3
 _RESTORE = "vlstar.saving.pickles", "restore"
@@ -50,7 +51,7 @@ class _Saved(dict[str, Any]):
         raise ValueError(f"The saved file is damaged: it lacks the entry {key!r}.")
 
 
-def _check_binary(handle: Any, mode: str) -> None:
+def _check_binary(handle: object, mode: str) -> None:
     if isinstance(handle, io.TextIOBase) or hasattr(handle, "encoding"):
         raise TypeError(
             f"The file is open in text mode. Open it with {mode!r}, or pass its path."
@@ -64,7 +65,7 @@ def _as_pickle(kind: str, saved: bytes) -> bytes:
     return dumped[:2] + function + dumped[2:-1] + pickle.REDUCE + pickle.STOP
 
 
-def _from_pickle(handle: Any) -> bytes | None:
+def _from_pickle(handle: IO[bytes]) -> bytes | None:
     """Return the archive in a pickle that calls `restore` and does nothing else."""
     found: list[Any] = []
     for code, argument, _ in pickletools.genops(handle):
@@ -78,7 +79,7 @@ def _from_pickle(handle: Any) -> bytes | None:
     return None
 
 
-def _archive(handle: Any, name: str) -> Any:
+def _archive(handle: IO[bytes], name: str) -> Any:
     """Return the archive that a file is, or that it holds as a pickle."""
     place = handle.tell()
     if not handle.read(1):  # it has just been written
@@ -99,7 +100,7 @@ def _archive(handle: Any, name: str) -> Any:
     return io.BytesIO(saved)
 
 
-def save_state(fname: Any, kind: str, state: dict[str, Any]) -> None:
+def save_state(fname: File, kind: str, state: dict[str, Any]) -> None:
     """Write a state to an open binary file, or atomically to a path.
 
     A name that ends in .pkl or .pickle gets a pickle.
@@ -168,7 +169,7 @@ def load_state(fname: Any, kind: str) -> dict[str, Any]:
         raise ValueError(damaged) from None
 
 
-def _encode(value: Any, arrays: dict[str, Any]) -> Any:
+def _encode(value: object, arrays: dict[str, Any]) -> Any:
     """Make a value JSON. Whatever is no scalar or list becomes {tag: content}."""
     if isinstance(value, np.generic):
         value = value.item()
@@ -207,7 +208,7 @@ def _offset_parts(offset: pd.DateOffset) -> list[Any]:
     return [type(offset).__name__, offset.n, offset.normalize, options]
 
 
-def _build_offset(name: str, n: int, normalize: bool, options: Any) -> Any:
+def _build_offset(name: str, n: int, normalize: bool, options: dict[str, Any]) -> Any:
     kind = getattr(pd.offsets, name, None)
     if not (isinstance(kind, type) and issubclass(kind, pd.offsets.BaseOffset)):
         return None  # a class of the user's own is let go
@@ -242,7 +243,7 @@ def _index_parts(index: pd.Index) -> list[Any]:
     return ["labels", list(index)]
 
 
-def _decode(value: Any, arrays: dict[str, Any]) -> Any:
+def _decode(value: object, arrays: dict[str, Any]) -> Any:
     if isinstance(value, list):
         return [_decode(item, arrays) for item in value]
     if not isinstance(value, dict):

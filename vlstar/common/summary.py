@@ -31,7 +31,7 @@ _LATEX = str.maketrans(
 )
 
 
-def number(value: Any, decimals: int = 4) -> str:
+def number(value: object, decimals: int = 4) -> str:
     """Format a cell: fixed point where that shows enough digits, blank if missing."""
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
@@ -121,7 +121,7 @@ class Table(SimpleTable):
         """The least width of the text form."""
         return max(sum(self._widths()) + 2 * (self._columns - 1), WIDTH)
 
-    def as_text(self, width: int = 0, **unused: Any) -> str:
+    def as_text(self, width: int = 0, **unused: object) -> str:
         """Render as text, at least ``width`` characters wide."""
         width, widths = max(width, self.width), self._widths()
         spare = width - sum(widths) - 2 * (self._columns - 1)
@@ -144,7 +144,7 @@ class Table(SimpleTable):
             lines += ["-" * width] * (count > 0 and self._is_heading(row)) + [line(row)]
         return "\n".join(text.rstrip() for text in [*lines, "=" * width])
 
-    def as_html(self, **_: Any) -> str:
+    def as_html(self, **_: object) -> str:
         """Render as an HTML table."""
 
         def line(row: list[str], tag: str) -> str:
@@ -166,7 +166,7 @@ class Table(SimpleTable):
         lines += [line(row, "td") for row in self._body]
         return "\n".join([*lines, "</table>"])
 
-    def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
+    def as_latex_tabular(self, center: bool = True, **_: object) -> str:
         """Render as a LaTeX table, which needs the booktabs package."""
 
         def line(row: list[str]) -> str:
@@ -189,7 +189,7 @@ class Table(SimpleTable):
             [r"\begin{center}", *lines, r"\end{center}"] if center else lines
         )
 
-    def as_csv(self, **_: Any) -> str:
+    def as_csv(self, **_: object) -> str:
         """Render as comma-separated values."""
         return _csv([[self.title]] * bool(self.title) + self._header + self._body)
 

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import special, stats
 
 from vlstar.common.summary import Summary, Table, fixed, number
-from vlstar.common.types import FloatArray
+from vlstar.common.types import FloatArray, Floats, IntArray
+
+# Of chi-squared, or a pair for F; arrays stand for many tests at once.
+Degrees: TypeAlias = float | IntArray | tuple[float | IntArray, float | IntArray]
 
 _HEADINGS = {
     "test_statistic": "Test statistic",
@@ -24,7 +27,7 @@ _HEADINGS = {
 }
 
 
-def upper_tail(statistic: Any, df: Any) -> Any:
+def upper_tail(statistic: Floats, df: Degrees) -> Any:
     """Return the p-value under chi-squared, or under F if ``df`` is a pair."""
     # scipy.stats takes longer to check its arguments than a small test takes to run.
     if isinstance(df, tuple):
@@ -32,7 +35,7 @@ def upper_tail(statistic: Any, df: Any) -> Any:
     return special.chdtrc(df, np.maximum(statistic, 0))
 
 
-def judge(statistic: Any, draws: FloatArray, signif: float) -> tuple[Any, Any]:
+def judge(statistic: Floats, draws: FloatArray, signif: float) -> tuple[Any, Any]:
     """Return critical values and p-values from draws (B, ...) under the null.
 
     The p-value is at most ``signif`` exactly when the critical value is exceeded.
@@ -65,10 +68,10 @@ class _OnDemand:
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
-    def __set__(self, instance: Any, value: Any) -> None:
+    def __set__(self, instance: object, value: object) -> None:
         vars(instance)[self.name] = value
 
-    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+    def __get__(self, instance: object, owner: type | None = None) -> Any:
         if instance is None:
             return None  # the field's default
         if callable(value := vars(instance).get(self.name)):
@@ -128,7 +131,7 @@ class HypothesisTest:
         title: str,
         h0: str,
         statistic: float,
-        law: Any,
+        law: stats.rv_continuous,
         df: Any,
         signif: float = 0.05,
         **details: Any,

@@ -12,6 +12,7 @@ from vlstar.common.dates.labels import is_dated, label, parse_index
 from vlstar.common.dates.order import in_time_order, said_already
 from vlstar.common.dates.steps import check_no_gaps
 from vlstar.common.dates.text import has_mixed_offsets
+from vlstar.common.types import Frequency
 
 __all__ = [
     "as_offset",
@@ -36,7 +37,7 @@ _RESPELLED = {
 }
 
 
-def as_offset(freq: Any) -> pd.DateOffset | None:
+def as_offset(freq: object) -> pd.DateOffset | None:
     """Read a pandas frequency, in its old or new spelling; None if it is none."""
 
     def respell(word: re.Match[str]) -> str:
@@ -58,7 +59,7 @@ def offset_name(offset: pd.DateOffset) -> str | None:
     return None if custom or as_offset(offset.freqstr) != offset else offset.freqstr
 
 
-def check_freq(index: pd.Index, freq: Any) -> Any:
+def check_freq(index: pd.Index, freq: Frequency | None) -> Any:
     """Return a frequency that the user gave, if the dates follow it.
 
     It comes back as its name, or as an offset if the name would lose its holidays.
@@ -89,7 +90,9 @@ def check_freq(index: pd.Index, freq: Any) -> Any:
     )
 
 
-def future_index(index: pd.Index, steps: int, freq: Any = None) -> pd.Index:
+def future_index(
+    index: pd.Index, steps: int, freq: Frequency | None = None
+) -> pd.Index:
     """Continue an index where its step is evident, or else number the horizons.
 
     Horizons are also numbered where the dates would lie beyond pandas' calendar.
@@ -100,7 +103,7 @@ def future_index(index: pd.Index, steps: int, freq: Any = None) -> pd.Index:
     return pd.RangeIndex(1, steps + 1, name="horizon")
 
 
-def _continue(index: pd.Index, steps: int, freq: Any) -> pd.Index | None:
+def _continue(index: pd.Index, steps: int, freq: Frequency | None) -> pd.Index | None:
     ahead = np.arange(1, steps + 1)
     if isinstance(index, pd.DatetimeIndex):
         offset = freq or index.freq or pd.DatetimeIndex(index, freq="infer").freq

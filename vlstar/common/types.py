@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FloatArray: TypeAlias = NDArray[np.floating[Any]]
+Floats: TypeAlias = float | FloatArray  # one number, or many at once
 IntArray: TypeAlias = NDArray[np.intp]
 BoolArray: TypeAlias = NDArray[np.bool_]
 Labels: TypeAlias = pd.Index | Sequence[str] | Sequence[int]

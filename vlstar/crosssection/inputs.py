@@ -10,18 +10,18 @@ from vlstar.common import data
 from vlstar.common.inputs import one_series
 from vlstar.common.options import check_int
 from vlstar.common.timeindex import label, parse_index
-from vlstar.common.types import IntArray
+from vlstar.common.types import Data, IntArray
 
 _LABELS = ("groups", "time")
 _REMEDY = "Fill it in, or drop the row."
 
 
-def _has_index(given: Any) -> bool:
+def _has_index(given: Data) -> bool:
     parts = given.values() if isinstance(given, Mapping) else [given]
     return any(isinstance(part, pd.Series | pd.DataFrame) for part in parts)
 
 
-def _table(given: Any, what: str) -> pd.DataFrame:
+def _table(given: Data, what: str) -> pd.DataFrame:
     """Put data in a frame, with their labels as they are."""
     if isinstance(given, pd.Index | pd.api.extensions.ExtensionArray):
         given = pd.Series(given)

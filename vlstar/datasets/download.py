@@ -5,12 +5,16 @@ import gzip
 import importlib
 import lzma
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from vlstar.common.types import ArrayLike
 
 BASE_URL = (
     "https://raw.githubusercontent.com/andbucci/starvars/"
@@ -104,8 +108,8 @@ def _unpacked(content: bytes) -> bytes:
     return content
 
 
-def _read(rdata: Any, source: Source, file: Path) -> pd.DataFrame:
-    def to_frame(matrix: Any, attributes: Any) -> pd.DataFrame:
+def _read(rdata: ModuleType, source: Source, file: Path) -> pd.DataFrame:
+    def to_frame(matrix: ArrayLike, attributes: Mapping[str, Any]) -> pd.DataFrame:
         # The row names of Realized are wrong dates; only the index is to be trusted.
         counts = np.asarray(attributes["index"]).astype(np.int64)
         dates = pd.to_datetime(counts, unit=source.unit).as_unit("ns")

@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -157,7 +157,7 @@ def _diffusion(
 
 
 def _calendar(
-    start: Any, tz: Any, days: int, steps: int
+    start: str | datetime.date, tz: str | datetime.tzinfo | None, days: int, steps: int
 ) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
     """Return the trading days and the times of their prices."""
     try:
@@ -180,7 +180,7 @@ def _calendar(
         ) from None
 
 
-def _names(assets: Any) -> list[str]:
+def _names(assets: int | Sequence[str]) -> list[str]:
     if isinstance(assets, str) or not np.iterable(assets):
         return default_names(check_int(assets, "assets", 1, _MAX_ASSETS))
     names = [str(name) for name in assets]
@@ -189,7 +189,7 @@ def _names(assets: Any) -> list[str]:
     return names
 
 
-def _steps(freq: Any) -> int:
+def _steps(freq: Frequency | datetime.timedelta) -> int:
     """Return the number of returns in a day."""
     step = as_offset(freq)
     if not isinstance(step, pd.offsets.Tick) or _SESSION % pd.Timedelta(step):
@@ -200,7 +200,7 @@ def _steps(freq: Any) -> int:
     return int(_SESSION // pd.Timedelta(step))
 
 
-def _not_negative(value: Any, name: str, below: float = np.inf) -> float:
+def _not_negative(value: float, name: str, below: float = np.inf) -> float:
     if check_float(value, name, below=below) < 0:
         raise ValueError(f"{name} must be zero or more, not {value}.")
     return float(value)

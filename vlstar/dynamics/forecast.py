@@ -1,14 +1,13 @@
 """Forecasts, in-sample predictions and simulations."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from vlstar.common import options
 from vlstar.common.intervals import equal_tailed, surviving
-from vlstar.common.types import FloatArray, Seed
+from vlstar.common.types import Data, FloatArray, Seed
 from vlstar.dynamics import residual_shocks
 from vlstar.dynamics.derived import warn_if_held
 from vlstar.dynamics.divergence import Limits, report
@@ -35,7 +34,7 @@ class ForecastOptions:
 
     @classmethod
     def read(
-        cls, method: Any, repetitions: Any, uncertainty: Any = False
+        cls, method: str, repetitions: int, uncertainty: bool = False
     ) -> "ForecastOptions":
         """Check the user's options."""
         return cls(
@@ -128,7 +127,7 @@ def check_size(
 
 
 def known_ahead(
-    fit: Fit, first: int, stop: int, exog: Any, transition: Any
+    fit: Fit, first: int, stop: int, exog: Data | None, transition: Data | None
 ) -> FloatArray:
     """Return the known terms, (H, k + v, 1), of rows that may run past the sample."""
     sample, external, terms = fit.sample, fit.sample.external, used_terms(fit)
@@ -142,7 +141,9 @@ def known_ahead(
     return known_terms(fit.structure, external, np.arange(first, stop)[:, None], given)
 
 
-def _warn_if_unused(fit: Fit, stop: int, exog: Any, transition: Any) -> None:
+def _warn_if_unused(
+    fit: Fit, stop: int, exog: Data | None, transition: Data | None
+) -> None:
     """Keep a scenario for rows of the sample from being passed over in silence."""
     if stop <= len(fit.sample.index) and not (exog is None and transition is None):
         options.warn(
@@ -286,8 +287,8 @@ def one_step(fit: Fit, first: int, stop: int, how: ForecastOptions) -> Outlook:
 def predict(
     fit: Fit,
     rows: tuple[int, int, int],
-    exog: Any,
-    transition: Any,
+    exog: Data | None,
+    transition: Data | None,
     how: ForecastOptions,
     rng: Seed,
 ) -> Outlook:
@@ -316,7 +317,13 @@ def predict(
 
 
 def simulate(
-    fit: Fit, first: int, steps: int, count: int, exog: Any, transition: Any, rng: Seed
+    fit: Fit,
+    first: int,
+    steps: int,
+    count: int,
+    exog: Data | None,
+    transition: Data | None,
+    rng: Seed,
 ) -> FloatArray:
     """Draw paths from row ``first`` on, given the rows before: (H, n, P)."""
     generator, origin = options.check_rng(rng), min(first, len(fit.sample.index))

@@ -18,7 +18,7 @@ from vlstar.specification.constraints import read_sigmas
 from vlstar.specification.errors import ErrorModel
 from vlstar.specification.formula.reader import map_transition
 from vlstar.specification.layout import Layout, Parameters
-from vlstar.specification.options import ShapeName, Transition
+from vlstar.specification.options import ShapeName, Transition, Variable
 from vlstar.specification.shapes import SHAPES
 from vlstar.specification.shapes.base import Shape
 from vlstar.specification.structure import Structure, Term
@@ -27,7 +27,7 @@ from vlstar.specification.variables import Lag, TimeIndex
 __all__ = ["VLSTARProcess"]
 
 
-def _numbers(value: Any, name: str) -> FloatArray:
+def _numbers(value: ArrayLike | None, name: str) -> FloatArray:
     try:
         values = np.array(value, dtype=float)
     except (TypeError, ValueError):
@@ -37,7 +37,7 @@ def _numbers(value: Any, name: str) -> FloatArray:
     return values
 
 
-def _lag_matrices(coefs: Any, n: int) -> FloatArray:
+def _lag_matrices(coefs: ArrayLike, n: int) -> FloatArray:
     """Return (m, p, n, n), from that or from a shorter form."""
     values = _numbers(coefs, "coefs")
     given = values.shape
@@ -53,7 +53,9 @@ def _lag_matrices(coefs: Any, n: int) -> FloatArray:
     return values
 
 
-def _table(value: Any, name: str, shape: tuple[int, int], axes: str) -> FloatArray:
+def _table(
+    value: ArrayLike | None, name: str, shape: tuple[int, int], axes: str
+) -> FloatArray:
     """Broadcast a number or a row to a table. A single column may be a flat list."""
     values = _numbers(value, name)
     try:
@@ -68,12 +70,12 @@ def _table(value: Any, name: str, shape: tuple[int, int], axes: str) -> FloatArr
 
 
 def _transition_values(
-    shape: Shape, gamma: Any, c: Any, size: tuple[int, int]
+    shape: Shape, gamma: ArrayLike | None, c: Any, size: tuple[int, int]
 ) -> FloatArray:
     """Return each equation's and transition's own parameters, (n, m - 1, p)."""
     if size[1] == 0:  # there is no transition, and None will do
         return np.empty((*size, shape.size))
-    if not (shape.smooth or gamma is None or np.isposinf(gamma).all()):
+    if not (shape.smooth or gamma is None or np.isposinf(np.asarray(gamma)).all()):
         raise ValueError("A threshold has no gamma: pass None.")
     pair = shape.size - shape.smooth > 1
     if pair and not (np.iterable(c) and len(list(c)) == 2):
@@ -90,11 +92,11 @@ def _transition_values(
     return values
 
 
-def _given_rows(transition: Any) -> pd.Index | None:
+def _given_rows(transition: Transition) -> pd.Index | None:
     """Return the rows of the first transition variable that comes as values."""
     found = []
 
-    def look(item: Any) -> None:
+    def look(item: Variable) -> None:
         values = item.name if isinstance(item, Lag) else item
         if not isinstance(values, TimeIndex) and np.ndim(values):
             found.append(values)
@@ -200,7 +202,7 @@ class VLSTARProcess:
         self._structure = replace(model, common=common, shape_name=function.name)
 
     def _specify(
-        self, transition: Any, regimes: int, lags: int
+        self, transition: Transition, regimes: int, lags: int
     ) -> tuple[Structure, FloatArray]:
         index = pd.RangeIndex(1) if self._index is None else self._index
         terms = TermReader(pd.DataFrame(np.nan, index, self.names))

@@ -36,7 +36,12 @@ class CovarianceType:
 
     @classmethod
     def read(
-        cls, cov_type: Any, cov_kwds: Any, sample: Sample, method: str, held: FloatArray
+        cls,
+        cov_type: str,
+        cov_kwds: Mapping[str, Any] | None,
+        sample: Sample,
+        method: str,
+        held: FloatArray,
     ) -> "CovarianceType":
         """Check the user's choice, before any time goes into the fit."""
         name = options.check_choice(cov_type, "cov_type", (*COV_TYPES, "robust"))

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vlstar.common.linalg import inverse
 from vlstar.common.types import FloatArray
@@ -40,7 +41,7 @@ def best_errors(
     return maximize(at, 1e-13, 200, sigmas is not None, nu is not None).at.errors
 
 
-def _distinct(model: Structure, by_equation: Any) -> Any:
+def _distinct(model: Structure, by_equation: NDArray[Any]) -> Any:
     """Keep a common transition once: (n, m - 1, p) becomes (S, p)."""
     return by_equation[: 1 if model.common else None].reshape(-1, model.shape.size)
 

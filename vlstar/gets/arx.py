@@ -242,7 +242,7 @@ class ARX(PicklesAsState, Model, kind="ARX model"):
         return ARXResults(ARXFit(self._sample, check_cov_type(cov_type)), self)
 
 
-def _read_params(params: Any, names: list[str]) -> FloatArray:
+def _read_params(params: Params, names: list[str]) -> FloatArray:
     """Put coefficients in the order of their names."""
     if isinstance(params, pd.Series) and params.index.dtype.kind not in "iu":
         params = params.to_dict()

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
+from statsmodels.base.model import LikelihoodModelResults
 
 from vlstar.common import options
 from vlstar.common.types import BoolArray, FloatArray
@@ -16,7 +17,7 @@ Check: TypeAlias = Callable[[Any], object]
 OwnChecks: TypeAlias = Check | Sequence[Check] | Mapping[str, Check]
 
 
-def listed(items: Any) -> list[Any]:
+def listed(items: object) -> list[Any]:
     """Make a list of none, one or several."""
     if isinstance(items, str) or not np.iterable(items):
         return [] if items is None else [items]
@@ -87,10 +88,10 @@ class Checks:
             passed[i] = not self._own_failures(refit(included[i]))
         return passed
 
-    def _own_failures(self, results: Any) -> list[str]:
+    def _own_failures(self, results: LikelihoodModelResults) -> list[str]:
         return [name for name in self._own if not self._accepts(name, results)]
 
-    def _accepts(self, name: str, results: Any) -> bool:
+    def _accepts(self, name: str, results: LikelihoodModelResults) -> bool:
         verdict = self._own[name](results)
         if isinstance(verdict, bool | np.bool_):
             return bool(verdict)
@@ -103,7 +104,9 @@ class Checks:
             "model that passes and False otherwise, or a p-value."
         )
 
-    def require(self, results: Any, which: str, additions: str) -> None:
+    def require(
+        self, results: LikelihoodModelResults, which: str, additions: str
+    ) -> None:
         """Refuse results that fail, naming each test and what the model may lack."""
         z = np.asarray(results.std_resid)
         failed = [

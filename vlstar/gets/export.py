@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
@@ -11,8 +12,9 @@ from pandas.io.stata import StataParser
 
 from vlstar.common.summary import spreadsheet_text
 from vlstar.common.timeindex import label
-from vlstar.common.types import File
+from vlstar.common.types import File, FloatArray
 from vlstar.gets.estimates import ARXFit, robust_lags
+from vlstar.gets.terms import ARXTerm
 
 # pandas renames more words than Stata reserves, when it writes Stata's format.
 _STATA_WORDS = "|".join([r"in|str\d+|strl|using|with", *StataParser().RESERVED_WORDS])
@@ -71,7 +73,7 @@ class _Sheet:
             line = self._line("log_e2", squares.y, sample.variance.terms, squares.x)
             self.equations.append(line)
 
-    def _add(self, name: str, values: Any) -> str:
+    def _add(self, name: str, values: FloatArray) -> str:
         text = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
         text = re.sub(r"\W+", "_", text.lower() if self._lower else text).strip("_")
         if not text[:1].isalpha() or re.fullmatch(self._reserved, text, re.I):
@@ -85,7 +87,7 @@ class _Sheet:
         return name
 
     def _line(
-        self, name: str, y: Any, terms: Any, x: Any
+        self, name: str, y: FloatArray, terms: Sequence[ARXTerm], x: FloatArray
     ) -> tuple[str, bool, list[str]]:
         """Return an equation's response, whether it has a constant, and the rest."""
         response = self._add(name, y)

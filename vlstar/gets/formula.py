@@ -7,6 +7,7 @@ import pandas as pd
 
 from vlstar.common.options import check_keywords, position
 from vlstar.common.timeindex import said_already
+from vlstar.common.types import ArrayLike, Data
 from vlstar.gets.sample import ARXEquation, ARXSample, build_sample, read_series
 from vlstar.gets.terms import ARXTerm
 from vlstar.specification.formula.evaluator import parse_terms, split_formula
@@ -15,7 +16,11 @@ from vlstar.specification.variables import Lag
 
 
 def formula_sample(
-    text: Any, data: Any, subset: Any, namespace: Mapping[str, Any], orders: dict
+    text: str,
+    data: Data,
+    subset: ArrayLike | slice | None,
+    namespace: Mapping[str, Any],
+    orders: dict,
 ) -> ARXSample:
     """Read each side of the ``|`` as the regressors of a formula of its own."""
     check_keywords(orders, ("lags", "trend", "arch", "asym", "log_ewma"))

@@ -1,7 +1,6 @@
 """The future values of the regressors of an AR-X model's mean or variance."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -61,7 +60,11 @@ def continued_data(
 
 
 def _as_given(
-    equation: ARXEquation, needed: dict[str, int], given: Any, steps: int, what: str
+    equation: ARXEquation,
+    needed: dict[str, int],
+    given: Data | None,
+    steps: int,
+    what: str,
 ) -> Found:
     """Read the columns by their names, or else in their order."""
     if has_no_columns(given):
@@ -98,7 +101,7 @@ def _evaluated(
     equation: ARXEquation,
     formula: Formula,
     needed: dict[str, int],
-    given: Any,
+    given: Data | None,
     steps: int,
 ) -> Found:
     """Evaluate the columns on new raw variables, or else take them by their names."""

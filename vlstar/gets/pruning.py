@@ -1,5 +1,6 @@
 """The search applied to each equation of a VLSTAR, given its transitions."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from vlstar.common import options
 from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table
-from vlstar.common.types import BoolArray, FloatArray
+from vlstar.common.types import BoolArray, FloatArray, Keys
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import jacobian
 from vlstar.gets.checks import listed
@@ -78,7 +79,7 @@ class Pruning(HandsOutCopies):
         return summary
 
 
-def _protected(fit: Fit, keep: Any) -> BoolArray:
+def _protected(fit: Fit, keep: Keys) -> BoolArray:
     """Mark, (n, P), the coefficients named in full or without their equation."""
     places = fit.layout.coefs[:, fit.layout.exists]
     full = np.array(fit.layout.names)[places]
@@ -119,7 +120,9 @@ def _misfit(fit: Fit) -> float:
     return fit.log_det if ml else float(np.trace(fit.statistics.squares))
 
 
-def prune(fit: Fit, signif: Any, keep: Any, present: Any) -> Pruning:
+def prune(
+    fit: Fit, signif: float, keep: Keys, present: Callable[[Fit], Any]
+) -> Pruning:
     """Search each equation and refit. ``present`` makes results of a fit."""
     fit.estimation.require_estimated("Pruning")
     signif = options.check_level(signif, "signif")

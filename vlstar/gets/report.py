@@ -11,7 +11,7 @@ from scipy import special
 from vlstar.common import options, plotting
 from vlstar.common.summary import Summary, Table, fixed
 from vlstar.common.timeindex import label
-from vlstar.common.types import FloatArray
+from vlstar.common.types import AxesLike, FloatArray, Keys
 from vlstar.gets.estimates import ARXFit, robust_lags
 from vlstar.gets.search import CRITERIA, info_criterion
 
@@ -23,7 +23,7 @@ PANELS = ("mean", "volatility", "residuals")
 
 
 def t_table(
-    coef: FloatArray, se: FloatArray, df: int, alpha: Any = 0.05, null: Any = 0.0
+    coef: FloatArray, se: FloatArray, df: int, alpha: float = 0.05, null: float = 0.0
 ) -> dict[str, FloatArray]:
     """Return Student's two-sided tests of ``null``, and 1 - alpha intervals."""
     margin = -special.stdtrit(df, options.check_level(alpha, "alpha") / 2) * se
@@ -52,7 +52,7 @@ def diagnostics(fit: ARXFit) -> pd.DataFrame:
     return pd.DataFrame(rows, [t.title for t in tests], ["statistic", "df", "pvalue"])
 
 
-def summarize(fit: ARXFit, alpha: Any, rsquared: float) -> Summary:
+def summarize(fit: ARXFit, alpha: float, rsquared: float) -> Summary:
     """Tabulate both equations and the diagnostics."""
     sample, alpha = fit.sample, options.check_level(alpha, "alpha")
     counted = fit.which()
@@ -130,7 +130,12 @@ def draw(panel: Axes, name: str, fit: ARXFit, line: dict[str, Any]) -> None:
 
 
 def plot_fit(
-    fit: ARXFit, variables: Any, fig: Any, ax: Any, figsize: Any, keywords: dict
+    fit: ARXFit,
+    variables: Keys | None,
+    fig: Figure | None,
+    ax: AxesLike | None,
+    figsize: tuple[float, float] | None,
+    keywords: dict,
 ) -> Figure:
     """Draw the chosen `PANELS`; the volatility by default only where it varies."""
     if variables is None:

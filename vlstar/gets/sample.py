@@ -20,7 +20,7 @@ from vlstar.common.data import (
     is_constant,
     is_pandas,
 )
-from vlstar.common.types import FloatArray
+from vlstar.common.types import Data, FloatArray, Lags
 from vlstar.gets.diagnostics import Diagnostic
 from vlstar.gets.terms import RESIDUAL_KINDS, ARXTerm, columns, reach
 from vlstar.gets.variance import LogSquares
@@ -179,13 +179,13 @@ class ARXSample:
 
 
 def read_series(
-    endog: Any, **others: Any
+    endog: Data, **others: Data | None
 ) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
     """Read one series and its tables, which have no columns where they are absent."""
     given = {what: data for what, data in others.items() if not has_no_columns(data)}
     for what, data in given.items():
-        items = data.values() if isinstance(data, Mapping) else data
-        items = items if isinstance(data, Mapping | list | tuple) else [data]
+        listed = data if isinstance(data, list | tuple) else [data]
+        items = data.values() if isinstance(data, Mapping) else listed
         if any(isinstance(item, Lag) for item in items):
             raise TypeError(
                 f"{what} takes data, not a Lag. Use lags= for the series' own past, "
@@ -205,7 +205,9 @@ def plain_terms(data: pd.DataFrame) -> list[ARXTerm]:
     return [ARXTerm(name, "exog", column=name) for name in data.columns.tolist()]
 
 
-def read_sample(endog: Any, exog: Any, vexog: Any, **orders: Any) -> ARXSample:
+def read_sample(
+    endog: Data, exog: Data | None, vexog: Data | None, **orders: Any
+) -> ARXSample:
     """Check the arguments of `ARX`, and make its sample from a copy of the data."""
     series, tables = read_series(endog, exog=exog, vexog=vexog)
     mean, variance = (ARXEquation(tuple(plain_terms(t)), t, 0) for t in tables.values())
@@ -218,11 +220,11 @@ def build_sample(
     mean: ARXEquation,
     variance: ARXEquation,
     *,
-    lags: Any = 0,
-    trend: Any = "c",
-    arch: Any = 0,
-    asym: Any = 0,
-    log_ewma: Any = (),
+    lags: Lags = 0,
+    trend: str = "c",
+    arch: Lags = 0,
+    asym: Lags = 0,
+    log_ewma: Lags = (),
 ) -> ARXSample:
     """Put the model's own terms before the given ones, trim the data, and check."""
     trend = options.check_choice(trend, "trend", ("n", "c", "ct"))
@@ -258,7 +260,7 @@ def build_sample(
     return sample
 
 
-def _check_lags(lags: Any, name: str) -> tuple[int, ...]:
+def _check_lags(lags: Lags, name: str) -> tuple[int, ...]:
     """Read an order or a list of lags, whose length is checked first."""
     count = len(lags) if isinstance(lags, Sized) and np.iterable(lags) else lags
     if options.is_int(count) and count > MAX_LAGS:

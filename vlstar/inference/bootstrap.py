@@ -22,12 +22,12 @@ __all__ = ["Bootstrap"]
 
 def bootstrap(
     fit: Fit,
-    repetitions: Any,
-    kind: Any,
-    search: Any,
-    n_jobs: Any,
+    repetitions: int,
+    kind: str,
+    search: bool,
+    n_jobs: int | None,
     rng: Seed,
-    progress: Any,
+    progress: bool | None,
 ) -> Bootstrap:
     """Refit the model to samples that it generates."""
     search = options.check_bool(search, "search")
@@ -104,7 +104,7 @@ class Bootstrap:
         """The standard deviations of the estimates; NaN for a fixed parameter."""
         return labelled(self._sample, self._errors(), self._names)
 
-    def _bounds(self, alpha: Any) -> FloatArray:
+    def _bounds(self, alpha: float) -> FloatArray:
         bounds = percentiles(self._draws, alpha).T
         return np.where(self._estimates.fixed[:, None], np.nan, bounds)
 

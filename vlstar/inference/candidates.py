@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common.data import as_table
+from vlstar.specification.options import Candidates, Variable
 from vlstar.specification.respecify import as_argument, vary, with_transition
 from vlstar.specification.sample import Sample
 from vlstar.specification.variables import Lag, TimeIndex
@@ -22,7 +23,7 @@ def _default(sample: Sample) -> list[Any]:
     return [*dict.fromkeys(own + means), *others, TimeIndex()]
 
 
-def _pairs(given: Any) -> list[tuple[str | None, Any]]:
+def _pairs(given: Candidates | None) -> list[tuple[str | None, Any]]:
     """List the candidates, each with the label that the user gave it, if any."""
     if isinstance(given, pd.DataFrame):
         given = dict(as_table(given, "candidates").items())
@@ -38,19 +39,21 @@ def _pairs(given: Any) -> list[tuple[str | None, Any]]:
     return [(None, item) for item in items]
 
 
-def _sample_for(sample: Sample, item: Any, name: str) -> Sample:
+def _sample_for(sample: Sample, item: Variable | None, name: str) -> Sample:
     """Make the model with this transition; plain values take the candidate's name."""
     if item is None:
         raise TypeError("None is not a transition variable.")
     named = isinstance(item, pd.Series)
-    new = with_transition(sample, item.rename(name) if named else item)
+    new = with_transition(sample, pd.Series(item, name=name) if named else item)
     term, *others = new.structure.variables
     if term.name == "s" != name and not others and not named:
         return vary(new, transition=as_argument(new, term).rename(name))
     return new
 
 
-def read_candidates(sample: Sample, given: Any) -> dict[str, Sample | str]:
+def read_candidates(
+    sample: Sample, given: Candidates | None
+) -> dict[str, Sample | str]:
     """Return, by label, each candidate's sample or the reason why it has none."""
     pairs = _pairs(_default(sample) if given is None else given)
     if not pairs:

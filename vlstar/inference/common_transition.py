@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -175,7 +174,7 @@ def _score_test(null: Fit, free: FloatArray, form: Form, note: str) -> Hypothesi
 
 
 def common_transition(
-    fit: Fit, form: Form, n_jobs: Any = 1, progress: bool | None = None
+    fit: Fit, form: Form, n_jobs: int | None = 1, progress: bool | None = None
 ) -> HypothesisTest:
     """Test one gamma and c for all equations against their own."""
     fit.estimation.require_estimated("The test of a common transition")

@@ -112,7 +112,7 @@ def fit_linear(sample: Sample) -> Any:
     return VAR(endog, exog).fit(order, trend=model.trend)
 
 
-def _match(sample: Sample, var: Any) -> list[int]:
+def _match(sample: Sample, var: VARResults) -> list[int]:
     """Find each series among a VAR's, refusing a VAR of other data."""
     if sample.structure.n == 1:
         raise ValueError(
@@ -161,7 +161,7 @@ def _figures(fit: Fit) -> list[float]:
     return [fit.nobs, fit.estimation.k_total, fit.llf, *criteria, *spreads]
 
 
-def compare_var(fit: Fit, var: Any) -> VARComparison:
+def compare_var(fit: Fit, var: VARResults | None) -> VARComparison:
     """Set a fit beside the given VAR, or beside one with its own regressors."""
     # A VAR of the data that the estimates were applied to compares with those.
     if var is None or getattr(var, "nobs", None) == fit.estimation.nobs:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from vlstar.estimation.mean import jacobian
 from vlstar.estimation.search.problem import Basis
 from vlstar.inference.auxiliary import REDUNDANT, Columns, span
 from vlstar.inference.score_statistics import Form, auxiliary_test
+from vlstar.specification.options import Transition
 from vlstar.specification.respecify import first_row, with_transition
 from vlstar.specification.sample import Sample
 
@@ -23,7 +23,7 @@ _CHOOSE = "to the model, or call model.select_transition()"
 _EXPANSION = "The transition is replaced by its Taylor expansion of order {}."
 
 
-def check_order(order: Any) -> int:
+def check_order(order: int) -> int:
     """Check the order of the Taylor expansion."""
     return options.check_int(order, "order", 1, MAX_ORDER)
 
@@ -207,7 +207,7 @@ def serial_correlation(fit: Fit, nlags: int, form: Form) -> HypothesisTest:
 
 
 def remaining_nonlinearity(
-    fit: Fit, transition: Any, order: int, form: Form
+    fit: Fit, transition: Transition | None, order: int, form: Form
 ) -> HypothesisTest:
     """Test against one more transition, by default in the model's own variables."""
     sample = other = fit.sample

@@ -1,13 +1,12 @@
 """The likelihood with one gamma or c held, and everything else estimated again."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from vlstar.common.options import is_int, listing, unknown
 from vlstar.common.parallel import run_jobs
-from vlstar.common.types import FloatArray
+from vlstar.common.types import FloatArray, Key
 from vlstar.estimation.estimate import estimate
 from vlstar.estimation.fit import Fit, fitted
 from vlstar.estimation.likelihood import concentrated
@@ -27,7 +26,7 @@ def estimated_shapes(fit: Fit) -> list[int]:
     return places[~fit.estimates.fixed[places]].tolist()
 
 
-def find_shape(fit: Fit, name: Any) -> int:
+def find_shape(fit: Fit, name: Key) -> int:
     """Return the position of a gamma or c that was estimated, by name or position."""
     fit.estimation.require_estimated("A profile")
     layout = fit.layout
@@ -164,7 +163,7 @@ class Profiler:
         return (ranked + np.linspace(low, high, count)) / 2
 
     def trace(
-        self, points: int, n_jobs: Any, progress: bool | None
+        self, points: int, n_jobs: int | None, progress: bool | None
     ) -> tuple[FloatArray, FloatArray]:
         """Return values and their likelihoods: over the range, then around the top."""
         found = {self.estimate: self.llf(self.fit)}

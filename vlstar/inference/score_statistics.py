@@ -10,8 +10,8 @@ import pandas as pd
 from scipy import integrate, stats
 
 from vlstar.common import options
-from vlstar.common.testresult import HypothesisTest, judge, upper_tail
-from vlstar.common.types import FloatArray, Seed
+from vlstar.common.testresult import Degrees, HypothesisTest, judge, upper_tail
+from vlstar.common.types import FloatArray, Floats, IntArray, Seed
 from vlstar.inference.auxiliary import (
     AuxiliaryRegression,
     Columns,
@@ -41,9 +41,9 @@ class Form:
     @classmethod
     def read(
         cls,
-        kind: Any,
-        signif: Any,
-        repetitions: Any,
+        kind: str,
+        signif: float,
+        repetitions: int,
         rng: Seed,
         kinds: Sequence[str] = tuple(KINDS),
     ) -> "Form":
@@ -67,7 +67,13 @@ class Form:
 
 
 def statistic(
-    kind: str, share: Any, log_ratio: Any, nobs: int, n: int, k0: Any, q: Any
+    kind: str,
+    share: Floats,
+    log_ratio: Floats,
+    nobs: int,
+    n: int,
+    k0: float | IntArray,
+    q: float | IntArray,
 ) -> tuple[Any, Any]:
     """Return a statistic and its degrees of freedom, which are a pair for an F law.
 
@@ -91,7 +97,10 @@ def statistic(
 
 
 def equation_table(
-    names: Sequence[str], values: FloatArray, df: Any, pvalues: Any = None
+    names: Sequence[str],
+    values: FloatArray,
+    df: Degrees,
+    pvalues: FloatArray | None = None,
 ) -> pd.DataFrame:
     """Tabulate one test an equation, by default against its chi-squared or F law."""
     pair = df if isinstance(df, tuple) else (df,)
@@ -192,7 +201,7 @@ def auxiliary_test(
     )
 
 
-def log_upper_tail(value: float, df: Any) -> float:
+def log_upper_tail(value: float, df: Degrees) -> float:
     """Return the log of a chi-squared or F tail, also where the tail underflows."""
     tail = float(upper_tail(value, df))
     if tail > 1e-250 or not np.isfinite(value):

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.model import LikelihoodModelResults
 
 from vlstar.common.testresult import HypothesisTest
 from vlstar.common.timeindex import label
@@ -23,6 +24,7 @@ from vlstar.inference.selection_results import (
     TransitionSelection,
 )
 from vlstar.inference.switching_variance import remaining_variance
+from vlstar.specification.options import Candidates
 from vlstar.specification.respecify import (
     arguments,
     as_argument,
@@ -63,7 +65,11 @@ def _rows_used(sample: Sample) -> str:
 
 
 def select_transition(
-    sample: Sample, candidates: Any, order: int, form: Form, build: Callable
+    sample: Sample,
+    candidates: Candidates | None,
+    order: int,
+    form: Form,
+    build: Callable,
 ) -> TransitionSelection:
     """Rank candidates by the linearity test, on the rows that all of them cover."""
     rows: dict[str, dict] = {}
@@ -121,12 +127,12 @@ def select_transition(
     )
 
 
-def _fitted(results: Any, names: tuple[str, ...]) -> dict[str, Any]:
+def _fitted(results: LikelihoodModelResults, names: tuple[str, ...]) -> dict[str, Any]:
     note = "" if results.converged else "The search did not converge."
     return {name: getattr(results, name) for name in names} | {"note": note}
 
 
-def _caveat(results: Any) -> tuple[str, ...]:
+def _caveat(results: LikelihoodModelResults) -> tuple[str, ...]:
     system = results.neqs > 1 and results.model.regimes > 1
     return (NLS_NOTE,) * (system and results.method == "nls")
 

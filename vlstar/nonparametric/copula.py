@@ -17,7 +17,7 @@ from vlstar.common.inputs import check_distinct, check_nobs
 from vlstar.common.linalg import blocks
 from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table
-from vlstar.common.types import ArrayLike, AxesLike, Data, FloatArray, IntArray
+from vlstar.common.types import ArrayLike, AxesLike, Data, FloatArray, Floats, IntArray
 from vlstar.nonparametric.dependence import corners, ranks, read_levels, read_pair
 
 if TYPE_CHECKING:
@@ -145,7 +145,7 @@ class CopulaResults(HandsOutCopies):
             f"observations, degree {self.degree}>"
         )
 
-    def _mass(self, *ends: Any) -> FloatArray:
+    def _mass(self, *ends: Floats) -> FloatArray:
         stacked = np.stack(np.broadcast_arrays(*ends), axis=-1)
         return _mass(self._theta, stacked.reshape(-1, 4)).reshape(stacked.shape[:-1])[
             ()

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.stats import rankdata
 
 from vlstar.common import data
@@ -18,7 +19,15 @@ from vlstar.common.plotting import line_options, panels, plain, shared_legend, s
 from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table
 from vlstar.common.testresult import judge
-from vlstar.common.types import ArrayLike, AxesLike, Data, FloatArray, Seed
+from vlstar.common.types import (
+    ArrayLike,
+    AxesLike,
+    BoolArray,
+    Data,
+    FloatArray,
+    IntArray,
+    Seed,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -180,7 +189,7 @@ def corners(y_name: str, x_name: str, shares: FloatArray) -> pd.MultiIndex:
 
 def _against_shifts(
     measure: Callable[[Any], FloatArray],
-    x: Any,
+    x: NDArray[Any],
     repetitions: int,
     signif: float,
     rng: Seed,
@@ -252,7 +261,7 @@ def conditional_dependence(
         )
     order, below = np.argsort(response), rankdata(response, "max").astype(int)
 
-    def measure(labels: Any) -> FloatArray:
+    def measure(labels: IntArray) -> FloatArray:
         ordered = labels[order]
         counts = ((ordered == band).cumsum()[below - 1] for band in range(bands))
         gaps = (c / size - below / nobs for c, size in zip(counts, sizes, strict=True))
@@ -324,7 +333,7 @@ def tail_dependence(
 
     u, v = tails(response, y_name), tails(index, x_name)
 
-    def measure(marks: Any) -> FloatArray:
+    def measure(marks: BoolArray) -> FloatArray:
         both = (u[:, :, None] & marks[:, None]).sum(axis=0)
         return np.ravel(both / marks.sum(axis=0))
 

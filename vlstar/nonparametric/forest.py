@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,9 @@ from vlstar.common.timeindex import label
 from vlstar.common.types import Data, FloatArray, IntArray, Lags, Row, Seed
 from vlstar.nonparametric.forest_results import ForestBacktest, ForestHARResults, Grown
 from vlstar.nonparametric.forest_sample import MIN_ROWS, ForestSample
+
+if TYPE_CHECKING:
+    from sklearn.ensemble import BaseEnsemble
 
 MAX_SPAN = 1000  # of a window or a horizon
 MAX_TREES = 10_000
@@ -57,7 +60,7 @@ def _settings(trees: int, leaf: int, features: float, rng: Seed) -> dict[str, An
     }
 
 
-def _predict(forest: Any, x: FloatArray, y: FloatArray) -> FloatArray:
+def _predict(forest: BaseEnsemble, x: FloatArray, y: FloatArray) -> FloatArray:
     """Average the trees at x, (rows, features), whose first rows had the targets y.
 
     Those rows hear only the trees that never saw them, or else get the mean of y.

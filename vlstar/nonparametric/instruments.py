@@ -246,7 +246,11 @@ class Stages:
         e = project_out(held, self.y)
         each = [_wald(own[:, None], new, own[:, None]) for own in e.T]
         df = new.shape[1]
-        table = {"test_statistic": each, "df": df, "pvalue": upper_tail(each, df)}
+        table = {
+            "test_statistic": each,
+            "df": df,
+            "pvalue": upper_tail(np.array(each), df),
+        }
         return HypothesisTest.from_law(
             "Control function test of exogeneity",
             f"{', '.join(suspects)} {'is' if len(suspects) == 1 else 'are'} exogenous",

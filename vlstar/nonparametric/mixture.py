@@ -128,7 +128,7 @@ class DirichletMixture:
         n = options.check_int(y.shape[1], "The number of series", 1, MAX_SERIES)
         names = list(y.columns)
 
-        def by_equation(given: Any) -> dict[int, Any]:
+        def by_equation(given: object) -> dict[int, Any]:
             if not isinstance(given, Mapping):
                 return {} if given is None else dict.fromkeys(range(n), given)
             return {options.position(k, names, "equation"): v for k, v in given.items()}

@@ -1,7 +1,6 @@
 """Whether a fitted VLSTAR's coefficients follow its transition function."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ import pandas as pd
 from vlstar.common.inputs import check_distinct
 from vlstar.common.options import listing, positions
 from vlstar.common.testresult import HypothesisTest
-from vlstar.common.types import BoolArray, FloatArray
+from vlstar.common.types import BoolArray, FloatArray, Keys, Seed
 from vlstar.estimation.fit import Fit
 from vlstar.nonparametric.bootstrap import specification_test
 from vlstar.nonparametric.curves import Curve
@@ -49,7 +48,11 @@ def _coefficients(fit: Fit, equation: int, variable: int, s: FloatArray) -> Floa
 
 
 def shape_curves(
-    fit: Fit, variables: Any, regressors: Any, bandwidth: float | None, alpha: float
+    fit: Fit,
+    variables: Keys | None,
+    regressors: Keys | None,
+    bandwidth: float | None,
+    alpha: float,
 ) -> list[list[Curve]]:
     """Estimate the switching coefficients by kernel, beside the model's own curves.
 
@@ -85,7 +88,15 @@ def _refit(fit: Fit, errors: FloatArray) -> FloatArray:
     return fit.refit_residuals(fit.sample.y - fit.resid + errors)
 
 
-def shape_test(fit: Fit, **options: Any) -> HypothesisTest:
+def shape_test(
+    fit: Fit,
+    *,
+    repetitions: int,
+    n_jobs: int,
+    rng: Seed,
+    signif: float,
+    progress: bool | None,
+) -> HypothesisTest:
     """Test the residuals for any further smooth dependence on the transitions."""
     fit = fit.as_estimated("test_shape")
     model, sample = fit.structure, fit.sample
@@ -104,5 +115,9 @@ def shape_test(fit: Fit, **options: Any) -> HypothesisTest:
         model.names,
         directions,
         partial(_refit, fit),
-        **options,
+        repetitions=repetitions,
+        n_jobs=n_jobs,
+        rng=rng,
+        signif=signif,
+        progress=progress,
     )

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.iolib import summary2
 
 from vlstar.common.summary import Summary, Table
@@ -43,13 +44,17 @@ class FrameSummary(summary2.Summary):
         return self.as_text()
 
 
-def _cell(value: Any, float_format: str) -> Any:
+def _cell(value: object, float_format: str) -> Any:
     is_figure = isinstance(value, float) and not np.isnan(value)
     return float_format % value if is_figure else value
 
 
 def frame_summary(
-    results: Any, fit: Fit, title: str | None, alpha: float, float_format: str
+    results: LikelihoodModelResults,
+    fit: Fit,
+    title: str | None,
+    alpha: float,
+    float_format: str,
 ) -> FrameSummary:
     """Tabulate the header of ``summary``, then every parameter, and keep its notes."""
     plain, out = summarize(fit, alpha, False, []), FrameSummary()

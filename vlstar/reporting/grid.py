@@ -10,7 +10,7 @@ import pandas as pd
 from vlstar.common.options import positions
 from vlstar.common.plotting import COLORS, line_options, panels, plain
 from vlstar.common.summary import Summary, Table
-from vlstar.common.types import AxesLike, Keys
+from vlstar.common.types import AxesLike, FloatArray, Keys
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,7 +57,9 @@ class GridSearch:
     (150, 5)
     """
 
-    def __init__(self, start_params: Any, surface: pd.DataFrame) -> None:
+    def __init__(
+        self, start_params: pd.Series | FloatArray, surface: pd.DataFrame
+    ) -> None:
         self.start_params, self.surface = start_params, surface
 
     def __repr__(self) -> str:

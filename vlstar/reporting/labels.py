@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vlstar.common.types import FloatArray
+from vlstar.common.types import ArrayLike, FloatArray, Labels
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.likelihood import concentrated
 from vlstar.specification.sample import Sample
 
 
-def labelled(sample: Sample, values: Any, index: Any, columns: Any = None) -> Any:
+def labelled(
+    sample: Sample, values: ArrayLike, index: Labels, columns: Labels | None = None
+) -> Any:
     """Copy values into a Series or DataFrame, or into an array for array data."""
     values = np.array(values)
     if not sample.labelled:
@@ -24,7 +26,7 @@ def labelled(sample: Sample, values: Any, index: Any, columns: Any = None) -> An
 
 
 def by_equation_and(
-    sample: Sample, values: FloatArray, level: str, index: Any = None
+    sample: Sample, values: FloatArray, level: str, index: Labels | None = None
 ) -> Any:
     """Label (T, n, transitions) or (T, n, regimes), with two levels of columns."""
     model = sample.structure

@@ -20,7 +20,7 @@ from vlstar.common.plotting import (
     time_axis,
 )
 from vlstar.common.row_keys import read_spans
-from vlstar.common.types import FloatArray
+from vlstar.common.types import FloatArray, Spans
 from vlstar.estimation.fit import Fit
 from vlstar.specification.shapes.base import Shape
 
@@ -42,7 +42,7 @@ def _regime_with_side(fit: Fit, regime: int) -> str:
 def plot_fit(
     fit: Fit,
     chosen: list[int],
-    shade: Any,
+    shade: Spans | None,
     where: dict[str, Any],
     options: dict[str, Any],
 ) -> Figure:
@@ -116,7 +116,7 @@ def _curve_points(shape: Shape, values: FloatArray, s: FloatArray) -> FloatArray
 def plot_transition(
     fit: Fit,
     chosen: list[int],
-    shade: Any,
+    shade: Spans | None,
     where: dict[str, Any],
     options: dict[str, Any],
 ) -> Figure:

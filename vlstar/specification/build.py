@@ -20,7 +20,13 @@ from vlstar.common.types import Data, FloatArray, Frequency, Lags
 from vlstar.specification.dependence.messages import ADMIT, check_look_ahead
 from vlstar.specification.dependence.reading import read_dependence
 from vlstar.specification.formula.reader import FormulaSeries, is_by_transition
-from vlstar.specification.options import DefaultBounds, Exog, Switching, Transition
+from vlstar.specification.options import (
+    DefaultBounds,
+    Exog,
+    Switching,
+    Transition,
+    Variable,
+)
 from vlstar.specification.sample import Sample
 from vlstar.specification.shapes import SHAPES
 from vlstar.specification.structure import Structure, Term
@@ -116,7 +122,7 @@ class TermReader:
         label = lag_label(name, delay, window) if delay or window > 1 else name
         return Term(label, "external", column, delay, window)
 
-    def exogenous(self, exog: Any) -> list[Term]:
+    def exogenous(self, exog: Exog | None) -> list[Term]:
         """Make the exogenous terms. A list or a dict may mix series and lags."""
         if isinstance(exog, Lag | TimeIndex):
             exog = [exog]
@@ -165,7 +171,7 @@ class TermReader:
             )
         return Term(name, "external", self.keep(name, values, True)[1])
 
-    def variable(self, item: Any) -> Term:
+    def variable(self, item: Variable) -> Term:
         """Make the term for one transition variable."""
         if isinstance(item, TimeIndex):
             return Term("TimeIndex()", "time")
@@ -180,7 +186,7 @@ class TermReader:
         return self.values(item, "transition")
 
     def transitions(
-        self, transition: Any, count: int, equations: list[str]
+        self, transition: Transition, count: int, equations: list[str]
     ) -> list[list[Term]]:
         """Make the transition variable of each of these equations and transitions."""
         if isinstance(transition, Mapping) and len(equations) == len(self.names):

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common.options import check_float, listing, real_array
-from vlstar.common.types import BoolArray, FloatArray
+from vlstar.common.types import ArrayLike, BoolArray, FloatArray, Key
 from vlstar.specification.layout import Layout
 from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Structure
 
 
-def read_named(layout: Layout, values: Any, what: str) -> FloatArray:
+def read_named(layout: Layout, values: Mapping[str, float], what: str) -> FloatArray:
     """Spread a mapping from names to numbers over a vector of NaN."""
     if not hasattr(values, "items"):
         raise TypeError(
@@ -47,7 +47,7 @@ def present(layout: Layout, held: FloatArray) -> BoolArray:
     return np.asarray(moves | layout.structure.switching_variance)
 
 
-def read_constraints(sample: Sample, constraints: Any) -> FloatArray:
+def read_constraints(sample: Sample, constraints: Mapping[str, float]) -> FloatArray:
     """Check the user's constraints."""
     layout = sample.layout
     held = read_named(layout, constraints, "constraints")
@@ -149,7 +149,7 @@ def read_start(layout: Layout, start_params: Any) -> FloatArray | None:
     return start
 
 
-def read_sigma(sigma_u: Any, names: Sequence[str]) -> FloatArray:
+def read_sigma(sigma_u: ArrayLike, names: Sequence[str]) -> FloatArray:
     """Check an error covariance. A DataFrame with the series' names is read by them."""
     if isinstance(sigma_u, pd.DataFrame):
         sigma_u = sigma_u.rename(index=str, columns=str)
@@ -185,7 +185,9 @@ def read_sigmas(sigma_u: Any, names: Sequence[str], regimes: int) -> FloatArray:
 
 
 def read_errors(
-    structure: Structure, sigma_u: Any, nu: Any
+    structure: Structure,
+    sigma_u: ArrayLike | Mapping[Key, ArrayLike] | None,
+    nu: float | None,
 ) -> tuple[FloatArray | None, float | None]:
     """Check given error parameters against the model's law; None is not given."""
     if nu is not None:

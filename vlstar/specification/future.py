@@ -12,7 +12,7 @@ from vlstar.common.data import as_numbers, has_no_columns, shape_of
 from vlstar.common.options import counted, listing, unknown, warn
 from vlstar.common.polars_input import from_polars
 from vlstar.common.timeindex import label
-from vlstar.common.types import FloatArray
+from vlstar.common.types import ArrayLike, Data, FloatArray, IntArray
 from vlstar.exceptions import HeldTermWarning
 from vlstar.specification.dependence.messages import NOT_FED_BACK
 from vlstar.specification.dependence.rules import Filter
@@ -43,7 +43,7 @@ def by_name(model: Structure, frame: pd.DataFrame) -> Columns:
     }
 
 
-def _check_name(model: Structure, name: str, data: Any, what: str) -> None:
+def _check_name(model: Structure, name: str, data: Data | None, what: str) -> None:
     """Refuse a Series that is named as another variable, or as a part of this one."""
     given = data.name if isinstance(data, pd.Series) else None
     if not isinstance(given, str) or given in (name, ""):
@@ -57,7 +57,7 @@ def _check_name(model: Structure, name: str, data: Any, what: str) -> None:
 
 
 def _read(
-    model: Structure, wanted: list[int], data: Any, what: str, rows: Rows
+    model: Structure, wanted: list[int], data: Data | None, what: str, rows: Rows
 ) -> Columns:
     """Read some external columns: by name from a frame, or else in their order."""
     names = [model.external[j] for j in wanted]
@@ -79,7 +79,7 @@ def _read(
     return {j: as_numbers(column, name) for j, name, (_, column) in pairs}
 
 
-def exog_columns(model: Structure, exog: Any, rows: Rows) -> Columns:
+def exog_columns(model: Structure, exog: Data | None, rows: Rows) -> Columns:
     """Read ``exog=`` for a model that was not made from a formula."""
     if has_no_columns(exog):
         return {}
@@ -100,10 +100,12 @@ def exog_columns(model: Structure, exog: Any, rows: Rows) -> Columns:
     return _read(model, wanted or list(range(len(model.external))), exog, "exog", rows)
 
 
-def transition_columns(model: Structure, transition: Any, rows: Rows) -> Columns:
+def transition_columns(
+    model: Structure, transition: Data | None, rows: Rows
+) -> Columns:
     """Read ``transition=``: by variable, or by equation and transition as the model."""
 
-    def read(data: Any, places: Any) -> Columns:
+    def read(data: Data | None, places: IntArray) -> Columns:
         terms = [model.variables[v] for v in np.unique(places)]
         wanted = sorted({t.column for t in terms if t.is_stored})
         if data is None:
@@ -129,7 +131,7 @@ def transition_columns(model: Structure, transition: Any, rows: Rows) -> Columns
             return _read(model, wanted, data, "transition", rows)
         return {j: values for part in parts for j, values in part.items()}
 
-    def keyed(key: str, data: Any, places: Any) -> Columns:
+    def keyed(key: str, data: Data | None, places: IntArray) -> Columns:
         if key in model.external:
             return _read(model, [model.external.index(key)], data, "transition", rows)
         if key not in model.names or len(places) < model.n:
@@ -141,7 +143,7 @@ def transition_columns(model: Structure, transition: Any, rows: Rows) -> Columns
     return read(transition, places)
 
 
-def _leading(known: Any) -> int:
+def _leading(known: ArrayLike) -> int:
     """Count the entries before the first False."""
     return int(np.logical_and.accumulate(np.asarray(known, dtype=bool)).sum())
 
@@ -149,7 +151,9 @@ def _leading(known: Any) -> int:
 class FormulaFuture:
     """A formula's external columns, evaluated with the history in front."""
 
-    def __init__(self, sample: Sample, formula: Formula, steps: int, exog: Any) -> None:
+    def __init__(
+        self, sample: Sample, formula: Formula, steps: int, exog: Data | None
+    ) -> None:
         self.sample, self.formula = sample, formula
         lead = -min([0, *raw_delays(formula, formula.all_codes()).values()])
         table, exog = (
@@ -243,7 +247,11 @@ def _missing(
 
 
 def future_external(
-    sample: Sample, terms: Iterable[Term], steps: int, exog: Any, transition: Any
+    sample: Sample,
+    terms: Iterable[Term],
+    steps: int,
+    exog: Data | None,
+    transition: Data | None,
 ) -> tuple[FloatArray, set[int]]:
     """Return the external columns for ``steps`` more rows: (steps, q).
 

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from vlstar.common.options import listing, real_array, unknown
-from vlstar.common.types import FloatArray, IntArray
+from vlstar.common.types import FloatArray, IntArray, Params
 from vlstar.specification.structure import Structure
 
 
@@ -102,7 +103,7 @@ class Layout:
     def _places(self) -> dict[str, int]:
         return {name: place for place, name in enumerate(self.names)}
 
-    def find(self, name: Any) -> int:
+    def find(self, name: str) -> int:
         """Return the position of a named parameter."""
         if name in self._places:
             return self._places[name]
@@ -119,7 +120,7 @@ class Layout:
             + "."
         )
 
-    def unpack(self, params: Any) -> Parameters:
+    def unpack(self, params: NDArray[Any]) -> Parameters:
         """Arrange flat vectors, (..., K), by role."""
         coefs = np.where(self.exists, params[..., self.coefs], params.dtype.type(0))
         return Parameters(coefs, params[..., self.transition])
@@ -131,7 +132,7 @@ class Layout:
         params[..., self.transition] = parameters.transition
         return params
 
-    def read(self, params: Any, what: str = "params") -> FloatArray:
+    def read(self, params: Params, what: str = "params") -> FloatArray:
         """Check a user's full vector. A Series or a dict is read by name."""
         if isinstance(params, dict):
             params = pd.Series(params)

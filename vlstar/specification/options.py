@@ -19,6 +19,7 @@ Transition: TypeAlias = (
     Variable | Sequence[Variable] | Mapping[Key, Variable | Sequence[Variable]]
 )
 Exog: TypeAlias = Data | Lag | Sequence[Variable] | Mapping[str, Variable]
+Candidates: TypeAlias = Sequence[Variable] | Mapping[str, Variable] | ArrayLike
 Switching: TypeAlias = bool | Keys | Sequence[bool]
 Histories: TypeAlias = int | str | slice | ArrayLike
 ShapeName: TypeAlias = Literal["logistic", "exponential", "quadratic", "threshold"]

@@ -1,13 +1,13 @@
 """Which rows a prediction or a simulation covers. Rows count among the N."""
 
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
 from vlstar.common import options
 from vlstar.common.row_keys import locate
 from vlstar.common.timeindex import is_dated, label
+from vlstar.common.types import Row
 from vlstar.specification.sample import Sample
 
 NO_HISTORY = (
@@ -16,12 +16,12 @@ NO_HISTORY = (
 )
 
 
-def forecast_rows(sample: Sample, steps: Any) -> tuple[int, int, int]:
+def forecast_rows(sample: Sample, steps: Row) -> tuple[int, int, int]:
     """Return the first row, the first dynamic row and the stop of a forecast."""
     size = len(sample.index)
-    if isinstance(steps, Real) or steps is None or np.ndim(steps):
-        if np.ndim(steps):
-            raise TypeError(NO_HISTORY)
+    if np.asarray(steps).ndim:
+        raise TypeError(NO_HISTORY)
+    if isinstance(steps, Real) or steps is None:
         return size, size, size + options.check_int(steps, "steps", 1)
     stop = locate(sample.calendar, steps, "steps", last=True) + 1
     if stop <= size:
@@ -33,7 +33,7 @@ def forecast_rows(sample: Sample, steps: Any) -> tuple[int, int, int]:
 
 
 def prediction_rows(
-    sample: Sample, start: Any, end: Any, dynamic: Any
+    sample: Sample, start: Row | None, end: Row | None, dynamic: bool | Row | None
 ) -> tuple[int, int, int]:
     """Return the first row, the first dynamic row and the stop of a prediction."""
     size = len(sample.index)
@@ -56,7 +56,7 @@ def prediction_rows(
     return first, min(max(switch, sample.start), size), stop
 
 
-def anchor_row(sample: Sample, anchor: Any) -> int:
+def anchor_row(sample: Sample, anchor: Row) -> int:
     """Return the first row of a simulation."""
     if isinstance(anchor, str) and anchor in ("start", "end"):
         return sample.start if anchor == "start" else len(sample.index)

@@ -1,21 +1,21 @@
 """The options that say what differs between the regimes, and what they are called."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from vlstar.common import options
 from vlstar.specification.formula.evaluator import display_name
+from vlstar.specification.options import Switching
 from vlstar.specification.structure import Term
 
 
-def _key(name: Any) -> str:
+def _key(name: object) -> str:
     return display_name(str(name)).replace(" ", "")
 
 
 def read_switching(
-    given: Any, terms: Sequence[Term], option: str, series: Sequence[str] = ()
+    given: Switching, terms: Sequence[Term], option: str, series: Sequence[str] = ()
 ) -> list[bool]:
     """Return whether each term switches: from one flag, a flag a term, or names.
 
@@ -51,7 +51,10 @@ def read_switching(
 
 
 def lags_that_switch(
-    given: Any, terms: Sequence[Term], switches: Sequence[bool], series: Sequence[str]
+    given: Switching,
+    terms: Sequence[Term],
+    switches: Sequence[bool],
+    series: Sequence[str],
 ) -> bool | tuple[str, ...]:
     """Restate ``switching_ar``: a series stands for all its lags, however many."""
     if isinstance(given, bool | np.bool_):
@@ -61,7 +64,7 @@ def lags_that_switch(
     return (*whole, *(t.name for t in rest if series[t.column] not in whole))
 
 
-def read_regime_names(given: Any, regimes: int) -> tuple[str, ...]:
+def read_regime_names(given: Sequence[str] | None, regimes: int) -> tuple[str, ...]:
     """Check the names of the regimes."""
     if given is None:
         return ()

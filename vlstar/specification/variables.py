@@ -73,7 +73,7 @@ def is_name(variable: object) -> bool:
     return isinstance(variable, str) or is_int(variable)
 
 
-def lag_label(name: Any, delay: int, window: int) -> str:
+def lag_label(name: object, delay: int, window: int) -> str:
     """Write a lag as in a formula."""
     return f"Lag({name}, {delay}{f', {window}' if window > 1 else ''})"
 

@@ -1,7 +1,5 @@
 """From covariance matrices to their Cholesky factors, and back."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy.linalg.lapack import dpotrf
@@ -149,7 +147,7 @@ def cholesky_to_covariance(factors: ArrayLike) -> pd.DataFrame | FloatArray:
     return pd.DataFrame(matrices.reshape(-1, size), index, assets)
 
 
-def _from_array(factors: Any) -> FloatArray:
+def _from_array(factors: ArrayLike) -> FloatArray:
     """Return L L' for (..., N (N + 1) / 2) factors."""
     try:
         shape = np.shape(factors)

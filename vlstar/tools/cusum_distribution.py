@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import optimize, special
 
 from vlstar.common.types import FloatArray
@@ -59,7 +60,7 @@ def integral_sf(x: float, d: int) -> float:
     if x <= 0:
         return 1.0
 
-    def log_integrand(s: Any) -> Any:
+    def log_integrand(s: complex | NDArray[Any]) -> Any:
         w = np.sqrt(-2 * s + 0j)
         return d / 2 * (np.log(2 * w / -np.expm1(-2 * w)) - w) - s * x - np.log(s + 0j)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from pandas.tseries.frequencies import to_offset
 
 from vlstar.common.options import check_storage, unknown
@@ -40,7 +41,7 @@ class Frequency:
         return pd.Timedelta(self.offset) if by_clock and not daily else None
 
 
-def check_frequency(freq: Any) -> Frequency:
+def check_frequency(freq: str | pd.offsets.BaseOffset) -> Frequency:
     """Read one of the named frequencies, a pandas alias or a pandas offset."""
     if isinstance(freq, str) and freq.lower() in _NAMED:
         return Frequency(freq.lower(), to_offset(_NAMED[freq.lower()]), True)
@@ -53,7 +54,7 @@ def check_frequency(freq: Any) -> Frequency:
     return Frequency(offset.freqstr, offset, False)
 
 
-def check_session_start(session_start: Any) -> pd.Timedelta:
+def check_session_start(session_start: str | datetime.time | None) -> pd.Timedelta:
     """Return how long after midnight a day begins; from noon on, that is negative."""
     clock = datetime.time() if session_start is None else session_start
     if isinstance(clock, str):
@@ -67,7 +68,9 @@ def check_session_start(session_start: Any) -> pd.Timedelta:
     return pd.Timedelta(clock.isoformat()) - pd.Timedelta(days=clock.hour // 12)
 
 
-def midnights(dates: pd.DatetimeIndex, tz: Any) -> pd.DatetimeIndex:
+def midnights(
+    dates: pd.DatetimeIndex, tz: str | datetime.tzinfo | None
+) -> pd.DatetimeIndex:
     """Return the first instant of each date in a time zone, or in None."""
     # Some zones change their clocks at midnight, which skips or repeats it.
     earlier = np.ones(len(dates), dtype=bool)
@@ -82,7 +85,7 @@ class Days:
     starts: pd.DatetimeIndex
     bounds: IntArray
 
-    def spread(self, values: Any) -> Any:
+    def spread(self, values: NDArray[Any]) -> Any:
         """Give each row the value of its day."""
         return np.repeat(values, np.diff(self.bounds))
 

@@ -1,9 +1,10 @@
 """Realized covariance: the sum of the outer products of a period's returns."""
 
 import datetime
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
+import pandas as pd
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 from vlstar.common.options import (
@@ -266,7 +267,7 @@ def _warn_singular(
     singular: BoolArray,
     factors: FloatArray,
     nobs: IntArray,
-    index: Any,
+    index: pd.DatetimeIndex,
     assets: list[str],
 ) -> None:
     first = int(np.argmax(singular))

@@ -1,7 +1,6 @@
 """From prices or returns as they were recorded, to the returns that count."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ from vlstar.common.data import as_frame, as_table, finite_span
 from vlstar.common.options import listing
 from vlstar.common.polars_input import from_polars
 from vlstar.common.timeindex import has_mixed_offsets, label
-from vlstar.common.types import BoolArray, FloatArray, IntArray
+from vlstar.common.types import BoolArray, Data, FloatArray, IntArray
 from vlstar.tools import gaps, sampling
 from vlstar.tools.periods import Days, local_days
 from vlstar.tools.sampling import Sampling
@@ -44,7 +43,7 @@ class Returns:
     loss: sampling.Loss
 
 
-def read_dated(data: Any) -> pd.DataFrame:
+def read_dated(data: Data) -> pd.DataFrame:
     """Return data as floats under a sorted DatetimeIndex."""
     data = from_polars(data)
     frame = as_frame(data, "data", repeats=True)

@@ -1,13 +1,14 @@
 """The times at which prices are read, and what is lost if assets trade at others."""
 
-from typing import Any, Literal, NamedTuple, TypeAlias
+import datetime
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from vlstar.common.timeindex import as_offset
-from vlstar.common.types import BoolArray, FloatArray, IntArray
+from vlstar.common.types import BoolArray, FloatArray, Frequency, IntArray
 from vlstar.tools.gaps import latest_trades
 from vlstar.tools.periods import Days
 
@@ -27,7 +28,7 @@ class Loss(NamedTuple):
     pair: tuple[int, int] = (0, 0)
 
 
-def check_sampling(sampling: Any) -> Sampling:
+def check_sampling(sampling: Frequency | datetime.timedelta | None) -> Sampling:
     """Read "refresh", an interval or None."""
     if sampling is None:
         return None

@@ -1,5 +1,6 @@
 """Forecasts from past origins, by the model and by the linear VAR."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,7 +11,7 @@ from vlstar.common import options
 from vlstar.common.parallel import run_jobs
 from vlstar.common.row_keys import locate
 from vlstar.common.timeindex import label
-from vlstar.common.types import FloatArray, Seed
+from vlstar.common.types import FloatArray, Row, Seed
 from vlstar.dynamics import refits
 from vlstar.dynamics.backtest.results import Backtest, Record
 from vlstar.dynamics.backtest.scores import crps
@@ -165,18 +166,18 @@ def _block(sample: Sample, firsts: range, steps: int) -> _Block:
 
 def backtest(
     sample: Sample,
-    start: Any,
-    steps: Any,
-    window: Any,
-    refit_every: Any,
-    n_jobs: Any,
-    method: Any,
-    constraints: Any,
+    start: Row,
+    steps: int,
+    window: int | None,
+    refit_every: int,
+    n_jobs: int | None,
+    method: str,
+    constraints: Mapping[str, float] | None,
     settings: Settings,
     how: ForecastOptions,
-    alpha: Any,
+    alpha: float,
     rng: Seed,
-    progress: Any,
+    progress: bool | None,
 ) -> Backtest:
     """Forecast from each origin from ``start`` on, with refits on past data only."""
     sample.structure.require_transition()

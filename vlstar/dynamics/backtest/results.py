@@ -14,7 +14,7 @@ from vlstar.common.forecast_tests import clark_west, diebold_mariano
 from vlstar.common.options import counted
 from vlstar.common.summary import Summary, Table, fixed
 from vlstar.common.timeindex import label
-from vlstar.common.types import AxesLike, FloatArray, Keys
+from vlstar.common.types import AxesLike, BoolArray, FloatArray, Keys
 from vlstar.dynamics.divergence import divergence_note
 from vlstar.dynamics.refits import failure_note
 from vlstar.specification.sample import Sample
@@ -138,7 +138,7 @@ class Backtest:
         if diverged := sum(record.diverged for record in records):
             self._notes.append(divergence_note(diverged, sum(r.total for r in records)))
 
-    def _long(self, converged: Any) -> pd.DataFrame:
+    def _long(self, converged: BoolArray) -> pd.DataFrame:
         _, count, steps, _ = self._values.shape
         codes = np.indices(self._values.shape[1:]).reshape(3, -1)
         kept = codes[0] + codes[1] < count

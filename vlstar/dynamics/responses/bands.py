@@ -47,13 +47,13 @@ REPETITIONS, SEED = _DefaultNumber(199), _DefaultNumber(0)
 KIND: Any = _DefaultText("residual")
 
 
-def left_out(*arguments: Any) -> bool:
+def left_out(*arguments: object) -> bool:
     """Whether all of these are `REPETITIONS`, `KIND` or `SEED` themselves."""
     return all(isinstance(argument, _LeftOut) for argument in arguments)
 
 
 def read_sampling(
-    fit: Fit, repetitions: Any, kind: Any, search: Any, rng: Seed
+    fit: Fit, repetitions: int, kind: str, search: bool, rng: Seed
 ) -> Sampling:
     """Check the options of a band. By default a posterior uses its own draws."""
     if fit.is_posterior and left_out(kind) and not search:
@@ -91,8 +91,8 @@ def band_draws(
     shocks: Shocks,
     traced: Sequence[tuple[Experiment, FloatArray]],
     how: Sampling,
-    n_jobs: Any,
-    progress: Any,
+    n_jobs: int | None,
+    progress: bool | None,
 ) -> list[ResponseDraws]:
     """Repeat experiments, given with their estimates, under one set of draws.
 

@@ -9,13 +9,14 @@ from vlstar.common import options
 from vlstar.common.data import as_table
 from vlstar.common.row_keys import are_flags, locate, read_flags, reads_as_year
 from vlstar.common.timeindex import is_dated, label
-from vlstar.common.types import BoolArray, FloatArray, IntArray
+from vlstar.common.types import BoolArray, Data, FloatArray, IntArray
 from vlstar.dynamics.derived import warn_if_held
 from vlstar.dynamics.forecast import used_terms
 from vlstar.dynamics.kernel import all_terms, known_terms
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import regime_of
 from vlstar.specification.future import transition_columns
+from vlstar.specification.options import Histories
 from vlstar.specification.sample import Sample
 from vlstar.specification.variables import lagged
 
@@ -65,7 +66,7 @@ def _named(sample: Sample, histories: Any) -> BoolArray:
     return chosen[sample.start :]
 
 
-def eligible(sample: Sample, histories: Any) -> BoolArray:
+def eligible(sample: Sample, histories: Histories | None) -> BoolArray:
     """Flag the usable rows that ``histories`` allows: all, if it is None or a count."""
     if options.is_int(histories) and reads_as_year(sample.calendar, histories):
         raise ValueError(
@@ -84,7 +85,7 @@ def eligible(sample: Sample, histories: Any) -> BoolArray:
 
 
 def choose_histories(
-    fit: Fit, regime: int | None, histories: Any, rng: np.random.Generator
+    fit: Fit, regime: int | None, histories: Histories | None, rng: np.random.Generator
 ) -> IntArray:
     """Return the rows, among the N, at which the shock strikes."""
     sample, counted = fit.sample, options.is_int(histories)
@@ -111,7 +112,7 @@ def choose_histories(
 
 
 def known_after(
-    fit: Fit, rows: IntArray, periods: int, transition: Any
+    fit: Fit, rows: IntArray, periods: int, transition: Data | None
 ) -> tuple[FloatArray, list[str]]:
     """Return the known terms at horizons 0 to ``periods``, (H, k + v, histories).
 
@@ -120,7 +121,7 @@ def known_after(
     """
     sample, model = fit.sample, fit.structure
 
-    def as_given(data: Any, what: str) -> pd.DataFrame:
+    def as_given(data: Data, what: str) -> pd.DataFrame:
         return as_table(np.full(periods + 1, data) if np.isscalar(data) else data, what)
 
     paths = transition_columns(model, transition, as_given)

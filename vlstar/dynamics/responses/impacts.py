@@ -39,7 +39,7 @@ class Sampling:
     rng: Seed
 
     @classmethod
-    def read(cls, repetitions: Any, kind: Any, search: Any, rng: Seed) -> "Sampling":
+    def read(cls, repetitions: int, kind: str, search: bool, rng: Seed) -> "Sampling":
         """Check the user's options."""
         count = options.check_int(repetitions, "repetitions", 2, MOST_REPETITIONS)
         kind = options.check_choice(kind, "kind", sources.KINDS)
@@ -249,7 +249,7 @@ def moves(impact: FloatArray, series: int, shock: int) -> Any:
 Scale = tuple[tuple[int, int, float], ...]  # a shock, a series, and how far it moves
 
 
-def read_scale(scale: Any, series: Sequence[str], shocks: Sequence[str]) -> Scale:
+def read_scale(scale: object, series: Sequence[str], shocks: Sequence[str]) -> Scale:
     """Read ``{series: move}`` or ``{shock: (series, move)}``."""
     if scale is None:
         return ()

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vlstar.common import options, plotting
-from vlstar.common.types import FloatArray
+from vlstar.common.types import FloatArray, Keys
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -118,7 +118,7 @@ def plot_shares(
     shares: FloatArray,
     names: Sequence[str],
     shocks: Sequence[str],
-    variables: Any,
+    variables: Keys | None,
     where: dict[str, Any],
     given: dict[str, Any],
 ) -> Figure:

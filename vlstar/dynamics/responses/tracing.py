@@ -1,6 +1,7 @@
 """Generalized impulse responses, after Koop, Pesaran and Potter (1996)."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
@@ -11,7 +12,7 @@ from joblib import parallel_config
 from vlstar.common import options
 from vlstar.common.intervals import surviving
 from vlstar.common.parallel import run_jobs, seeded_batches
-from vlstar.common.types import FloatArray, IntArray, Seed
+from vlstar.common.types import Data, FloatArray, IntArray, Key, Seed
 from vlstar.dynamics.divergence import RANGES, Limits
 from vlstar.dynamics.forecast import check_size, is_self_exciting
 from vlstar.dynamics.kernel import Kernel, Paths, all_terms
@@ -32,6 +33,7 @@ from vlstar.estimation.draws import ParameterDraws
 from vlstar.estimation.fit import Fit
 from vlstar.exceptions import DivergenceWarning
 from vlstar.specification.errors import ErrorModel
+from vlstar.specification.options import Histories
 
 MOST_PERIODS = 10_000
 MOST_PAIRS = 10_000_000
@@ -81,17 +83,17 @@ class Experiment:
         cls,
         fit: Fit,
         shocks: Shocks,
-        periods: Any,
+        periods: int,
         rng: np.random.Generator,
         *,
-        size: Any = 1.0,
-        regime: Any = None,
-        histories: Any = None,
-        repetitions: Any = 250,
-        transition: Any = None,
-        hold_regime: Any = False,
-        scale: Any = None,
-        **unknown: Any,
+        size: float = 1.0,
+        regime: Key | None = None,
+        histories: Histories | None = None,
+        repetitions: int = 250,
+        transition: Data | None = None,
+        hold_regime: bool = False,
+        scale: Mapping[Key, float | tuple[Key, float]] | None = None,
+        **unknown: object,
     ) -> "Experiment":
         """Check the user's options, and refuse a simulation that is too large."""
         options.check_keywords(unknown, _OPTIONS.split())
@@ -100,7 +102,7 @@ class Experiment:
             raise ValueError("size must not be zero: there would be no shock.")
         periods = options.check_int(periods, "periods", 0, MOST_PERIODS)
         repetitions = options.check_int(repetitions, "repetitions", 1, MOST_PAIRS)
-        scale = read_scale(scale, model.names, shocks.names(fit))
+        moves = read_scale(scale, model.names, shocks.names(fit))
         regime = None if regime is None else model.find_regime(regime)
         if hold := options.check_bool(hold_regime, "hold_regime"):
             regime = _held_regime(fit, regime, histories, transition)
@@ -125,7 +127,7 @@ class Experiment:
             regime=regime,
             steered=steered,
             hold=hold,
-            scale=scale,
+            scale=moves,
         )
 
     def is_exact(self, fit: Fit, output: Output = "series") -> bool:
@@ -150,7 +152,9 @@ def _has_linear_mean(fit: Fit) -> bool:
     return bool(zero.all()) and not curved_terms(fit)
 
 
-def _held_regime(fit: Fit, regime: int | None, histories: Any, transition: Any) -> int:
+def _held_regime(
+    fit: Fit, regime: int | None, histories: Histories | None, transition: Data | None
+) -> int:
     if histories is not None or transition is not None:
         raise ValueError(
             "With hold_regime=True the weights never move, so histories and "
@@ -399,7 +403,7 @@ def trace(
     shocks: Shocks,
     models: Models,
     rng: Seed,
-    progress: Any = False,
+    progress: bool | None = False,
     output: Output = "series",
     common: bool = False,
 ) -> Traces:
@@ -447,7 +451,7 @@ def trace_estimate(
     plan: Experiment,
     shocks: Shocks,
     rng: Seed,
-    progress: Any = False,
+    progress: bool | None = False,
     output: Output = "series",
 ) -> Traces:
     """Trace the point estimate. The draws of a posterior share out the paths."""

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from vlstar.common import options
-from vlstar.common.types import BoolArray, FloatArray, IntArray
+from vlstar.common.types import BoolArray, FloatArray, IntArray, Seed
 from vlstar.estimation.search.bounds import Space
 
 # From points (B, S, p) and their numbers in the batch, to values (B,) on the scale of a
@@ -45,7 +44,7 @@ class Settings:
 
     @classmethod
     def read(
-        cls, maxiter: Any, tol: Any, n_starts: Any, rng: Any, disp: Any
+        cls, maxiter: int, tol: float, n_starts: int | None, rng: Seed, disp: bool
     ) -> "Settings":
         """Check the arguments of ``fit``."""
         return cls(

@@ -1,12 +1,11 @@
 """The global search over a system, whose likelihood has many peaks."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from vlstar.common.linalg import solve_lower
-from vlstar.common.types import FloatArray
+from vlstar.common.types import FloatArray, IntArray
 from vlstar.estimation.search.grid import Scanner, make_scanner
 from vlstar.estimation.search.newton import Optima, Settings, minimize
 from vlstar.estimation.search.problem import Design
@@ -38,11 +37,17 @@ class SURSearch:
         blocks = sorted(system.blocks, key=lambda block: kurtosis[block.equation])
         self._transitions = list(dict.fromkeys(block.transition for block in blocks))
 
-    def polish(self, starts: FloatArray, final: bool = False, **race: Any) -> Optima:
-        """Descend from each start; ``race`` is as in `minimize`."""
+    def polish(
+        self,
+        starts: FloatArray,
+        final: bool = False,
+        rivals: IntArray | None = None,
+        to_beat: float | FloatArray = np.inf,
+    ) -> Optima:
+        """Descend from each start; ``rivals`` and ``to_beat`` are as in `minimize`."""
         objective = SURObjective(self.system, len(starts))
         settings = self.settings if final else self.rough
-        return minimize(objective, starts, self.space, settings, **race)
+        return minimize(objective, starts, self.space, settings, rivals, to_beat)
 
     def _scanner(self, block: Increments) -> Scanner:
         problem = self.system.problem

@@ -20,7 +20,7 @@ import patsy
 
 from vlstar.common.data import as_numbers
 from vlstar.common.options import check_int, unknown
-from vlstar.common.types import FloatArray
+from vlstar.common.types import ArrayLike, FloatArray, Namespace
 from vlstar.specification.formula.transforms import BUILTINS, builtin_name, tolerant
 from vlstar.specification.variables import Lag, is_name, lagged
 
@@ -30,7 +30,7 @@ _BRACKETS_AND_BARS = re.compile(r"""("[^"]*"|'[^']*')|[()\[\]{}~|]""")
 _QUOTED_NAME = re.compile(r"""\bQ\((["'])(.*?)\1\)""")
 
 
-def split_formula(formula: Any) -> tuple[str, list[str]]:
+def split_formula(formula: str) -> tuple[str, list[str]]:
     """Return the left-hand side, and the right-hand side cut at each ``|``."""
     if not isinstance(formula, str):
         raise TypeError(f"formula must be a string, not {type(formula).__name__}.")
@@ -110,7 +110,7 @@ def mentions(codes: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def caller_namespace(eval_env: Any = 0) -> Mapping[str, Any]:
+def caller_namespace(eval_env: Namespace = 0) -> Mapping[str, Any]:
     """Return the names that the user's code sees, ``eval_env`` frames further up."""
     if isinstance(eval_env, patsy.EvalEnvironment):
         return eval_env.namespace
@@ -347,14 +347,14 @@ def _positional(table: pd.DataFrame, numeric_flags: Sequence[Factors] = ()) -> A
     return (table.astype(flags) if flags else table).reset_index(drop=True)
 
 
-def _lag_values(name: Any, delay: int = 1, window: int = 1) -> pd.Series:
+def _lag_values(name: ArrayLike, delay: int = 1, window: int = 1) -> pd.Series:
     """`Lag` inside a larger expression, where it is just numbers."""
     if is_name(Lag(name, delay, window).name):
         raise TypeError("inside a larger term, write the variable without quotes")
     return pd.Series(lagged(np.asarray(name, dtype=float), delay, window))
 
 
-def _describe(item: Any) -> list[Any]:
+def _describe(item: object) -> list[Any]:
     if isinstance(item, ModuleType):
         return ["module", item.__name__]
     if builtin := builtin_name(item):

@@ -1,9 +1,9 @@
 """From ``endog ~ exog | transition`` to the arguments of the model."""
 
 import ast
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from vlstar.common.calendar import Calendar
 from vlstar.common.data import is_table
 from vlstar.common.options import check_choice, listing
 from vlstar.common.polars_input import from_polars
+from vlstar.common.types import ArrayLike, Data
 from vlstar.specification.formula.evaluator import (
     Evaluator,
     Factors,
@@ -23,6 +24,7 @@ from vlstar.specification.formula.evaluator import (
     split_formula,
 )
 from vlstar.specification.formula.raw_data import calendar_of, is_column, prepare
+from vlstar.specification.options import Transition, Variable
 from vlstar.specification.variables import TIME_AS_REGRESSOR, Lag, TimeIndex, match_lag
 
 
@@ -60,7 +62,7 @@ class Formula:
         """Evaluate the endogenous series on raw variables."""
         return pd.concat([self.evaluator.column(c, table) for c in self.endog], axis=1)
 
-    def until(self, last: Any) -> "Formula":
+    def until(self, last: Hashable) -> "Formula":
         """Drop the raw rows after the label ``last``."""
         return replace(
             self, table=self.table.iloc[: self.table.index.get_loc(last) + 1]
@@ -177,7 +179,9 @@ class _Reader:
         return dict(zip(self.endog.columns, items, strict=True))
 
 
-def map_transition(transition: Any, function: Any) -> Any:
+def map_transition(
+    transition: Transition | None, function: Callable[..., object]
+) -> Any:
     """Apply a function to each variable in a nest of dicts and tuples."""
     if isinstance(transition, Mapping):
         return {key: map_transition(item, function) for key, item in transition.items()}
@@ -186,10 +190,11 @@ def map_transition(transition: Any, function: Any) -> Any:
     return function(transition)
 
 
-def is_by_transition(transition: Any) -> bool:
+def is_by_transition(transition: object) -> TypeGuard[Sequence[Variable]]:
     """Whether this is one variable for each transition, and not a list of numbers."""
-    listed = isinstance(transition, tuple | list) and len(transition) > 0
-    return listed and not (np.isscalar(transition[0]) or transition[0] is None)
+    if not (isinstance(transition, tuple | list) and transition):
+        return False
+    return not (np.isscalar(transition[0]) or transition[0] is None)
 
 
 def _name_of(item: object) -> str | None:
@@ -201,7 +206,11 @@ def _name_of(item: object) -> str | None:
 
 
 def read_formula(
-    text: str, data: Any, subset: Any, namespace: Mapping[str, Any], options: dict
+    text: str,
+    data: Data,
+    subset: ArrayLike | slice | None,
+    namespace: Mapping[str, Any],
+    options: dict,
 ) -> tuple[dict[str, Any], Formula]:
     """Return the arguments of the model's constructor, and the formula to keep."""
     left, (right, *switches) = split_formula(text)
@@ -221,7 +230,7 @@ def read_formula(
     # A transition given as a keyword follows the data's rows, sorted or subset.
     arrays: dict[str, Any] = {}
 
-    def note(item: Any) -> None:
+    def note(item: Variable) -> None:
         if isinstance(item, Lag) and isinstance(item.name, str):
             codes.append(f"Q({item.name!r})")
         values = item.name if isinstance(item, Lag) else item
@@ -232,7 +241,7 @@ def read_formula(
     evaluator, table, calendar = prepare(codes, data, subset, namespace, arrays)
     reader = _Reader(evaluator, endog_codes)
 
-    def place(item: Any) -> Any:
+    def place(item: Variable) -> Any:
         if isinstance(item, Lag):
             return reader.resolve(replace(item, name=place(item.name)))
         if (key := f"\0{id(item)}") in arrays:

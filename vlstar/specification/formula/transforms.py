@@ -12,10 +12,13 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
+from vlstar.common.types import ArrayLike
 
-def _complete(x: Any) -> Any:
+
+def _complete(x: ArrayLike) -> Any:
     """Mark the rows without a missing value."""
-    return ~np.asarray(pd.isna(x)).reshape(len(x), -1).any(axis=1)
+    missing = np.asarray(pd.isna(x))
+    return ~missing.reshape(len(missing), -1).any(axis=1)
 
 
 def _skipping_missing(function: Any) -> Any:
@@ -25,13 +28,13 @@ def _skipping_missing(function: Any) -> Any:
         def __init__(self) -> None:
             self.inner = function.__patsy_stateful_transform__()
 
-        def memorize_chunk(self, x: Any, *args: Any, **kwargs: Any) -> None:
+        def memorize_chunk(self, x: ArrayLike, *args: object, **kwargs: object) -> None:
             self.inner.memorize_chunk(np.asarray(x)[_complete(x)], *args, **kwargs)
 
         def memorize_finish(self) -> None:
             self.inner.memorize_finish()
 
-        def transform(self, x: Any, *args: Any, **kwargs: Any) -> Any:
+        def transform(self, x: ArrayLike, *args: object, **kwargs: object) -> Any:
             rows = _complete(x)
             if rows.all():
                 return self.inner.transform(x, *args, **kwargs)
@@ -52,12 +55,12 @@ BUILTINS |= {
 }
 
 
-def builtin_name(item: Any) -> str:
+def builtin_name(item: object) -> str:
     """Name one of patsy's built-in functions; anything else gets an empty name."""
     return next((x for x in BUILTINS if item is getattr(patsy.builtins, x)), "")
 
 
-def tolerant(item: Any) -> Any:
+def tolerant(item: object) -> Any:
     """Swap what a user has imported from patsy for the version here."""
     if item is patsy or item is patsy.builtins:
         return SimpleNamespace(**vars(item) | BUILTINS)

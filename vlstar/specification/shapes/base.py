@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from vlstar.common.types import ArrayLike, FloatArray
+from vlstar.common.types import ArrayLike, FloatArray, Floats
 from vlstar.specification.shapes.axis import Axis
 
 # Rows of grid points, each (g, p) and sorted by its last column. A point's neighbours
@@ -86,14 +86,14 @@ class Shape(ABC):
         return -self.derivatives(s, values, 1)[1][..., self.locations, :].sum(axis=-2)
 
     def to_values(
-        self, theta: FloatArray, mean: Any = 0.0, sd: Any = 1.0
+        self, theta: FloatArray, mean: Floats = 0.0, sd: Floats = 1.0
     ) -> FloatArray:
         """Turn theta into the values for a variable with this mean and sd."""
         values = mean + sd * theta
         values[..., self.gamma] = np.exp(theta[..., self.gamma]) / sd**self.power
         return values
 
-    def to_theta(self, values: FloatArray, mean: Any, sd: Any) -> FloatArray:
+    def to_theta(self, values: FloatArray, mean: Floats, sd: Floats) -> FloatArray:
         """Undo `to_values`. NaN stays, and a gamma of zero becomes NaN."""
         theta, gamma = (values - mean) / sd, values[..., self.gamma] * sd**self.power
         theta[..., self.gamma] = np.log(np.where(gamma > 0, gamma, np.nan))
