@@ -429,7 +429,7 @@ class VLSTARResultsWrapper(PicklesAsState, wrapper.ResultsWrapper, kind="VLSTAR"
     def _namespace(self) -> Mapping[str, Any]:
         return self._results._namespace()
 
-    def cov_params(self, *args: Any, **kwargs: Any) -> Any:
+    def cov_params(self, *args: ArrayLike | None, **kwargs: ArrayLike | None) -> Any:
         """The covariance of the parameters, with zeros for those held constant.
 
         The arguments are those of statsmodels' ``cov_params``.

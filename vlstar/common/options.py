@@ -5,6 +5,7 @@ import difflib
 import inspect
 import itertools
 import os
+import sys
 import warnings
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
@@ -16,6 +17,7 @@ from vlstar.common.types import FloatArray, Lags, Seed
 
 MAX_BYTES = 2 * 1024**3
 MOST_LAGS = 1_000_000
+MOST_IN_RANGE = 1_000_000
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
@@ -87,6 +89,8 @@ def check_float(
     """Return a finite number that lies in the open range."""
     if not isinstance(value, Real) or isinstance(value, bool):
         raise TypeError(f"{name} must be a number, not {value!r}.")
+    if is_int(value) and abs(value) > sys.float_info.max:
+        value = np.inf if value > 0 else -np.inf
     if not above < float(value) < below:
         limits = [f"above {above:g}"] * (above > -np.inf)
         limits += [f"below {below:g}"] * (below < np.inf)
@@ -95,11 +99,21 @@ def check_float(
     return float(value)
 
 
+def check_range(values: object, name: str) -> None:
+    """Refuse a huge range, which costs nothing to make, before it is listed."""
+    if isinstance(values, range) and values[MOST_IN_RANGE:]:
+        raise ValueError(f"{name} is too long: {values} has over a million entries.")
+
+
 def real_array(values: object, name: str) -> FloatArray:
     """Copy values into an array of floats."""
-    with contextlib.suppress(TypeError, ValueError):
-        if not np.iscomplexobj(np.asarray(values)):
-            return np.array(values, dtype=float)
+    check_range(values, name)
+    try:
+        with contextlib.suppress(TypeError, ValueError):
+            if not np.iscomplexobj(np.asarray(values)):
+                return np.array(values, dtype=float)
+    except OverflowError:
+        raise ValueError(f"{name} holds an integer too large for a float.") from None
     raise TypeError(f"{name} must hold numbers, and real ones.")
 
 
@@ -142,9 +156,9 @@ def check_rng(rng: Seed) -> np.random.Generator:
 def check_storage(numbers: float, remedy: str) -> None:
     """Refuse at once a job that would store more than 2 GB of floats."""
     if 8 * numbers > MAX_BYTES:
+        size = 8 * numbers / 1024**3 if numbers < 1e300 else np.inf
         raise ValueError(
-            f"This would store {8 * numbers / 1024**3:,.1f} GB, and the limit is 2 GB. "
-            + remedy
+            f"This would store {size:,.1f} GB, and the limit is 2 GB. " + remedy
         )
 
 

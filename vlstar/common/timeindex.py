@@ -48,7 +48,7 @@ def as_offset(freq: object) -> pd.DateOffset | None:
         freq = re.sub("[A-Za-z]+", respell, freq)
     try:
         offset = to_offset(freq)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         return None
     return offset if offset is not None and offset.n > 0 else None
 

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -64,8 +65,8 @@ def simulate_intraday_prices(
     Parameters
     ----------
     days : int
-        The number of weekdays. Each runs from 9:30 to 16:00. The prices and their
-        covariances may take up to 2 GB.
+        The number of weekdays. Each runs from 9:30 to 16:00. The simulation
+        may take up to 2 GB.
     assets : int or sequence of str
         The number of assets, at most 20,000, or their names.
     freq : str or Timedelta
@@ -116,8 +117,9 @@ def simulate_intraday_prices(
     jump_size = _not_negative(jump_size, "jump_size")
     noise = _not_negative(noise, "noise")
     size = len(names)
+    # The volatilities and the moves take several times the room of the prices.
     check_storage(
-        float(days) * (steps + 1 + size) * size,
+        days * ((steps + 1) * (4 * size + 4) + 2 * size**2),
         "Simulate fewer days or assets, or a longer freq.",
     )
     dates, stamps = _calendar(start, tz, days, steps)
@@ -183,7 +185,8 @@ def _calendar(
 def _names(assets: int | Sequence[str]) -> list[str]:
     if isinstance(assets, str) or not np.iterable(assets):
         return default_names(check_int(assets, "assets", 1, _MAX_ASSETS))
-    names = [str(name) for name in assets]
+    names = [str(name) for name in islice(assets, _MAX_ASSETS + 1)]
+    check_int(len(names), "The number of assets", 0, _MAX_ASSETS)
     if not names or len(set(names)) < len(names):
         raise ValueError(f"assets must be a number or distinct names, not {names}.")
     return names

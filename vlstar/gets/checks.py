@@ -17,10 +17,11 @@ Check: TypeAlias = Callable[[Any], object]
 OwnChecks: TypeAlias = Check | Sequence[Check] | Mapping[str, Check]
 
 
-def listed(items: object) -> list[Any]:
+def listed(items: object, name: str) -> list[Any]:
     """Make a list of none, one or several."""
     if isinstance(items, str) or not np.iterable(items):
         return [] if items is None else [items]
+    options.check_range(items, name)
     return list(items)
 
 
@@ -57,7 +58,7 @@ class Checks:
         if not isinstance(own, Mapping):
             own = {
                 f"{getattr(check, '__name__', 'diagnostic')} (number {i})": check
-                for i, check in enumerate(listed(own), start=1)
+                for i, check in enumerate(listed(own, "diagnostics"), start=1)
             }
         if not all(callable(check) for check in own.values()):
             raise TypeError(

@@ -83,7 +83,7 @@ def forecast_variance(
     if fit.squares is None:
         return np.full(steps, fit.variance[-1])
     options.check_storage(
-        repetitions * (2 * steps + reach(equation.terms) + len(equation.terms)),
+        repetitions * (2 * steps + reach(equation.terms) + 2 * len(equation.terms) + 1),
         "Lower steps or repetitions.",
     )
     if equation.formula and vexog is None:

@@ -1,5 +1,6 @@
 """The intercept that retained indicators imply, and corrections for selection."""
 
+import sys
 from typing import TypeAlias
 
 import numpy as np
@@ -138,10 +139,8 @@ def bias_correction(
     1  1.71       2.0          2.5
     2  6.00       6.0          6.0
     """
-    signif, nobs = (
-        options.check_level(signif, "signif"),
-        options.check_int(nobs, "nobs", 1),
-    )
+    signif = options.check_level(signif, "signif")
+    nobs = options.check_int(nobs, "nobs", 1, sys.maxsize)
     c = -special.stdtrit(nobs, signif / 2)
     index = coef.index if isinstance(coef, pd.Series) else None
     if index is not None and isinstance(se, pd.Series) and not se.index.equals(index):

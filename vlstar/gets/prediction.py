@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 from statsmodels.tsa.base.prediction import PredictionResults
 
+from vlstar.common import options
 from vlstar.common.data import shape_of
 from vlstar.common.results import HandsOutCopies
 from vlstar.common.timeindex import future_index, label
@@ -83,6 +84,7 @@ class ForecastMembers:
         >>> ARX(load_macro()["realgdp"], lags=2, arch=2).fit().forecast(4).shape
         (4, 2)
         """
+        options.check_range(steps, "steps")
         fit, sample = self._fit, self._fit.sample
         if shape_of(steps):
             raise TypeError("The first argument is steps. Pass future values as exog=.")
@@ -160,6 +162,7 @@ class ForecastMembers:
         >>> len(res.predict("2009-01-01", "2010-10-01"))
         8
         """
+        options.check_range(start, "start")
         if shape_of(start):
             raise TypeError("The first argument is start. Pass future values as exog=.")
         fit = self._fit

@@ -85,7 +85,7 @@ def _protected(fit: Fit, keep: Keys) -> BoolArray:
     full = np.array(fit.layout.names)[places]
     short = np.array(fit.layout.term_names[: places.shape[1]])
     mask = np.zeros(places.shape, dtype=bool)
-    for name in listed(keep):
+    for name in listed(keep, "keep"):
         named = (full == str(name)) | (short == str(name))
         if not named.any():
             valid = [*short, *full.ravel()]

@@ -262,6 +262,7 @@ def build_sample(
 
 def _check_lags(lags: Lags, name: str) -> tuple[int, ...]:
     """Read an order or a list of lags, whose length is checked first."""
+    options.check_range(lags, name)
     count = len(lags) if isinstance(lags, Sized) and np.iterable(lags) else lags
     if options.is_int(count) and count > MAX_LAGS:
         raise ValueError(
@@ -307,7 +308,8 @@ def _check(sample: ARXSample) -> None:
                 f"the data have {rows}. A fit, and a search that starts from it, need "
                 "more observations than regressors: use fewer regressors or lags."
             )
-        options.check_storage(float(rows) * k, "Use fewer regressors or lags.")
+        # The checks and the fit hold several copies of the regressors.
+        options.check_storage(4 * rows * k, "Use fewer regressors or lags.")
     check_varies(sample.y[:, None], [sample.name])
     _check_constant(sample.mean, sample.x, "exog", "the mean (trend='c') already has")
     _check_constant(sample.variance, sample.known, "vexog", "the variance always has")

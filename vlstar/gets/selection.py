@@ -123,7 +123,9 @@ def select(
 ) -> Selection:
     """Search the "mean" or the "variance". ``present`` makes results of a fit."""
     sample, names = general.sample, general.equation(equation)[1]
-    kept = [options.position(key, names, "term in keep") for key in listed(keep)]
+    kept = [
+        options.position(key, names, "term in keep") for key in listed(keep, "keep")
+    ]
     mask = np.isin(np.arange(len(names)), kept)
     additions = "lags, variance terms or dummies"
     checks.require(present(general), "The general model", additions)

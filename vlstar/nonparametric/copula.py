@@ -147,9 +147,8 @@ class CopulaResults(HandsOutCopies):
 
     def _mass(self, *ends: Floats) -> FloatArray:
         stacked = np.stack(np.broadcast_arrays(*ends), axis=-1)
-        return _mass(self._theta, stacked.reshape(-1, 4)).reshape(stacked.shape[:-1])[
-            ()
-        ]
+        masses = _mass(self._theta, stacked.reshape(-1, 4))
+        return masses.reshape(stacked.shape[:-1])[()]
 
     def pdf(self, u: ArrayLike, v: ArrayLike) -> FloatArray:
         """Evaluate the density, which is 1 under independence.

@@ -14,7 +14,13 @@ from scipy.stats import rankdata
 from vlstar.common import data
 from vlstar.common.calendar import read_aligned
 from vlstar.common.inputs import check_nobs, check_repetitions, one_series
-from vlstar.common.options import check_float, check_int, check_level, check_rng
+from vlstar.common.options import (
+    check_float,
+    check_int,
+    check_level,
+    check_range,
+    check_rng,
+)
 from vlstar.common.plotting import line_options, panels, plain, shared_legend, style
 from vlstar.common.results import HandsOutCopies
 from vlstar.common.summary import Summary, Table
@@ -172,6 +178,7 @@ def ranks(x: FloatArray) -> FloatArray:
 
 def read_levels(levels: ArrayLike) -> FloatArray:
     """Return the sorted shares of the sample that count as a tail."""
+    check_range(levels, "levels")
     check_int(np.size(levels), "The number of levels", 0, MAX_BANDS)
     listed = np.ravel(levels).tolist()
     shares = np.unique([check_float(a, "Each of levels", 0.0) for a in listed])

@@ -133,6 +133,7 @@ class ForestHAR:
         direction: bool = False,
         average: bool = False,
     ) -> None:
+        options.check_range(windows, "windows")
         listed: Any = windows if np.iterable(windows) else [windows]
         windows = _spans(list(listed), "windows")
         log = options.check_bool(log, "log")

@@ -27,6 +27,7 @@ Pair = tuple[float, float]
 
 
 def _pair(given: Pair, name: str, above: float = 0.0) -> Pair:
+    options.check_range(given, name)
     if data.shape_of(given) != (2,):
         raise TypeError(f"{name} must be a pair of numbers, not {given!r}.")
     first, second = given

@@ -22,6 +22,7 @@ from vlstar.common.inputs import (
 from vlstar.common.options import (
     check_float,
     check_int,
+    check_range,
     check_rng,
     check_storage,
     listing,
@@ -51,6 +52,7 @@ def _suspects(
     endogenous: Keys, z: pd.DataFrame, index_name: str, instruments: int
 ) -> list[int]:
     """Find the endogenous columns of z; there are none if it is the index."""
+    check_range(endogenous, "endogenous")
     keys: Any = endogenous
     keys = [keys] if isinstance(keys, str) or not np.iterable(keys) else list(keys)
     is_index = [key in ("index", index_name) for key in keys]

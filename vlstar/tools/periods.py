@@ -51,6 +51,10 @@ def check_frequency(freq: str | pd.offsets.BaseOffset) -> Frequency:
             unknown("freq", freq, _NAMED)
             + " A pandas alias such as '30min', 'W-FRI' or 'ME' works too."
         )
+    try:
+        (pd.Timestamp("1970").as_unit("ns") + offset).as_unit("ns")
+    except (ValueError, OverflowError):
+        raise ValueError(f"freq={freq!r} is too long a period for dates.") from None
     return Frequency(offset.freqstr, offset, False)
 
 
