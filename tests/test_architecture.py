@@ -156,3 +156,19 @@ def test_public_docstrings_have_examples(item):
     assert [
         name for name, it in members.items() if ">>>" not in (it.__doc__ or "")
     ] == []
+
+
+def nodes(kind):
+    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in MODULES.values())
+    return [node for tree in trees for node in ast.walk(tree) if isinstance(node, kind)]
+
+
+def test_objects_seldom_read_the_private_attributes_of_others():
+    private = [x for x in nodes(ast.Attribute) if re.fullmatch("_[^_].*", x.attr)]
+    foreign = [x for x in private if ast.unparse(x.value) not in ("self", "cls")]
+    assert 0 < len(foreign) < 40
+
+
+def test_few_arguments_are_untyped():
+    types = [ast.unparse(x.annotation) for x in nodes(ast.arg) if x.annotation]
+    assert 0 < types.count("Any") < 0.03 * len(types)

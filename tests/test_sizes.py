@@ -9,6 +9,7 @@ import pytest
 SCRIPT = """
 import resource, sys
 import numpy as np
+from vlstar import *
 from vlstar.crosssection import *
 from vlstar.datasets import *
 from vlstar.gets import *
@@ -19,6 +20,9 @@ y, x, e = np.random.default_rng(0).normal(size=(3, 200))
 arx, copula = ARX(y, lags=1, arch=1).fit(), series_copula(y, x, degree=2)
 panel = PanelQuantiles(y, x, np.arange(200) // 5)
 prices = simulate_intraday_prices(2, rng=0).prices
+two, held = np.c_[y, x], {"transition": Lag(0), "gamma": 2.0, "c": 0.0}
+res = VLSTAR(two, transition=Lag(0), common_transition=True).fit()
+wide = np.random.default_rng(0).normal(size=(9000, 130))
 LONG, LONGER, HUGE = range(1, 10**9), range(1, 10**30), 10**400
 resource.setrlimit(resource.RLIMIT_AS, (4 * 1024**3,) * 2)
 for call in sys.argv[1:]:
@@ -28,6 +32,22 @@ for call in sys.argv[1:]:
         print(type(error).__name__, error)
 """
 REFUSALS = {
+    "VLSTAR(two, regimes=1, lags=LONG)": "Each of lags",
+    "VLSTAR(two, transition=LONG)": "transition is too long",
+    "SmoothLocalProjections(two, 0, lags=LONG, **held)": "Each of lags",
+    "SmoothLocalProjections(wide, 0, lags=900, **held).fit()": "A regression would",
+    "res.local_projections(10**9)": "periods must",
+    "res.forecast(10**9)": "This would",
+    "res.simulate(1000, repetitions=10**9)": "This would",
+    "res.irf(10**9)": "periods must",
+    "res.fevd(10**9)": "periods must",
+    "res.posterior(10**9)": "draws must",
+    "res.bootstrap(10**9)": "This would",
+    "res.identify('sign', signs={'a': {'y1': 1}}, draws=10**9)": "draws must",
+    "res.identify().get_forecast(10**9, {'y1': [0.0]})": "This would",
+    "res.identify().counterfactual(10, 20, 0, path=LONG)": "The data is too",
+    "res.identify('instrument', instrument=LONG, impulse=0)": "instrument is too",
+    "VLSTAR(wide, regimes=1).fit().identify().historical_decomposition()": "This would",
     "copula.cdf(LONG, 0.5)": "u is too long",
     "copula.pdf(0.5, HUGE)": "v holds an integer too large",
     "copula.tail_dependence(LONG)": "levels is too long",

@@ -11,7 +11,7 @@ import pandas as pd
 from vlstar.common.dates.labels import is_dated, label
 from vlstar.common.dates.order import Timeline, read_time, tell
 from vlstar.common.dates.steps import check_no_gaps
-from vlstar.common.options import listing
+from vlstar.common.options import check_range, listing
 from vlstar.common.polars_input import from_polars, is_polars
 from vlstar.common.rounding import first_rounded
 from vlstar.common.types import Data, FloatArray
@@ -35,8 +35,10 @@ _TEXT_HINTS = (
     (r"\W*|(?i:#?n\.?/?a\.?|nd|null|missing)", "list it in na_values= when reading"),
 )
 
+MOST_ROWS = 30_000_000  # of a range that is given as data
 
-def is_pandas(data: Any) -> bool:
+
+def is_pandas(data: object) -> bool:
     """Whether the results for this data should carry labels."""
     return isinstance(data, pd.Series | pd.DataFrame | Mapping) or is_polars(data)
 
@@ -54,6 +56,7 @@ def is_named(data: object) -> bool:
 
 def shape_of(data: Any) -> tuple[int, ...]:
     """Return the shape, or () for ragged rows, which `as_table` goes on to refuse."""
+    check_range(data, "The data", MOST_ROWS)
     try:
         return np.shape(data)
     except ValueError:
@@ -71,6 +74,7 @@ def as_table(data: Any, what: str, prefix: str = "x") -> pd.DataFrame:
     Unnamed columns are called ``prefix`` and their number from 1; a single unnamed
     ``y`` stays ``y``, as in statsmodels.
     """
+    check_range(data, what, MOST_ROWS)
     data = from_polars(data)
     if isinstance(data, Mapping):
         try:
@@ -239,7 +243,7 @@ def as_numbers(column: pd.Series, name: str) -> FloatArray:
     return numbers
 
 
-def text_hint(cell: Any) -> str | None:
+def text_hint(cell: object) -> str | None:
     """Say how to read text that looks like a number, a date or a missing value."""
     for pattern, hint in _TEXT_HINTS:
         if re.fullmatch(pattern, str(cell).strip()):

@@ -99,10 +99,10 @@ def check_float(
     return float(value)
 
 
-def check_range(values: object, name: str) -> None:
+def check_range(values: object, name: str, most: int = MOST_IN_RANGE) -> None:
     """Refuse a huge range, which costs nothing to make, before it is listed."""
-    if isinstance(values, range) and values[MOST_IN_RANGE:]:
-        raise ValueError(f"{name} is too long: {values} has over a million entries.")
+    if isinstance(values, range) and values[most:]:
+        raise ValueError(f"{name} is too long: {values} has over {most:,} entries.")
 
 
 def real_array(values: object, name: str) -> FloatArray:

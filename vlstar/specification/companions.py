@@ -14,6 +14,7 @@ from vlstar.common.data import (
     as_table,
     is_named,
     is_table,
+    shape_of,
     timeline,
     without_dates,
 )
@@ -75,7 +76,7 @@ def _is_counted(labels: pd.Index) -> bool:
 def read_path(sample: Sample, path: ArrayLike, rows: range) -> FloatArray:
     """Put a policy's path on some rows of the sample, all of which it must cover."""
     calendar, wanted = sample.calendar, slice(rows.start, rows.stop)
-    if not is_table(path) and np.ndim(path) == 0:
+    if not is_table(path) and shape_of(path) == ():
         path = np.full(len(rows), options.real_array(path, "path"))
     elif isinstance(path, pd.Series) and len(path) == len(rows):
         # Row numbers say nothing if they are new ones, or those of other rows.
