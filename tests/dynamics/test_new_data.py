@@ -230,7 +230,7 @@ def test_transformed_series_are_appended_raw():
         (lambda r: r.apply(PAST[:2]), "needs 3 rows"),
         (lambda r: r.apply(PAST[:3]).predict(method="bootstrap"), "12 usable rows"),
         (lambda r: r.apply(PAST[:3]).predict(method="bootstrap"), "have 1"),
-        (lambda r: r.apply(PAST[:5]).test_constancy(), "at least 11 usable rows"),
+        (lambda r: r.apply(PAST[:5]).test_constancy(), "at least 9 usable rows"),
         (lambda r: r.apply(PAST[:9], refit=True), "Too few observations"),
         (lambda r: r.apply(pd.concat([PAST[:9], PAST[10:]])), "skips a period"),
     ],
