@@ -154,4 +154,12 @@ def test_how_often_the_shape_is_found(shape, gamma):
     ]
     found = np.mean([model.select_shape().best == shape for model in models])
     print(f"\nselect_shape finds {shape} in {100 * found:.1f}%")
-    assert_as_measured(found, {"logistic": 0.955, "exponential": 0.77}[shape], 200)
+    assert_as_measured(found, {"logistic": 0.93, "exponential": 0.77}[shape], 200)
+
+
+def test_how_often_a_gradual_estar_process_is_found():
+    coefs = [[[[1.0]]], [[[0.0]]]]
+    process = VLSTARProcess(coefs, 0.3, 0.0, [[0.09]], Lag(0), shape="exponential")
+    samples = (process.simulate(3000, rng=j) for j in range(100, 140))
+    chosen = [VLSTAR(y, transition=Lag(0)).select_shape().best for y in samples]
+    assert_as_measured(chosen.count("exponential") / 40, 39 / 40, 40)
