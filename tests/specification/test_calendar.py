@@ -16,6 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from vlstar import VLSTAR, Lag, SmoothLocalProjections, VLSTARResults
 from vlstar.common.calendar import Calendar, read_series
+from vlstar.common.row_keys import read_spans
 from vlstar.exceptions import DatesWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::vlstar.exceptions.SortedDatesWarning")
@@ -244,6 +245,7 @@ def test_a_column_of_the_table_follows_it_with_or_without_labels(use, layout):
 
 @pytest.mark.parametrize("use", [shock, instrument, path], ids=name)
 @pytest.mark.parametrize("layout", LAYOUTS, ids=name)
+@pytest.mark.filterwarnings("ignore:.*taken as oldest first")
 def test_an_array_as_long_as_the_usable_rows_follows_those(use, layout):
     values = DATA.z.to_numpy()[WINDOW if use is path else slice(2, None)]
     assert_allclose(use(layout, values), expected(use, True), atol=1e-9)
@@ -413,3 +415,54 @@ def test_a_wide_file_and_an_enum_are_read_as_they_are():
     frame = pl.DataFrame({"y": DATA.b.to_numpy(), "k": levels})
     names = VLSTAR.from_formula("y ~ C(k)", frame, regimes=1).exog_names
     assert names[1:3] == ["C(k)[T.mid]", "C(k)[T.high]"]
+
+
+SERIES, SHOCK = DATA[["a", "b"]][1:], DATA.z[1:]
+DATED = SHOCK[30:].to_timestamp().rename_axis("date").reset_index()
+DOUBTS = {
+    "has dates, and there are none": (SERIES.reset_index(drop=True), DATED),
+    "has no dates, and fewer rows": (
+        SERIES.to_timestamp().rename_axis("date").reset_index(),
+        DATED.z,
+    ),
+    "5 rows twice": (SERIES, pd.concat([SHOCK[9:14], SHOCK]).sort_index()),
+    "no row between 1993-05 and 1995-12": (SERIES, SHOCK.drop(MONTHS[41:71])),
+    "taken as oldest first": (SERIES[::-1], SHOCK.to_numpy()[1:]),
+}
+
+
+@pytest.mark.parametrize("doubt", DOUBTS)
+def test_a_match_that_may_be_wrong_is_told(doubt):
+    series, instrument = DOUBTS[doubt]
+    res = VLSTAR.from_formula("a + b ~ 1", series, regimes=1).fit()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        res.identify("instrument", instrument=instrument, impulse="a")
+    assert any(doubt in str(x.message) for x in caught if x.category is DatesWarning)
+
+
+def test_an_instrument_that_may_be_for_the_new_data_is_told():
+    res = VLSTAR(SERIES[:50], regimes=1).fit().apply(SERIES[50:100])
+    with pytest.warns(DatesWarning, match="as many rows as the new data"):
+        res.identify("instrument", instrument=SHOCK[:50].to_numpy(), impulse="a")
+
+
+def test_a_few_months_as_numbers_are_dates_and_other_labels_are_told():
+    svar = VLSTAR(SERIES, regimes=1).fit().identify()
+    conditions = {"a": pd.Series([1.0, 2.0], [200003, 200004])}
+    ahead = svar.get_forecast(4, conditions, repetitions=10).predicted_mean
+    assert_allclose(ahead.a["2000-03":], [1.0, 2.0])
+    with pytest.raises(ValueError, match="no period of the forecast"):
+        svar.get_forecast(2, conditions)
+    with pytest.warns(DatesWarning, match="name none of its periods"):
+        svar.get_forecast(4, {"a": pd.Series([1.0, 2.0], [3, 4])}, repetitions=10)
+    wanted = svar.counterfactual("1995-01", "1995-02", "a", [1.0, 2.0]).difference
+    for path in (pd.Series([2.0, 1.0], [199502, 199501]), {"1995-02": 2, "1995-01": 1}):
+        found = svar.counterfactual("1995-01", "1995-02", "a", path).difference
+        assert_allclose(found, wanted)
+
+
+def test_a_table_of_peaks_and_troughs_gives_spans():
+    cycles = pd.DataFrame({"peak": ["1990-07"], "trough": ["1991-03"]})
+    flags = read_spans(read_series(DATA)[1], cycles, "shade")
+    assert_array_equal(np.flatnonzero(flags), range(6, 15))

@@ -26,6 +26,7 @@ from vlstar.common.types import Data, FloatArray, Frequency, IntArray
 
 EVERY_ROW = slice(None)
 _LONGER = 1.5  # times the sample's step
+_HOLE = 5  # times the usual gap between events
 _SUSPECT = 8  # evenly spaced events, which may as well be a series of a longer step
 
 
@@ -137,7 +138,8 @@ class Calendar:
         with said_already(as_given or not is_dated(self.dates)):
             time = timeline(data, table, repeats=shock, like=self.dates)
         if self.shares_dates(time):
-            table = without_dates(time.arrange(table), time.columns, what)
+            with said_already(table.shape[1] == len(time.columns) + 1):
+                table = without_dates(time.arrange(table), time.columns, what)
             return _labelled(self._by_period(table, what, rows, shock), index)
         if time.reorders and not is_dated(self.dates):
             raise ValueError(
@@ -148,12 +150,39 @@ class Calendar:
             columns=[x for x in time.columns if not all_numbers(table[[x]])]
         )
         if has_labels and self.labelled and not as_given:
+            self._tell_of_row_numbers(time, what, beside)
             table = time.arrange(table)
             table = table.set_axis(time.labels) if time.columns else table
             return _labelled(self._by_label(table, what, rows), index)
         if len(table) != len(self.given) and time.rows is not None:
             table = time.arrange(table)  # without its blank rows
+        if shock and len(table) == len(index) < len(self.read) and self.was_sorted:
+            tell(
+                f"{what} has no dates, and as many values as there are usable rows. "
+                "They are taken as oldest first, although the table was not. Give "
+                f"{what} its dates, or one value for each row of the table."
+            )
         return _labelled(table.iloc[self._positions(len(table), what, rows)], index)
+
+    @property
+    def was_sorted(self) -> bool:
+        """Whether the table's rows were out of time order."""
+        return bool((np.diff(self.rows) < 0).any())
+
+    def _tell_of_row_numbers(self, time: Timeline, what: str, beside: str) -> None:
+        """Warn where two files are matched by numbers that each may have of its own."""
+        if not is_counted(time.given):
+            return
+        if time.columns and not is_dated(self.dates):
+            cause = f"has dates, and there are none in {beside}"
+        elif is_dated(self.dates) and len(time.given) < len(self.given):
+            cause = f"has no dates, and fewer rows than {beside}"
+        else:
+            return
+        tell(
+            f"{what} {cause}. So the two are matched by row number, which is right "
+            "only if they were numbered alike. Give both their dates."
+        )
 
     def _on_same_rows(self, table: pd.DataFrame) -> pd.DataFrame | None:
         """Arrange a table that has no dates but those that were read already."""
@@ -188,7 +217,7 @@ class Calendar:
             return np.sort(self.read).searchsorted(wanted)
         if length == len(wanted) and rows != EVERY_ROW:
             return np.arange(length)
-        if length == len(self) and (np.diff(self.rows) > 0).all():
+        if length == len(self) and not self.was_sorted:
             return np.arange(length)[rows]
         usable = f", of which {len(wanted)} are used here" * (rows != EVERY_ROW)
         raise ValueError(
@@ -225,6 +254,11 @@ def _same(labels: pd.Index, others: pd.Index) -> bool:
     """Compare labels, but not text or objects with dates, which pandas warns of."""
     alike = (labels.dtype.kind == "M") == (others.dtype.kind == "M")
     return alike and labels.equals(others)
+
+
+def is_counted(labels: pd.Index) -> bool:
+    """Whether row labels only count from 0, as those of a new Series do."""
+    return labels.equals(pd.RangeIndex(len(labels)))
 
 
 def _labelled(table: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
@@ -274,6 +308,34 @@ def _on_the_dates(
     )
 
 
+def _tell_of_doubtful_events(
+    events: pd.DataFrame, periods: pd.Index, steps: IntArray, what: str
+) -> None:
+    """Warn of what looks less like a list of events than like a faulty series."""
+    copies = events.index.duplicated() & events.duplicated() & events.any(axis=1)
+    if copies.any():
+        tell(
+            f"{what} has {copies.sum()} rows twice, the first for "
+            f"{label(events.index[copies][0])}. They are taken as further events, and "
+            "summed. If they are copies, drop them."
+        )
+    if len(events) < _SUSPECT:
+        return
+    if steps.min() == steps.max() > 1:
+        tell(
+            f"{what} has a value once in every {steps[0]} periods. These are taken as "
+            "events, with zeros between them. If it is a series of a longer step, "
+            "resample the other series to that step instead."
+        )
+    elif steps.max() > _HOLE * max(np.quantile(steps, 0.9), 1):
+        row = int(steps.argmax())
+        tell(
+            f"{what} has no row between {label(periods[row])} and "
+            f"{label(periods[row + 1])}, so it is taken as zero there. If it was not "
+            "observed, give it NaN in those periods, as reindex() does."
+        )
+
+
 def _summed(
     table: pd.DataFrame,
     numbers: FloatArray,
@@ -297,12 +359,7 @@ def _summed(
     sums[idle] = 0.0
     rows = rows[valued[inside]]
     steps = np.diff(rows)
-    if len(rows) >= _SUSPECT and steps.min() == steps.max() > 1:
-        tell(
-            f"{what} has a value once in every {steps[0]} periods. These are taken as "
-            "events, with zeros between them. If it is a series of a longer step, "
-            "resample the other series to that step instead."
-        )
+    _tell_of_doubtful_events(table[inside & valued], dates[rows], steps, what)
     if idle.any() or (steps == 0).any():
         sums.attrs["notes"] = (
             f"The {what} is dated by event. Its {len(rows)} values from "

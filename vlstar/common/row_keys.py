@@ -149,6 +149,10 @@ def read_spans(calendar: Calendar, spans: Spans | None, what: str) -> BoolArray:
     flags = np.zeros(len(calendar), dtype=bool)
     if spans is None:
         return flags
+    if isinstance(spans, pd.DataFrame):
+        dates_alone = spans.select_dtypes(["number", "bool"]).empty
+        if dates_alone and spans.shape[1] == 2:  # such as peaks and troughs
+            spans = list(spans.itertuples(index=False, name=None))
     if isinstance(spans, pd.Series) or are_flags(spans):
         return read_flags(calendar, spans, what)
     one_pair = isinstance(spans, tuple) and len(spans) == 2

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vlstar.common import options
-from vlstar.common.calendar import Calendar
+from vlstar.common.calendar import Calendar, is_counted
 from vlstar.common.data import (
     as_floats,
     as_table,
@@ -54,6 +54,8 @@ def _one_column(table: pd.DataFrame, what: str) -> FloatArray:
 
 def read_shock(calendar: Calendar, rows: slice, shock: ArrayLike, what: str) -> Shock:
     """Put a shock or an instrument on some rows."""
+    if isinstance(shock, str):
+        raise TypeError(f"{what} must hold the values, as in data[{shock!r}].")
     table = calendar.align(shock, what, rows, shock=True)
     values = _one_column(table, what)
     if np.isinf(values).any():
@@ -68,22 +70,30 @@ def begins_with(longer: Sample, sample: Sample) -> bool:
     return np.array_equal(longer.endog[: len(sample.endog)], sample.endog)
 
 
-def _is_counted(labels: pd.Index) -> bool:
-    """Whether row labels only count from 0, as those of a new Series do."""
-    return labels.equals(pd.RangeIndex(len(labels)))
+def _tell_of_unused_labels(labels: pd.Index, due: pd.Index, what: str) -> None:
+    if not is_counted(labels):
+        tell(
+            f"The labels of {what}, which start at {label(labels[0])}, name none of its "
+            f"periods. Its values are taken in their order, from {label(due[0])} on. "
+            "Label them by date, or pass a list."
+        )
 
 
 def read_path(sample: Sample, path: ArrayLike, rows: range) -> FloatArray:
     """Put a policy's path on some rows of the sample, all of which it must cover."""
     calendar, wanted = sample.calendar, slice(rows.start, rows.stop)
+    if isinstance(path, Mapping) and all(map(np.isscalar, path.values())):
+        path = pd.Series(path)  # values by date
     if not is_table(path) and shape_of(path) == ():
         path = np.full(len(rows), options.real_array(path, "path"))
     elif isinstance(path, pd.Series) and len(path) == len(rows):
         # Row numbers say nothing if they are new ones, or those of other rows.
         with said_already():
-            dated = calendar.shares_dates(timeline(path, as_table(path, "path")))
+            time = timeline(path, as_table(path, "path"), like=calendar.dates)
+        dated = calendar.shares_dates(time)
         own = calendar.given[calendar.rows[wanted]].isin(path.index)
-        if not (dated or own.all()) and (_is_counted(path.index) or not own.any()):
+        if not (dated or own.all()) and (is_counted(path.index) or not own.any()):
+            _tell_of_unused_labels(path.index, calendar.dates[wanted], "path")
             path = path.to_numpy()
     values = _one_column(calendar.align(path, "path", wanted), "path")
     if not np.isfinite(values).all():
@@ -152,6 +162,7 @@ def _condition(sample: Sample, key: Key, given: ArrayLike, steps: int) -> FloatA
                 raise _beyond(what, values.index[lost][0], due[-1])
             given = values.reindex(due)
         else:
+            _tell_of_unused_labels(table.index, due, what)
             given = _one_column(table, what)
     values = options.real_array(given, what)
     values = np.full(steps, values) if values.ndim == 0 else values
@@ -169,7 +180,7 @@ def _names_rows(labels: pd.Index, due: pd.Index) -> bool:
     if due.name == "horizon":
         return bool(1 <= labels.min() <= due[-1])
     return bool(labels.max() >= due[0]) and not (
-        _is_counted(labels) and len(labels) <= len(due)
+        is_counted(labels) and len(labels) <= len(due)
     )
 
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from vlstar.common import options
-from vlstar.common.data import is_constant
+from vlstar.common.data import as_table, is_constant, timeline
+from vlstar.common.dates.order import said_already, tell
 from vlstar.common.parallel import run_draws
 from vlstar.common.summary import Table
 from vlstar.common.timeindex import label
@@ -46,7 +47,25 @@ def _read(fit: Fit, instrument: ArrayLike) -> Shock:
         # An array may cover the rows that were appended, too.
         found = read_shock(longer.calendar, usable, instrument, "instrument")
         found = replace(found, values=found.values[: sample.nobs])
+    if longer is not sample and not begins_with(longer, sample):
+        _tell_if_ambiguous(sample, longer, instrument)
     return _checked(sample, found)
+
+
+def _tell_if_ambiguous(sample: Sample, applied: Sample, instrument: ArrayLike) -> None:
+    """Warn of an instrument without dates that may be meant for the new data."""
+    table = as_table(instrument, "instrument")
+    if len(table) not in (len(applied.calendar.given), applied.nobs):
+        return
+    span = " to ".join(span_of(sample))
+    with said_already():
+        time = timeline(instrument, table, repeats=True, like=sample.calendar.dates)
+    if not sample.calendar.shares_dates(time):
+        tell(
+            "The instrument has no dates, and as many rows as the new data. It is "
+            f"matched with the sample that gave the estimates, {span}. "
+            "To identify the shock in the new data, pass refit=True to apply()."
+        )
 
 
 def _checked(sample: Sample, instrument: Shock) -> Shock:

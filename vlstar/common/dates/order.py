@@ -11,6 +11,7 @@ import pandas as pd
 
 from vlstar.common.dates.carriers import find_dates
 from vlstar.common.dates.labels import is_calendar, is_dated, label
+from vlstar.common.dates.periods import usual_step
 from vlstar.common.options import listing, warn
 from vlstar.common.types import IntArray
 from vlstar.exceptions import DatesWarning, SortedDatesWarning
@@ -71,6 +72,15 @@ class Timeline:
         return frame if frame.index is self.index else frame.set_axis(self.index)
 
 
+def _spells_months(labels: pd.Index, like: pd.Index | None) -> bool:
+    """Whether a few labels such as 201209 are months, since the other data has some."""
+    if like is None or labels.dtype.kind != "i" or not is_calendar(like):
+        return False
+    years, months = np.divmod(labels.to_numpy(), 100)
+    valid = (years >= 1700) & (years <= 2200) & (months >= 1) & (months <= 12)
+    return bool(len(labels) and valid.all() and usual_step(like) > 27)
+
+
 def read_time(
     frame: pd.DataFrame, repeats: bool = False, like: pd.Index | None = None
 ) -> Timeline:
@@ -82,6 +92,8 @@ def read_time(
     given = frame.index
     if is_calendar(given) and given.is_monotonic_increasing and given.is_unique:
         return Timeline(given, given)
+    if _spells_months(given, like):
+        frame = frame.rename_axis("date")
     found = find_dates(frame, like)
     index, columns = found.labels, found.columns
     if repeats and given.nlevels > 1 and not columns and not index.is_unique:

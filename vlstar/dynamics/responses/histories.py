@@ -13,6 +13,7 @@ from vlstar.common.types import BoolArray, Data, FloatArray, IntArray
 from vlstar.dynamics.derived import warn_if_held
 from vlstar.dynamics.forecast import used_terms
 from vlstar.dynamics.kernel import all_terms, known_terms
+from vlstar.estimation.estimation import span_of
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import regime_of
 from vlstar.specification.future import transition_columns
@@ -60,7 +61,9 @@ def _named(sample: Sample, histories: Any) -> BoolArray:
             if last < sample.start or first >= size:
                 raise ValueError(
                     f"The history {key!r} lies outside the usable sample, "
-                    f"{label(sample.dates[0])} to {label(sample.dates[-1])}."
+                    f"{' to '.join(span_of(sample))}."
+                    + " An integer is a row's number; write a date as text."
+                    * options.is_int(key)
                 )
             chosen[first : last + 1] = True
     return chosen[sample.start :]
