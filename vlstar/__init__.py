@@ -21,12 +21,14 @@ from vlstar.dynamics.process import VLSTARProcess
 from vlstar.model import VLSTAR
 from vlstar.posterior_results import VLSTARPosterior
 from vlstar.results import VLSTARResults, VLSTARResultsWrapper
+from vlstar.specification.minnesota import Minnesota
 from vlstar.specification.variables import Lag, TimeIndex
 from vlstar.structural import SmoothLocalProjections
 
 __all__ = [
     "VLSTAR",
     "Lag",
+    "Minnesota",
     "SmoothLocalProjections",
     "TimeIndex",
     "VLSTARPosterior",

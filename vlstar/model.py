@@ -47,6 +47,7 @@ from vlstar.specification import constraints as held_values
 from vlstar.specification.build import build_sample
 from vlstar.specification.formula.evaluator import caller_namespace
 from vlstar.specification.formula.reader import read_formula
+from vlstar.specification.minnesota import Minnesota, PriorName, read_prior
 from vlstar.specification.options import (
     GAMMA_BOUNDS,
     CovType,
@@ -506,35 +507,60 @@ class VLSTAR(
             options.warn(message, category)
         return self._wrap(fit)
 
-    def fit_regularized(self, draws: int = 2000, rng: Seed = 0) -> VLSTARPosterior:
-        """Average over gamma and c, and shrink towards the linear VAR, for forecasts.
+    def fit_regularized(
+        self,
+        draws: int = 2000,
+        rng: Seed = 0,
+        *,
+        prior: PriorName | Minnesota = "increments",
+        constraints: Mapping[str, float] | None = None,
+        progress: bool | None = None,
+    ) -> VLSTARPosterior:
+        """Estimate the model with a shrinkage prior, and return its posterior.
 
-        The data choose how far to shrink, so the forecasts stay close to the VAR's
-        where a transition adds nothing. It serves two regimes of any shape, with normal
-        errors and one covariance. For intervals on coefficients, use the results'
-        ``posterior`` instead.
+        The posterior averages over gamma and c, and the data choose how far to shrink.
+        So forecasts stay close to a linear model's where a transition adds nothing.
 
         Parameters
         ----------
         draws : int, default 2000
-            The number of parameter sets.
+            The number of posterior draws.
         rng : int or Generator, default 0
             The seed.
+        prior : {"increments", "minnesota"} or Minnesota
+            "increments" shrinks only the differences between the regimes, towards the
+            least-squares VAR. "minnesota" shrinks that VAR too. It suits models with
+            many series or lags, even with more coefficients than rows, and with
+            ``regimes=1`` it gives the usual Bayesian VAR.
+        constraints : dict, optional
+            Parameters to hold at given values, as in `fit_constrained`.
+        progress : bool, optional
+            Show a progress bar for Markov chains. By default it appears after two
+            seconds.
 
         Returns
         -------
         VLSTARPosterior
-            With ``forecast``, ``get_forecast``, ``prob_linear`` and ``shrinkage``.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If Markov chains were needed, and their effective sample size is small.
 
         Examples
         --------
         >>> from vlstar import VLSTAR, Lag, datasets
-        >>> model = VLSTAR(datasets.load_macro(), transition=Lag(0), lags=2)
-        >>> model.fit_regularized().forecast(4).shape
+        >>> data = datasets.load_macro()
+        >>> model = VLSTAR(data, transition=Lag(0), lags=4, common_transition=True)
+        >>> model.fit_regularized(prior="minnesota").forecast(4).shape
         (4, 3)
         """
-        free = np.full(self._sample.layout.size, np.nan)
-        return VLSTARPosterior(regularized(self._sample, free, draws, rng))
+        sample, minnesota = self._sample, read_prior(prior)
+        given = {} if constraints is None else constraints
+        held = held_values.read_constraints(sample, given)
+        return VLSTARPosterior(
+            regularized(sample, held, draws, rng, minnesota, progress)
+        )
 
     def fix(
         self, params: Params, sigma_u: ArrayLike | None = None, nu: float | None = None

@@ -18,7 +18,6 @@ from vlstar.common.types import AxesLike, File, FloatArray, Keys, Params
 from vlstar.estimation.fit import fitted
 from vlstar.estimation.local import local_draws, read_values
 from vlstar.posterior import sampling
-from vlstar.posterior.exact import TAUS
 from vlstar.posterior.intervals import location_intervals
 from vlstar.reporting import labels, posterior_plots
 from vlstar.reporting.posterior_summary import summarize
@@ -80,10 +79,11 @@ class VLSTARPosterior(SharedMethods, PicklesAsState, kind="VLSTAR posterior"):
         old, count = self._posterior, len(self._draws)
         if not refit:
             return type(self)(replace(old, fit=old.fit.applied_to(sample)))
-        check_sample(sample)
-        held = old.fit.estimates.constraints
+        held, minnesota = old.fit.estimates.constraints, old.fit.estimation.minnesota
+        check_sample(sample, shrunk=minnesota is not None)
         if old.shrinkage is not None:
-            return type(self)(sampling.regularized(sample, held, count, old.seed))
+            new = sampling.regularized(sample, held, count, old.seed, minnesota, None)
+            return type(self)(new)
         fit = fitted(sample, "ml", held, old.fit.estimation.settings)
         return type(self)(sampling.flat_posterior(fit, count, old.seed))
 
@@ -122,7 +122,7 @@ class VLSTARPosterior(SharedMethods, PicklesAsState, kind="VLSTAR posterior"):
                 "Only model.fit_regularized() weighs the linear VAR against the "
                 "transition. This posterior does not shrink, and takes it as given."
             )
-        index = pd.Index(TAUS, name="tau")
+        index = pd.Index(self._posterior.switching_grid, name="tau")
         return pd.Series(self._posterior.shrinkage, index, name="weight", copy=True)
 
     @property

@@ -9,6 +9,7 @@ from vlstar.dynamics.backtest.origins import backtest
 from vlstar.dynamics.backtest.results import Backtest
 from vlstar.dynamics.forecast import ForecastOptions
 from vlstar.estimation.search.newton import Settings
+from vlstar.specification.minnesota import Minnesota, PriorName
 from vlstar.specification.options import ForecastMethod, Method
 
 
@@ -24,6 +25,7 @@ class BacktestMethods(ModelBase):
         n_jobs: int | None = 1,
         *,
         method: Method | Literal["regularized"] = "ml",
+        prior: PriorName | Minnesota = "increments",
         constraints: Mapping[str, float] | None = None,
         maxiter: int = 500,
         n_starts: int | None = None,
@@ -53,6 +55,8 @@ class BacktestMethods(ModelBase):
             The number of joblib workers; -1 for all. It does not change the result.
         method : {"ml", "nls", "regularized"}
             As in `fit`; or forecast from `fit_regularized`.
+        prior : {"increments", "minnesota"} or Minnesota
+            As in `fit_regularized`, for that method.
         maxiter, n_starts
             As in `fit`.
         constraints : dict, optional
@@ -101,6 +105,7 @@ class BacktestMethods(ModelBase):
             refit_every,
             n_jobs,
             method,
+            prior,
             constraints,
             Settings.read(maxiter, Settings.tol, n_starts, 0, False),
             ForecastOptions.read(forecast_method, repetitions),

@@ -41,3 +41,13 @@ def solve_lower(lower: FloatArray, right: FloatArray) -> FloatArray:
     top = solve_lower(lower[:half, :half], right[:half])
     rest = right[half:] - lower[half:, :half] @ top
     return np.vstack([top, solve_lower(lower[half:, half:], rest)])
+
+
+def solve_upper(upper: FloatArray, right: FloatArray) -> FloatArray:
+    """Solve U x = b for upper triangular (..., k, k) and b, (..., k, columns)."""
+    if upper.shape[-1] <= _SMALL:
+        return np.linalg.solve(upper, right)
+    half = upper.shape[-1] // 2
+    bottom = solve_upper(upper[..., half:, half:], right[..., half:, :])
+    rest = right[..., :half, :] - upper[..., :half, half:] @ bottom
+    return np.concatenate([solve_upper(upper[..., :half, :half], rest), bottom], -2)

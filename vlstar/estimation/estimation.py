@@ -21,6 +21,7 @@ from vlstar.estimation.search.newton import Settings
 from vlstar.specification.constraints import present
 from vlstar.specification.errors import ErrorModel
 from vlstar.specification.layout import Layout, Parameters
+from vlstar.specification.minnesota import Minnesota
 from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Structure
 
@@ -58,6 +59,8 @@ class Estimation:
         The draws of a posterior, whose medians the estimates then are.
     record : Record or None
         Present exactly when the sample has no data.
+    minnesota : Minnesota or None
+        The prior of a posterior, if it is that one.
     """
 
     sample: Sample
@@ -68,6 +71,7 @@ class Estimation:
     notes: tuple[str, ...] = ()
     posterior: ParameterDraws | None = None
     record: Record | None = None
+    minnesota: Minnesota | None = None
 
     def __getstate__(self) -> dict[str, object]:
         return {item.name: getattr(self, item.name) for item in fields(self)}

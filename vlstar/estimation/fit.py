@@ -303,7 +303,7 @@ class Fit:
 
     def with_estimates(self, sample: Sample, new: Estimates) -> "Fit":
         """Return a fit with these options, and estimates from a sample of its own."""
-        blank = replace(self.estimation, posterior=None, record=None)
+        blank = replace(self.estimation, posterior=None, record=None, minnesota=None)
         return Fit(replace(blank, sample=sample, estimates=new))
 
     def refit_residuals(self, responses: FloatArray) -> FloatArray:

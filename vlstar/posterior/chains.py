@@ -13,30 +13,16 @@ from vlstar.common.types import BoolArray, FloatArray
 from vlstar.estimation.conditional import alternate
 from vlstar.estimation.search.problem import Problem
 from vlstar.estimation.stack import Stack
-from vlstar.posterior.prior import Cells, Prior, adapted_cells, inverse_wishart_roots
+from vlstar.posterior.prior import (
+    Prior,
+    Proposal,
+    adapted_cells,
+    inverse_wishart_roots,
+)
 from vlstar.specification.errors import MOST_RATIO, NU_BOUNDS, ErrorModel
 
 _SPLITS = 3  # how often a sweep splits the errors among the regimes' covariances
 _NUMBERS = 400_000  # in one batch of regressors
-
-
-@dataclass(frozen=True, eq=False)
-class Proposal:
-    """Where to try a transition: cells, their chances, their covariances' roots."""
-
-    cells: Cells
-    chances: FloatArray
-    roots: FloatArray | None
-
-    def log_density(self, unit: FloatArray) -> FloatArray:
-        """Return the log density at points of the transition's cube, (B, p)."""
-        return np.log(self.chances / self.cells.volumes)[self.cells.find(unit)]
-
-    def draw(self, count: int, rng: np.random.Generator) -> FloatArray:
-        """Draw points, (count, p)."""
-        chosen = rng.choice(len(self.chances), count, p=self.chances)
-        sizes = self.cells.sizes[chosen]
-        return self.cells.centres[chosen] + sizes * (rng.random(sizes.shape) - 0.5)
 
 
 @dataclass(eq=False)
@@ -173,12 +159,7 @@ class Chains:
         cells, values = adapted_cells(
             self.prior, self.prior.counts(j, 7, 32), 0.45, log_density
         )
-        chances = sum(
-            s * cells.masses(p * values) for s, p in ((0.5, 0.9), (0.35, 0.4))
-        )
-        return Proposal(
-            cells, chances + 0.15 * cells.volumes, found[0] if found else None
-        )
+        return Proposal.widened(cells, values, found[0] if found else None)
 
     def _transport(self, unit: FloatArray) -> FloatArray:
         """Return how the best covariances' roots at some points, (C, S, p), differ.

@@ -5,7 +5,7 @@ its inverse Wishart, then the coefficients from their normal. docs/posterior.rst
 the priors and the weights.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
@@ -19,8 +19,8 @@ from vlstar.posterior.prior import (
     inverse_wishart_roots,
     systematic,
 )
+from vlstar.posterior.shrinkage_prior import TAUS
 
-TAUS = np.array([0.0, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6])  # equally likely
 _FLAT = 1e6  # a tau that is as good as infinite, for regressors of unit length
 
 
@@ -36,12 +36,15 @@ class Pairs:
         (B, 1 or m, n, n).
     nu : ndarray or None
         (B,).
+    hyperparameters : dict
+        By name, (B,).
     """
 
     centre: FloatArray
     noise: FloatArray
     sigmas: FloatArray
     nu: FloatArray | None = None
+    hyperparameters: dict[str, FloatArray] = field(default_factory=dict)
 
 
 class Regressions:
@@ -257,4 +260,5 @@ def shrunk_pairs(
         for j, times in zip(*np.unique(taus, return_counts=True), strict=True):
             chosen[taus == j] = systematic(special.softmax(weights[:, j]), times, rng)
         parts.append(block.conditional(nodes, chosen, TAUS[taus]))
-    return _pairs(problem, parts, rng), shares
+    pairs = _pairs(problem, parts, rng)
+    return replace(pairs, hyperparameters={"switching": TAUS[taus]}), shares

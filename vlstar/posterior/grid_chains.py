@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from vlstar.common.types import BoolArray, FloatArray
-from vlstar.posterior.chains import Chains, Proposal
+from vlstar.posterior.chains import Chains
 from vlstar.posterior.exact import Regressions
-from vlstar.posterior.prior import adapted_cells
+from vlstar.posterior.prior import Proposal, adapted_cells
 from vlstar.specification.errors import ErrorModel
 
 

@@ -9,11 +9,15 @@ from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from vlstar.common.types import BoolArray, FloatArray, IntArray
 from vlstar.estimation.search.bounds import Space
 
+NO_ROOM = (
+    "No gamma and c on the grid leave each regime its share of the sample. Use a "
+    "smaller trim, or wider gamma_bounds."
+)
 _ROUNDS = 8
 _MOST_SPLITS = 600
 
@@ -111,6 +115,15 @@ class Cells:
         ]
         return np.asarray(np.ravel_multi_index(found, self.shape))
 
+    def interpolate(self, values: FloatArray, unit: FloatArray) -> FloatArray:
+        """Interpolate linearly between values at the middles, at points (B, p)."""
+        positions = [
+            np.interp(u, (e[1:] + e[:-1]) / 2, np.arange(len(e) - 1))
+            for e, u in zip(self.edges, unit.T, strict=True)
+        ]
+        table = values.reshape(self.shape)
+        return ndimage.map_coordinates(table, positions, order=1, mode="nearest")
+
     def masses(self, log_density: FloatArray) -> FloatArray:
         """Return each cell's probability, given the log density at its middle."""
         return special.softmax(log_density + np.log(self.volumes))
@@ -133,6 +146,34 @@ class Cells:
         return self if same else Cells(sides)
 
 
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """Where to try a transition: cells, their chances, their covariances' roots."""
+
+    cells: Cells
+    chances: FloatArray
+    roots: FloatArray | None = None
+
+    @classmethod
+    def widened(
+        cls, cells: Cells, log_density: FloatArray, roots: FloatArray | None = None
+    ) -> "Proposal":
+        """Mix two tempered forms of a density with the prior, for heavy tails."""
+        chances = 0.5 * cells.masses(0.9 * log_density)
+        chances += 0.35 * cells.masses(0.4 * log_density)
+        return cls(cells, chances + 0.15 * cells.volumes, roots)
+
+    def log_density(self, unit: FloatArray) -> FloatArray:
+        """Return the log density at points of the transition's cube, (B, p)."""
+        return np.log(self.chances / self.cells.volumes)[self.cells.find(unit)]
+
+    def draw(self, count: int, rng: np.random.Generator) -> FloatArray:
+        """Draw points, (count, p)."""
+        chosen = rng.choice(len(self.chances), count, p=self.chances)
+        sizes = self.cells.sizes[chosen]
+        return self.cells.centres[chosen] + sizes * (rng.random(sizes.shape) - 0.5)
+
+
 def adapted_cells(
     prior: Prior,
     counts: list[int],
@@ -148,10 +189,7 @@ def adapted_cells(
     for turn in range(_ROUNDS):
         values = log_density(cells.centres)
         if not np.isfinite(values).any():
-            raise ValueError(
-                "No gamma and c on the grid leave each regime its share of the sample. "
-                "Use a smaller trim, or wider gamma_bounds."
-            )
+            raise ValueError(NO_ROOM)
         finer = cells.refined(cells.masses(values), most)
         if finer is cells or every_split or turn == _ROUNDS - 1:
             break

@@ -1,4 +1,4 @@
-"""Running Markov chains, and judging how much their draws are worth."""
+"""Running the Markov chains of a posterior without shrinkage."""
 
 import numpy as np
 
@@ -6,33 +6,18 @@ from vlstar.common.parallel import progress_bar
 from vlstar.common.types import FloatArray
 from vlstar.estimation.search.problem import Problem
 from vlstar.posterior.chains import Chains
+from vlstar.posterior.convergence import effective_size
 from vlstar.posterior.exact import Pairs
 from vlstar.posterior.grid_chains import GridChains
 from vlstar.specification.errors import ErrorModel
 
 _GRID_ROWS = 2000  # up to this length, trying every cell costs less than it saves
-_STILL = 1e-9  # the standard deviation of a chain that has not moved
 _NUMBERS = 4_000_000  # in the regressors of all chains
 
 
-def effective_size(series: FloatArray) -> float:
-    """Return the least effective sample size among (steps, chains, quantities).
-
-    Autocorrelations are taken about the mean of all chains, so that chains which
-    disagree count for little, and are summed while they are positive (Geyer 1992).
-    """
-    centred = series - series.mean(axis=(0, 1))
-    if len(series) > 1 and (series.std(axis=0) < _STILL).all(axis=0).any():
-        return 1.0  # a quantity that should vary has not moved in any chain
-    steps, variance = len(centred), (centred**2).sum(axis=(0, 1))
-    total, going = np.ones_like(variance), np.ones(len(variance), dtype=bool)
-    for lag in range(1, steps):
-        correlation = (centred[lag:] * centred[:-lag]).sum(axis=(0, 1)) / variance
-        going &= correlation > 0
-        if not going.any():
-            break
-        total += 2 * correlation * going
-    return float(steps * series.shape[1] / total.max(initial=1.0))
+def chain_count(pairs: int, parameters: int, nobs: int) -> int:
+    """Return how many chains share out some pairs of draws."""
+    return int(np.clip(min(pairs // 25, _NUMBERS // (parameters * nobs)), 4, 32))
 
 
 def chain_pairs(
@@ -44,8 +29,7 @@ def chain_pairs(
     progress: bool | None,
 ) -> tuple[Pairs, float]:
     """Run chains from an estimate; return the draws and their effective number."""
-    size = problem.held.size * problem.sample.nobs
-    many = int(np.clip(min(count // 25, _NUMBERS // size), 4, 32))
+    many = chain_count(count, problem.held.size, problem.sample.nobs)
     model = problem.sample.structure
     separate = model.is_gaussian and model.regimes == 2 and not model.common
     kind = GridChains if separate and problem.sample.nobs <= _GRID_ROWS else Chains

@@ -11,7 +11,6 @@ from vlstar.common.summary import Summary, Table, fixed, number
 from vlstar.common.types import FloatArray
 from vlstar.estimation.data_notes import sample_note
 from vlstar.estimation.local import local_coefs
-from vlstar.posterior.exact import TAUS
 from vlstar.posterior.sampling import Posterior
 from vlstar.reporting.summary import model_name
 
@@ -121,7 +120,7 @@ def _notes(posterior: Posterior) -> Iterator[str]:
             "of c is too narrow."
         )
     if posterior.shrinkage is not None:
-        weights = zip(TAUS, posterior.shrinkage, strict=True)
+        weights = zip(posterior.switching_grid, posterior.shrinkage, strict=True)
         yield (
             "The increments are shrunk towards zero, which suits forecasts. Intervals "
             "for single coefficients then do not keep their level: take those from "

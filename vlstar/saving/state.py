@@ -27,6 +27,7 @@ from vlstar.specification.dependence.rules import Filter, Inverse, Opaque, Recip
 from vlstar.specification.errors import ErrorModel
 from vlstar.specification.formula.evaluator import Evaluator
 from vlstar.specification.formula.reader import Formula
+from vlstar.specification.minnesota import Minnesota
 from vlstar.specification.sample import Sample
 from vlstar.specification.structure import Structure, Term
 
@@ -229,6 +230,23 @@ def _record(state: State) -> Record:
     )
 
 
+def _minnesota_state(prior: Minnesota) -> State:
+    own_lag = prior.own_lag
+    by_name = list(own_lag.items()) if isinstance(own_lag, Mapping) else []
+    return {
+        "tightness": prior.tightness,
+        "switching": prior.switching,
+        "decay": prior.decay,
+        "own_lag": None if isinstance(own_lag, Mapping) else own_lag,
+        "own_lag_by_name": by_name,
+    }
+
+
+def _minnesota(state: State) -> Minnesota:
+    own_lag = dict(state["own_lag_by_name"]) or state["own_lag"]
+    return Minnesota(state["tightness"], state["switching"], state["decay"], own_lag)
+
+
 def to_state(fit: Fit) -> State:
     """Describe a fit by plain values."""
     estimation, estimates, own = fit.estimation, fit.estimates, fit.remains
@@ -248,6 +266,7 @@ def to_state(fit: Fit) -> State:
         "settings": [settings.maxiter, settings.tol, settings.n_starts, settings.seed],
         "notes": estimation.notes,
         "draws": drawn and [drawn.params, drawn.errors.sigmas, drawn.errors.nu],
+        "minnesota": estimation.minnesota and _minnesota_state(estimation.minnesota),
         "record": estimation.record and _record_state(estimation.record),
         "applied": fit.applied and sample_to_state(fit.applied),
         "digest": own
@@ -284,6 +303,7 @@ def from_state(state: State, namespace: Mapping[str, Any]) -> Fit:
         settings=Settings(*state["settings"]),
         notes=tuple(state["notes"]),
         posterior=posterior,
+        minnesota=state.get("minnesota") and _minnesota(state["minnesota"]),
     )
     remains = state["digest"] and SampleStatistics(*state["digest"])
     if state["format"] < 3:

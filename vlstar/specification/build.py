@@ -353,7 +353,7 @@ def build_sample(
     sample = Sample(
         structure, next(data), next(data), calendar, start, is_pandas(endog)
     )
-    check_sample(sample)
+    check_sample(sample, shrunk=parent is None)  # what needs more rows checks for them
     if isinstance(endog, FormulaSeries) and "formula" in vars(endog):
         formula = endog.formula.until(index[-1])
         sample = replace(sample, formula=formula, calendar=endog.calendar_for(index))

@@ -73,9 +73,9 @@ def begins_with(longer: Sample, sample: Sample) -> bool:
 def _tell_of_unused_labels(labels: pd.Index, due: pd.Index, what: str) -> None:
     if not is_counted(labels):
         tell(
-            f"The labels of {what}, which start at {label(labels[0])}, name none of its "
-            f"periods. Its values are taken in their order, from {label(due[0])} on. "
-            "Label them by date, or pass a list."
+            f"The labels of {what}, which start at {label(labels[0])}, name none of "
+            f"its periods. Its values are taken in their order, from {label(due[0])} "
+            "on. Label them by date, or pass a list."
         )
 
 

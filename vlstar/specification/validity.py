@@ -13,6 +13,7 @@ from vlstar.specification.structure import Structure
 
 MAX_PARAMETERS = 20_000
 MAX_REGRESSORS = 350  # with regimes: the search then keeps about 2 GB of their products
+_LEAST_SHRUNK = 2  # rows in a regime, where a prior identifies its coefficients
 _LARGEST = 1e35  # eight such factors still fit in a float
 
 
@@ -21,16 +22,23 @@ def _least_rows(structure: Structure) -> int:
     return structure.k + 1 + structure.n * (structure.covariances > 1)
 
 
-def regime_size(structure: Structure, nobs: int) -> tuple[float, int]:
+def regime_size(
+    structure: Structure, nobs: int, shrunk: bool = False
+) -> tuple[float, int]:
     """Return the least share of the sample in a regime, and the least count."""
-    share = max(structure.trim, _least_rows(structure) / nobs)
+    least = _LEAST_SHRUNK if shrunk else _least_rows(structure)
+    share = max(structure.trim, least / nobs)
     return share, math.ceil(share * nobs - 1e-9)
 
 
-def check_sample(sample: Sample) -> None:
-    """Refuse a sample from which the model cannot be estimated, with the cause."""
+def check_sample(sample: Sample, shrunk: bool = False) -> None:
+    """Refuse a sample from which the model cannot be estimated, with the cause.
+
+    Under the Minnesota prior, ``shrunk``, it may have fewer rows than coefficients.
+    """
     model = sample.structure
     _check_size(sample)
+    check_rows(sample, shrunk)
     _check_magnitudes(sample)
     check_varies(sample.y, model.names)
     names = model.regressor_names
@@ -80,6 +88,47 @@ def check_parameters(count: int, about: str = "") -> None:
         )
 
 
+def _per_equation(model: Structure) -> int:
+    """Count the parameters of one equation."""
+    return model.k + model.transitions * (sum(model.switching) + model.shape.size)
+
+
+def _regimes(model: Structure) -> int:
+    """A model whose transition is still to be chosen may end up linear."""
+    return model.regimes if model.variables else 1
+
+
+def _rows_needed(sample: Sample, shrunk: bool) -> int:
+    """Return T if it is enough, and otherwise the least that is."""
+    model, regimes = sample.structure, _regimes(sample.structure)
+    if shrunk:  # for the regressions that scale the prior
+        unshrunk = sum(term.source != "endog" for term in model.regressors)
+        needed = unshrunk + 4
+    else:
+        needed = (_per_equation(model) if regimes > 1 else model.k) + model.n
+        needed = max(regimes * _least_rows(model), needed)
+    needed = max(needed, sample.nobs)
+    while regimes * regime_size(model, needed, shrunk)[1] > needed:
+        needed += 1
+    return needed
+
+
+def check_rows(sample: Sample, shrunk: bool = False) -> None:
+    """Refuse a sample with too few rows; fewer will do under the Minnesota prior."""
+    needed = _rows_needed(sample, shrunk)
+    if sample.nobs == needed:
+        return
+    prior_helps = sample.nobs == _rows_needed(sample, True)
+    needed = needed if prior_helps else max(needed, _rows_needed(sample, False))
+    raise ValueError(
+        f"Too few observations: this specification needs {needed + sample.start} "
+        f"rows ({needed} after the {sample.start} that its lags take), and the "
+        f"data have {len(sample.endog)}. Use fewer lags, series or regimes"
+        + ', or fit_regularized(prior="minnesota"), which needs fewer' * prior_helps
+        + "."
+    )
+
+
 def _check_size(sample: Sample) -> None:
     model = sample.structure
     switching = sum(model.switching)
@@ -93,23 +142,10 @@ def _check_size(sample: Sample) -> None:
             * bool(model.k)
         )
     shapes = model.transitions * model.shape.size
-    each = model.k + model.transitions * switching + shapes
-    total = model.n * each - shapes * (model.n - 1) * model.common
-    check_parameters(total)
-    # A model whose transition is still to be chosen may end up linear.
-    regimes = model.regimes if model.variables else 1
-    needed = (each if regimes > 1 else model.k) + model.n
-    needed = max(regimes * _least_rows(model), needed)
-    needed = max(needed, sample.nobs)
-    while regimes * regime_size(model, needed)[1] > needed:
-        needed += 1
-    if sample.nobs < needed:
-        raise ValueError(
-            f"Too few observations: this specification needs {needed + sample.start} "
-            f"rows ({needed} after the {sample.start} that its lags take), and the "
-            f"data have {len(sample.endog)}. Use fewer lags, series or regimes."
-        )
-    if regimes > 1 and model.k > MAX_REGRESSORS:
+    check_parameters(
+        model.n * _per_equation(model) - shapes * (model.n - 1) * model.common
+    )
+    if _regimes(model) > 1 and model.k > MAX_REGRESSORS:
         raise ValueError(
             f"Each equation has {model.k:,} regressors, and with regimes the limit is "
             f"{MAX_REGRESSORS}. Use fewer lags: list those that matter, as in "
@@ -117,9 +153,25 @@ def _check_size(sample: Sample) -> None:
         )
 
 
+def _check_short_sample(sample: Sample) -> None:
+    """Check what no prior shrinks, and the series: many lags fit anything exactly."""
+    model = sample.structure
+    others = [j for j, term in enumerate(model.regressors) if term.source != "endog"]
+    labels = [model.regressor_names[j] for j in others]
+    check_independent(sample.z[:, others], labels)
+    if sample.nobs >= 2 * (len(others) + model.n):
+        values = np.hstack([sample.z[:, others], sample.y])
+        check_independent(values, [*labels, *model.names], "variables")
+    lags = [j for j in range(model.k) if j not in others]
+    check_varies(sample.z[:, lags], [model.regressor_names[j] for j in lags])
+
+
 def _check_collinearity(sample: Sample) -> None:
     model = sample.structure
     labels = [*model.regressor_names, *model.names]
+    if sample.nobs < _rows_needed(sample, False):
+        _check_short_sample(sample)
+        return
     try:
         check_independent(np.hstack([sample.z, sample.y]), labels, "variables")
     except ValueError:

@@ -30,8 +30,9 @@ from vlstar.posterior.sampling import check_regularized, regularized
 from vlstar.specification.constraints import read_constraints, read_named
 from vlstar.specification.dependence.messages import check_known_ahead
 from vlstar.specification.formula.reevaluate import ChangedHistoryError, as_known_at
+from vlstar.specification.minnesota import Minnesota, PriorName, read_prior
 from vlstar.specification.sample import Sample
-from vlstar.specification.validity import check_sample
+from vlstar.specification.validity import check_rows, check_sample
 
 # Refits that follow one another in a job. It is fixed, so that n_jobs changes nothing.
 _CHAIN = 4
@@ -45,6 +46,7 @@ class _Plan:
     steps: int
     window: int | None
     method: str
+    minnesota: Minnesota | None
     held: Any  # values by parameter name
     settings: Settings
     how: ForecastOptions
@@ -80,11 +82,12 @@ def _without_idle(sample: Sample, first: int, window: int | None) -> Sample:
 
 def _held(past: Sample, plan: _Plan) -> FloatArray:
     """Check that a refit can be made, and return its constraints."""
-    check_sample(past)
+    check_sample(past, shrunk=plan.minnesota is not None)
     names = past.layout.names
     held = read_constraints(past, {k: v for k, v in plan.held.items() if k in names})
     if plan.method == "regularized":
-        check_regularized(past, held)
+        check_regularized(past, held, plan.minnesota)
+        check_rows(without_regimes(past))
     else:
         check_method(past, plan.method, held)
     return held
@@ -94,7 +97,7 @@ def _fit_both(past: Sample, plan: _Plan, previous: Fit | None) -> tuple[Fit, Fit
     """Estimate the model and the linear VAR on the same rows."""
     held = _held(past, plan)
     if plan.method == "regularized":
-        fit = regularized(past, held, _DRAWS, plan.seed).fit
+        fit = regularized(past, held, _DRAWS, plan.seed, plan.minnesota).fit
         return fit, linear_fit(past, plan.settings)
     fit = fitted(past, plan.method, held, plan.settings)
     if previous is not None and previous.layout.names == past.layout.names:
@@ -172,6 +175,7 @@ def backtest(
     refit_every: int,
     n_jobs: int | None,
     method: str,
+    prior: PriorName | Minnesota,
     constraints: Mapping[str, float] | None,
     settings: Settings,
     how: ForecastOptions,
@@ -201,10 +205,15 @@ def backtest(
     constraints = {
         sample.layout.names[j]: held[j] for j in np.flatnonzero(~np.isnan(held))
     }
+    method = options.check_choice(method, "method", ("ml", "nls", "regularized"))
+    minnesota = read_prior(prior)
+    if minnesota is not None and method != "regularized":
+        raise ValueError('A prior needs method="regularized".')
     plan = _Plan(
         steps,
         window,
-        options.check_choice(method, "method", ("ml", "nls", "regularized")),
+        method,
+        minnesota,
         constraints,
         settings,
         how,
@@ -241,4 +250,5 @@ def backtest(
         ("Estimation", plan.method.upper() if len(plan.method) < 4 else plan.method),
         ("Forecasts", how.method),
     ]
+    about += [("Prior", "Minnesota")] * (minnesota is not None)
     return Backtest(sample, records, reasons, steps, plan.alpha, about)

@@ -20,7 +20,7 @@ from vlstar.estimation.search.cross_products import Products
 from vlstar.specification.constraints import present
 from vlstar.specification.sample import Sample
 from vlstar.specification.shapes.axis import Axis
-from vlstar.specification.validity import regime_size
+from vlstar.specification.validity import check_rows, regime_size
 
 # From weights, (..., T), to weighted cross-products, (..., a, b).
 Weigher = Callable[[FloatArray], FloatArray]
@@ -31,17 +31,29 @@ class Basis:
 
     def __init__(self, sample: Sample, mask: BoolArray) -> None:
         self.mask, self.columns = mask, np.flatnonzero(mask)
-        z = sample.z[:, self.columns]
-        self.rows, self.inverse = z.T, np.eye(len(self.columns))
+        self._sample = sample
+
+    @cached_property
+    def _orthonormalized(self) -> tuple[FloatArray, FloatArray]:
+        z, centre = self._sample.z[:, self.columns], np.eye(len(self.columns))
         if len(self.columns) == 0:
-            return
-        centre = np.eye(len(self.columns))
-        if sample.structure.k_trend and mask[0]:  # a large mean would cost digits
-            means = z[:, 1:].mean(axis=0)
+            return z.T, centre
+        if self._sample.structure.k_trend and self.mask[0]:
+            means = z[:, 1:].mean(axis=0)  # a large mean would cost digits
             centre[0, 1:] = -means
             z[:, 1:] -= means
         inverse = invert_upper(triangular_factor(z))
-        self.rows, self.inverse = inverse.T @ z.T, centre @ inverse
+        return inverse.T @ z.T, centre @ inverse
+
+    @cached_property
+    def rows(self) -> FloatArray:
+        """The orthonormal rows, (k, T)."""
+        return self._orthonormalized[0]
+
+    @cached_property
+    def inverse(self) -> FloatArray:
+        """The map from their coefficients to the regressors', (k, k)."""
+        return self._orthonormalized[1]
 
     def __len__(self) -> int:
         return len(self.columns)
@@ -99,10 +111,16 @@ class Problem:
         (n, T): the responses, less the terms whose coefficients are held.
     places : ndarray
         (S, p): the positions of each transition's own parameters.
+    shrunk : bool
+        Whether a prior identifies all coefficients, so that a regime needs no more
+        rows than ``trim`` asks for.
     """
 
-    def __init__(self, sample: Sample, held: FloatArray) -> None:
+    def __init__(self, sample: Sample, held: FloatArray, shrunk: bool = False) -> None:
+        if not shrunk:
+            check_rows(sample)
         self.sample, self.asked, self.held = sample, held, held.copy()
+        self.shrunk = shrunk
         model, layout = sample.structure, sample.layout
         coefs = layout.unpack(held).coefs
         known = np.where(np.isnan(coefs[:, 0]), 0.0, coefs[:, 0])
@@ -160,7 +178,7 @@ class Problem:
 
     def _bounds(self, axes: tuple[Axis, ...], free: BoolArray) -> Space:
         model, shape = self.sample.structure, self.sample.structure.shape
-        share, gap = regime_size(model, self.sample.nobs)
+        share, gap = regime_size(model, self.sample.nobs, self.shrunk)
         self._mean = np.array([axis.mean for axis in axes])[:, None]
         self._sd = np.array([axis.sd for axis in axes])[:, None]
         ranges = {a: shape.bounds(a, share, gap, model.gamma_bounds) for a in set(axes)}
