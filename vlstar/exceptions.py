@@ -72,7 +72,7 @@ class SingularCovarianceWarning(VLSTARWarning):
 
 
 class SmallSampleWarning(VLSTARWarning):
-    """The sample is too short for a test to hold its size.
+    """The sample is too short for a test's size, or for a regime's coefficients.
 
     Examples
     --------

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,10 +16,11 @@ from vlstar.common.intervals import equal_tailed
 from vlstar.common.storage import load_state, save_state
 from vlstar.common.summary import Summary
 from vlstar.common.types import AxesLike, File, FloatArray, Keys, Params
+from vlstar.dynamics.stability import EXPLOSIVE, largest_roots
 from vlstar.estimation.fit import fitted
 from vlstar.estimation.local import local_draws, read_values
-from vlstar.posterior import sampling
-from vlstar.posterior.intervals import location_intervals
+from vlstar.estimation.open_intervals import opened
+from vlstar.posterior import export, sampling
 from vlstar.reporting import labels, posterior_plots
 from vlstar.reporting.posterior_summary import summarize
 from vlstar.reporting.summary import model_name
@@ -37,9 +39,9 @@ __all__ = ["VLSTARPosterior"]
 class VLSTARPosterior(SharedMethods, PicklesAsState, kind="VLSTAR posterior"):
     """Draws of the parameters, which allow for not knowing gamma and c.
 
-    `VLSTARResults.posterior` makes one for intervals, and `VLSTAR.fit_regularized` one
-    for forecasts. Forecasts, responses and identified shocks are as on a fit, with the
-    parameters varying from path to path.
+    `VLSTARResults.posterior` makes one without shrinkage, and
+    `VLSTAR.fit_regularized` one with. Forecasts, responses and identified shocks are
+    as on a fit, with the parameters varying from path to path.
 
     Attributes
     ----------
@@ -110,13 +112,18 @@ class VLSTARPosterior(SharedMethods, PicklesAsState, kind="VLSTAR posterior"):
     def effective_size(self) -> float:
         """How many independent draws these are worth, if they come from Markov chains.
 
-        It is the least over gamma, c and the error parameters; otherwise their number.
+        It is the least over gamma, c, the hyperparameters and the error parameters.
+        For independent draws it is their number.
         """
         return self._posterior.effective or float(len(self._draws))
 
     @property
     def shrinkage(self) -> pd.Series:
-        """The weight of each tau, the prior spread of the increments; 0 is the VAR."""
+        """The posterior probability of each tau, the prior spread of the increments.
+
+        At 0 the mean is linear. Under the Minnesota prior tau is continuous, and each
+        value stands for those nearest to it.
+        """
         if self._posterior.shrinkage is None:
             raise AttributeError(
                 "Only model.fit_regularized() weighs the linear VAR against the "
@@ -127,18 +134,88 @@ class VLSTARPosterior(SharedMethods, PicklesAsState, kind="VLSTAR posterior"):
 
     @property
     def prob_linear(self) -> float:
-        """The weight of the linear VAR, after `VLSTAR.fit_regularized`."""
+        """The probability of a linear mean, after `VLSTAR.fit_regularized`."""
         return float(self.shrinkage.iloc[0])
 
+    @property
+    def hyperparameters(self) -> pd.DataFrame:
+        """The prior's ``tightness`` and ``switching``, where it has them, by draw."""
+        posterior = self._posterior
+        if posterior.shrinkage is not None and not posterior.hyperparameters:
+            raise AttributeError(
+                "An earlier version saved this posterior without each draw's tau. "
+                "shrinkage has their probabilities."
+            )
+        rows = range(len(self._draws))
+        return pd.DataFrame(posterior.hyperparameters, rows, copy=True)
+
+    @property
+    def log_marginal_likelihood(self) -> float:
+        """The log density of the data under the Minnesota prior, given the presample.
+
+        The difference between two models' values is the log Bayes factor, if both
+        explain the same series in the same rows: compare their ``nobs``, and pass
+        ``hold_back`` if those differ. It needs a posterior that is exact.
+        """
+        if (value := self._posterior.log_marginal_likelihood) is not None:
+            return value
+        if self._estimation.minnesota is None:
+            raise AttributeError(
+                "The marginal likelihood is not available, since this prior is "
+                'improper. Use model.fit_regularized(prior="minnesota").'
+            )
+        raise AttributeError(
+            "The marginal likelihood is not available from Markov chains. It needs "
+            "normal errors with one covariance, the same regressors in all equations "
+            "(common_transition=True), and at most one transition that is not held."
+        )
+
+    @cached_property
+    def _explosive(self) -> FloatArray:
+        return (largest_roots(self._fit) > EXPLOSIVE).mean(axis=0)
+
+    @property
+    def prob_explosive(self) -> pd.Series:
+        """The share of the first 400 draws in which a regime has a root above 1."""
+        index = pd.Index(self._fit.structure.regime_keys, name="regime")
+        return pd.Series(self._explosive, index, name="explosive", copy=True)
+
+    @property
+    def rhat(self) -> pd.Series:
+        """The rank-normalized split R-hat, as in ArviZ; NaN for what is held.
+
+        It covers the parameters, the error covariances and the hyperparameters. A
+        value above 1.05 means that the chains disagree, and need more draws.
+        """
+        return export.rhat_table(self._posterior)
+
+    def to_arviz(self) -> Any:
+        """Export the draws to ArviZ, which the extra ``vlstar[arviz]`` installs.
+
+        Independent draws are dealt into four chains.
+
+        Returns
+        -------
+        arviz.InferenceData
+            Its ``posterior`` has ``params``, ``sigma``, any ``nu``, and the
+            hyperparameters. From ArviZ 1.0 on it is an xarray ``DataTree``.
+
+        Examples
+        --------
+        >>> import arviz  # doctest: +SKIP
+        >>> arviz.plot_trace(post.to_arviz(), var_names="tightness")  # doctest: +SKIP
+        """
+        return export.to_arviz(self._posterior)
+
     def _ends(self, alpha: float) -> FloatArray:
-        fit = self._fit.evidence
         ends = equal_tailed(self._draws, options.check_level(alpha, "alpha"))
-        if fit.applied is None:  # other data have other ranks and bounds
-            ends[:, fit.layout.c] = location_intervals(fit, alpha)[:, fit.layout.c]
-        return np.where(fit.estimates.fixed, np.nan, ends)
+        return np.where(self._fit.estimates.fixed, np.nan, opened(self._fit, ends))
 
     def conf_int(self, alpha: float = 0.05) -> Any:
-        """Return equal-tailed intervals; for c, the range of highest weight.
+        """Return equal-tailed credible intervals.
+
+        An interval for c that ends within five percentiles of a bound is open on that
+        side, where its end is infinite.
 
         Parameters
         ----------
@@ -212,7 +289,8 @@ class VLSTARPosterior(SharedMethods, PicklesAsState, kind="VLSTAR posterior"):
         True
         """
         chosen = options.positions(variables, self.names)
-        return summarize(self._posterior, self._ends(alpha), alpha, chosen)
+        ends, explosive = self._ends(alpha), self._explosive
+        return summarize(self._posterior, ends, alpha, chosen, explosive)
 
     def plot(
         self,

@@ -141,7 +141,9 @@ class Design:
             mean = parts[:, 0] + (self.weights(given.transition) * parts[:, 1:]).sum(1)
             nu = None if pairs.nu is None else pairs.nu[j]
             hyper = {name: x[j] for name, x in pairs.hyperparameters.items()}
-            yield self.quantities(mean.T, given.transition, pairs.sigmas[j], nu, **hyper)
+            yield self.quantities(
+                mean.T, given.transition, pairs.sigmas[j], nu, **hyper
+            )
 
 
 def calibrate(name, samples):

@@ -8,6 +8,7 @@ from vlstar._methods.base import ResultsBase
 from vlstar.common import options
 from vlstar.common.summary import Summary
 from vlstar.common.types import AxesLike, Key, Keys, Spans
+from vlstar.dynamics.stability import explosive_notes
 from vlstar.reporting import plots
 from vlstar.reporting.summary import summarize
 
@@ -51,7 +52,8 @@ class DisplayMethods(ResultsBase):
         fit = self._estimated
         chosen = options.positions(variables, fit.structure.names)
         increments = options.check_bool(increments, "increments")
-        return summarize(fit, options.check_level(alpha, "alpha"), increments, chosen)
+        alpha = options.check_level(alpha, "alpha")
+        return summarize(fit, alpha, increments, chosen, explosive_notes(fit))
 
     def plot(
         self,

@@ -17,7 +17,11 @@ from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import conditional_mean
 from vlstar.exceptions import HeldTermWarning
 from vlstar.specification.dependence.rules import Recipe
+from vlstar.specification.structure import Structure, Term
 
+EXPLOSIVE = 1 + 1e-8  # a modulus that is more than a unit root and rounding
+MOST_ROOTED = 400  # of a posterior's draws
+_LARGEST_COMPANION = 1000  # rows: beyond, a summary does not wait for the roots
 _STEPS, _ROUNDS = 100, 40
 _CANDIDATES = 100  # pairs of a posterior's draws, of which one stands for it
 # In spreads of the series: a path has settled once a step moves it less than the first,
@@ -43,17 +47,13 @@ def _roots(derived: Derived, matrix: FloatArray) -> Any:
     return roots
 
 
-def regime_roots(fit: Fit, regime: int) -> Any:
-    """Return the eigenvalues of a regime's companion matrix, the largest first."""
-    model, regressors = fit.structure, fit.structure.regressors
-    curved = [t for t in regressors if isinstance(model.rule(t), Recipe)]
-    warn_if_held(model, regressors)
-    if curved:
-        warn(
-            f"{listing(t.name for t in curved)} is not linear in the series, so these "
-            "roots hold it fixed. is_stable() feeds it back.",
-            HeldTermWarning,
-        )
+def _curved(model: Structure) -> list[Term]:
+    return [t for t in model.regressors if isinstance(model.rule(t), Recipe)]
+
+
+def _roots_of(model: Structure, coefs: FloatArray) -> list[Any]:
+    """Return the roots of the VAR with each of (B, n, k) coefficients."""
+    regressors, curved = model.regressors, _curved(model)
     # A transition variable may reach further back than any regressor.
     depth = max((depth_of(model, t) for t in regressors if t not in curved), default=0)
     derived = Derived(model, regressors, depth, [t.column for t in curved])
@@ -61,9 +61,50 @@ def regime_roots(fit: Fit, regime: int) -> Any:
     for j, term in enumerate(regressors):
         if j not in derived.states and term not in curved:
             terms[j, len(derived.states) :] = lag_weights(model, term, depth).ravel()
-    coefs = fit.estimation.regime_coefs(regime)
-    roots = _roots(derived, companion(coefs @ terms, terms[derived.states]))
+    states = terms[derived.states]
+    return [_roots(derived, companion(each @ terms, states)) for each in coefs]
+
+
+def regime_roots(fit: Fit, regime: int) -> Any:
+    """Return the eigenvalues of a regime's companion matrix, the largest first."""
+    model = fit.structure
+    warn_if_held(model, model.regressors)
+    if curved := _curved(model):
+        warn(
+            f"{listing(t.name for t in curved)} is not linear in the series, so these "
+            "roots hold it fixed. is_stable() feeds it back.",
+            HeldTermWarning,
+        )
+    (roots,) = _roots_of(model, fit.estimation.regime_coefs(regime)[None])
     return roots[np.argsort(-np.abs(roots), kind="stable")]
+
+
+def largest_roots(fit: Fit) -> FloatArray:
+    """Return each regime's largest modulus in the first draws, (draws, m)."""
+    coefs = fit.layout.unpack(fit.draws.params[:MOST_ROOTED]).coefs.cumsum(axis=2)
+    by_regime = [_roots_of(fit.structure, x) for x in np.moveaxis(coefs, 2, 0)]
+    return np.array([[np.abs(x).max(initial=0.0) for x in row] for row in by_regime]).T
+
+
+def explosive_notes(fit: Fit) -> tuple[str, ...]:
+    """Name each explosive regime of a fit, with its largest root."""
+    model = fit.structure
+    if model.n * model.reach > _LARGEST_COMPANION:
+        return ()
+    found = [
+        f"{model.regime_label(r) if model.transitions else 'the VAR'} ({modulus:.3f})"
+        for r, modulus in enumerate(largest_roots(fit)[0])
+        if modulus > EXPLOSIVE
+    ]
+    if not found:
+        return ()
+    note = f"Explosive, with a root of modulus above 1: {', '.join(found)}."
+    if model.transitions:
+        note += (
+            " Responses with such a regime held grow without bound. is_stable() tells "
+            "whether the model as a whole stays bounded."
+        )
+    return (note,)
 
 
 def _modulus(kernel: Kernel, past: FloatArray, known: FloatArray) -> float:

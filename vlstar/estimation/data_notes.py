@@ -8,7 +8,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from vlstar.common.timeindex import label
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import AT_LOCATION, NO_REGIME, regime_of, regime_shares
-from vlstar.exceptions import OutlierWarning
+from vlstar.exceptions import OutlierWarning, SmallSampleWarning
 from vlstar.specification.errors import MOST_RATIO
 
 ANOTHER_SAMPLE = (
@@ -16,6 +16,7 @@ ANOTHER_SAMPLE = (
 )
 _EXACT = 5e-4  # a residual, in standard deviations of all, that is next to none
 _PURE = 0.9  # a weight at which a regime has been seen all but alone
+_ROWS_A_COEFFICIENT = 2  # the least effective rows of a regime, without a warning
 _SWAMPS = 0.999  # of a variable's sum of squares, on one date
 
 
@@ -75,11 +76,38 @@ def _outliers(fit: Fit) -> Iterator[str]:
             )
 
 
+def _thin_regimes(fit: Fit) -> Iterator[str]:
+    """Name the regime with the fewest effective rows, if they are too few."""
+    model, layout = fit.structure, fit.layout
+    if fit.estimates.method == "fixed":
+        return
+    free = ~fit.estimates.fixed[layout.coefs] & layout.exists
+    # A regime's own coefficients are those that change on entering or leaving it.
+    increments = np.pad(free[:, 1:], [(0, 0), (1, 1), (0, 0)])
+    counts = (increments[:, :-1] | increments[:, 1:]).sum(axis=2)
+    counts = counts if model.transitions else free.sum(axis=2)
+    rows = regime_shares(fit.weights).clip(min=0).sum(axis=0)
+    has_dates = np.insert(fit.active, 0, True, axis=1)
+    ratios = np.where(has_dates & (counts > 0), rows / counts.clip(min=1), np.inf)
+    i, r = np.unravel_index(ratios.argmin(), ratios.shape)
+    if ratios[i, r] < _ROWS_A_COEFFICIENT:
+        where = model.regime_label(int(r)) if model.transitions else "the VAR"
+        if model.transitions and model.n > 1 and not model.common:
+            where += f" of {model.names[i]}"
+        yield (
+            f"There are few observations in {where}: {rows[i, r]:.0f} effective rows "
+            f"for {counts[i, r]} coefficients an equation. Its estimates, responses "
+            "and forecasts may be far off. Use fewer lags, a larger trim, or "
+            'model.fit_regularized(prior="minnesota").'
+        )
+
+
 def data_warnings(fit: Fit) -> list[tuple[str, type[Warning]]]:
     """List what a new fit must be warned about, with the class of each warning."""
     return [
         *((message, ConvergenceWarning) for message in _vanishing_variances(fit)),
         *((message, OutlierWarning) for message in _outliers(fit)),
+        *((message, SmallSampleWarning) for message in _thin_regimes(fit)),
     ]
 
 

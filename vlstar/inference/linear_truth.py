@@ -25,8 +25,11 @@ def linear_pvalue(fit: Fit) -> float:
 
     A search finds some regimes in noise too, so that even the posterior shows a
     difference somewhat too often. These tests do not depend on what it found. Those of
-    the mean and of the variance are joined by Bonferroni's rule.
+    the mean and of the variance are joined by Bonferroni's rule. The Minnesota prior
+    needs none of that: it gives the linear VAR a weight of its own.
     """
+    if fit.estimation.minnesota is not None:
+        return 0.0
     fit, model, pvalues = fit.evidence, fit.structure, []
     if fit.estimates.fixed[fit.layout.transition[fit.active]].all():
         return 0.0

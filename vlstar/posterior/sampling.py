@@ -7,7 +7,7 @@ from scipy import special, stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from vlstar.common import options
-from vlstar.common.types import FloatArray, Seed
+from vlstar.common.types import FloatArray, IntArray, Seed
 from vlstar.estimation.draws import POSTERIOR, ParameterDraws
 from vlstar.estimation.estimate import Estimates
 from vlstar.estimation.estimation import Estimation
@@ -26,6 +26,7 @@ from vlstar.specification.sample import Sample
 
 MOST_DRAWS = 1_000_000
 MOST_STACKED = 2000  # coefficients, where the equations have different regressors
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 _REPORTED_TAUS = np.append(0.0, 0.0125 * 2 ** np.arange(8))
 
 
@@ -46,6 +47,8 @@ class Posterior:
     chains : int
         The pairs of draws come from so many chains in turn. Independent draws are
         dealt out in the same way.
+    steps : ndarray or None
+        The step of the chains that each turn comes from, if they were reordered.
     """
 
     fit: Fit
@@ -55,6 +58,7 @@ class Posterior:
     hyperparameters: dict[str, FloatArray] = field(default_factory=dict)
     chains: int = CHAINS
     log_marginal_likelihood: float | None = None
+    steps: IntArray | None = None
 
     @property
     def draws(self) -> ParameterDraws:
@@ -72,6 +76,7 @@ class Posterior:
         dealt = values[: pairs * 2 * self.chains].reshape(
             pairs, self.chains, 2, *values.shape[1:]
         )
+        dealt = dealt if self.steps is None else dealt[self.steps.argsort()]
         return dealt.swapaxes(1, 2).reshape(2 * pairs, self.chains, *values.shape[1:])
 
 
@@ -208,6 +213,21 @@ def _effective_size(problem: Problem, pairs: Pairs) -> float:
     return effective_size(ranks[: steps * CHAINS].reshape(steps, CHAINS, -1))
 
 
+def _spread_out(pairs: Pairs, count: int) -> tuple[Pairs, IntArray]:
+    """Reorder some steps of the chains, so that any first few span their length."""
+    steps = np.argsort(np.arange(count) * _GOLDEN_RATIO % 1)
+    rows = np.arange(len(pairs.centre))
+    rows[: count * CHAINS] = (steps[:, None] * CHAINS + np.arange(CHAINS)).ravel()
+    reordered = Pairs(
+        pairs.centre[rows],
+        pairs.noise[rows],
+        pairs.sigmas[rows],
+        None if pairs.nu is None else pairs.nu[rows],
+        {name: values[rows] for name, values in pairs.hyperparameters.items()},
+    )
+    return reordered, steps
+
+
 def regularized(
     sample: Sample,
     held: FloatArray,
@@ -220,7 +240,7 @@ def regularized(
     count, seed = _read(sample, draws, rng)
     problem = check_regularized(sample, held, minnesota)
     generator = np.random.default_rng(seed)
-    effective = log_marginal = None
+    effective = log_marginal = steps = None
     if _has_separate_grids(problem, minnesota):
         pairs, weights = shrunk_pairs(problem, count, generator)
         switching = TAUS
@@ -236,6 +256,7 @@ def regularized(
         switching, weights = pairs.hyperparameters["switching"], np.ones(count)
         effective = _effective_size(problem, pairs)
         _warn_if_slow(effective, draws)
+        pairs, steps = _spread_out(pairs, draws // (2 * CHAINS))
     estimation = replace(_centred(problem, pairs, draws, held), minnesota=minnesota)
     hyperparameters = {
         name: values.repeat(2)[:draws]
@@ -249,4 +270,5 @@ def regularized(
         shrinkage=_shrinkage(switching, weights, minnesota),
         hyperparameters=hyperparameters,
         log_marginal_likelihood=log_marginal,
+        steps=steps,
     )

@@ -92,7 +92,9 @@ class ShrinkageChains:
 
     def _starts(self) -> FloatArray:
         prior = self.transitions
-        ranks = self.rng.uniform(0.1, 0.9, (100 * self.count, *prior.free.shape))
+        ranks: FloatArray = self.rng.uniform(
+            0.1, 0.9, (100 * self.count, *prior.free.shape)
+        )
         ranks = prior.unit(prior.space.repair(prior.theta(ranks)))
         ranks = ranks[prior.allows(prior.theta(ranks))]
         if len(ranks) == 0:

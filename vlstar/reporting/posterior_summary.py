@@ -11,6 +11,8 @@ from vlstar.common.summary import Summary, Table, fixed, number
 from vlstar.common.types import FloatArray
 from vlstar.estimation.data_notes import sample_note
 from vlstar.estimation.local import local_coefs
+from vlstar.estimation.open_intervals import open_note
+from vlstar.posterior.export import rhat_table
 from vlstar.posterior.sampling import Posterior
 from vlstar.reporting.summary import model_name
 
@@ -20,9 +22,10 @@ _FEW = 100  # an effective sample size below which the ends of intervals are rou
 def _header(posterior: Posterior) -> Table:
     fit, shrunk = posterior.fit, posterior.shrinkage is not None
     model, span = fit.structure, fit.statistics.span
+    prior = "shrinkage" if shrunk else "Jeffreys'"
     pairs = [
         ("Model", model_name(model)),
-        ("Prior", "shrinkage" if shrunk else "Jeffreys'"),
+        ("Prior", "Minnesota" if fit.estimation.minnesota else prior),
         ("gamma and c", "common" if model.common else "by equation"),
         ("Sample start", span[0]),
         ("Sample end", span[1]),
@@ -31,8 +34,15 @@ def _header(posterior: Posterior) -> Table:
         ("Draws", len(posterior.draws)),
         ("Effective size", round(posterior.effective or len(posterior.draws))),
     ]
-    if posterior.shrinkage is not None:
-        pairs.append(("Weight of the linear VAR", fixed(posterior.shrinkage[0])))
+    if posterior.shrinkage is not None and model.transitions:
+        linear = "the linear VAR" if model.covariances == 1 else "a linear mean"
+        pairs.append((f"Weight of {linear}", fixed(posterior.shrinkage[0])))
+    if posterior.log_marginal_likelihood is not None:
+        pairs.append(
+            ("Log marginal likelihood", fixed(posterior.log_marginal_likelihood))
+        )
+    if posterior.effective is not None:
+        pairs.append(("Largest R-hat", fixed(rhat_table(posterior, False).max())))
     return Table.from_pairs(
         pairs, f"{'Regularized fit' if shrunk else 'Posterior'}: {model.shape.title}"
     )
@@ -41,7 +51,8 @@ def _header(posterior: Posterior) -> Table:
 def _row(name: str, draws: FloatArray, ends: FloatArray) -> list[Any]:
     if np.ptp(draws) == 0:
         return [name, draws[0], "fixed", "", ""]
-    return [name, np.median(draws), draws.std(), *ends]
+    shown = ["open" if np.isinf(end) else end for end in ends]
+    return [name, np.median(draws), draws.std(), *shown]
 
 
 class _Equations:
@@ -103,31 +114,53 @@ class _Equations:
             yield self.row("nu", errors.nu)
 
 
-def _notes(posterior: Posterior) -> Iterator[str]:
-    if posterior.fit.active.any():
+def _prior_notes(posterior: Posterior) -> Iterator[str]:
+    model, minnesota = posterior.fit.structure, posterior.fit.estimation.minnesota
+    if posterior.shrinkage is None:
+        return
+    if minnesota is not None:
         yield (
-            "The coefficients are those at a value of the transition variable, b_0 + "
-            "sum G_r(s) b_r, which the data determine better than a regime's own. They "
-            "are averaged over gamma and c."
+            "The coefficients are shrunk by the Minnesota prior. Credible intervals "
+            "are then short, and hold a true value that is far from the prior's mean "
+            "less often than their level says."
         )
-        kinds = (
-            "The interval of c is that of highest weight; others are equal-tailed."
-            if not posterior.fit.estimation.record
-            else "The intervals are equal-tailed."
-        )
-        yield (
-            f"{kinds} In a short sample luck favours some locations, and the interval "
-            "of c is too narrow."
-        )
-    if posterior.shrinkage is not None:
-        weights = zip(posterior.switching_grid, posterior.shrinkage, strict=True)
+    elif posterior.fit.active.any():
         yield (
             "The increments are shrunk towards zero, which suits forecasts. Intervals "
             "for single coefficients then do not keep their level: take those from "
             "fit().posterior()."
         )
+        weights = zip(posterior.switching_grid, posterior.shrinkage, strict=True)
         listed = ", ".join(f"{tau:g}: {weight:.2f}" for tau, weight in weights)
         yield f"The weights of tau, the prior spread of the increments, are {listed}."
+    if model.covariances > 2:
+        yield (
+            "The prior lets the regimes' covariances differ in the variances of one "
+            "set of uncorrelated shocks. With more than two regimes that is a "
+            "restriction."
+        )
+
+
+def _explosive_note(posterior: Posterior, shares: FloatArray) -> str:
+    model = posterior.fit.structure
+    parts = [
+        f"{share:.0%}" + f" in {model.regime_label(r)}" * bool(model.transitions)
+        for r, share in enumerate(shares)
+    ]
+    return (
+        "The share of draws that are explosive, with a root of modulus above 1, is "
+        f"{' and '.join(parts)}."
+    )
+
+
+def _notes(posterior: Posterior) -> Iterator[str]:
+    if posterior.fit.active.any():
+        yield (
+            "The coefficients are those at a value of the transition variable, b_0 + "
+            "sum G_r(s) b_r, which the data determine better than a regime's own. They "
+            "are averaged over gamma and c. The intervals are equal-tailed."
+        )
+    yield from _prior_notes(posterior)
     if posterior.effective is not None:
         advice = " That is few: pass more draws." * (posterior.effective < _FEW)
         yield (
@@ -139,9 +172,17 @@ def _notes(posterior: Posterior) -> Iterator[str]:
 
 
 def summarize(
-    posterior: Posterior, ends: FloatArray, alpha: float, equations: list[int]
+    posterior: Posterior,
+    ends: FloatArray,
+    alpha: float,
+    equations: list[int],
+    explosive: FloatArray,
 ) -> Summary:
-    """Write the tables and notes; ``ends``, (2, K), are the parameters' intervals."""
+    """Write the tables and notes.
+
+    ``ends``, (2, K), are the parameters' intervals, and ``explosive`` each regime's
+    share of explosive draws.
+    """
     writer, model = _Equations(posterior, ends, alpha), posterior.fit.structure
     header = ["", "median", "std dev", f"{100 * (1 - alpha):g}% from", "to"]
     tables = [
@@ -149,4 +190,11 @@ def summarize(
     ]
     if not model.is_gaussian:
         tables.append(Table(writer.error_rows(equations), header, "Errors"))
-    return Summary([_header(posterior), *tables], _notes(posterior))
+    if posterior.fit.estimation.minnesota is not None:
+        drawn = posterior.hyperparameters.items()
+        rows = [
+            writer.row(*x) for x in drawn if model.transitions or x[0] != "switching"
+        ]
+        tables.insert(0, Table(rows, header, "Hyperparameters"))
+    notes = [*open_note(posterior.fit, ends), _explosive_note(posterior, explosive)]
+    return Summary([_header(posterior), *tables], [*_notes(posterior), *notes])

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from vlstar.common.intervals import wald
 from vlstar.common.summary import Summary, Table, fixed, number
 from vlstar.estimation.fit import Fit
+from vlstar.estimation.open_intervals import open_note, opened
 from vlstar.reporting.labels import equation_stats
 from vlstar.reporting.notes import notes
 from vlstar.specification.structure import Structure
@@ -165,12 +167,24 @@ class _Equations:
         return Table(self.rows(i), self.header, title)
 
 
+def _open_locations(fit: Fit, alpha: float) -> list[str]:
+    """Name each c whose Wald interval comes near a bound."""
+    if not np.isfinite(fit.estimation.bse[fit.layout.c]).any():
+        return []
+    ends = np.array(wald(fit.estimates.params, fit.estimation.bse, alpha))
+    return open_note(fit, opened(fit, ends))
+
+
 def summarize(
-    fit: Fit, alpha: float, increments: bool, equations: list[int]
+    fit: Fit,
+    alpha: float,
+    increments: bool,
+    equations: list[int],
+    on_roots: tuple[str, ...] = (),
 ) -> Summary:
     """Write the header, a table for each of the equations, and the notes."""
     writer = _Equations(fit, alpha, increments)
     tables = [_header(fit), *map(writer.table, equations)]
     if not fit.structure.is_gaussian:
         tables.append(Table(writer.error_rows(equations), writer.header, "Errors"))
-    return Summary(tables, notes(fit))
+    return Summary(tables, [*notes(fit), *_open_locations(fit, alpha), *on_roots])

@@ -17,6 +17,7 @@ def to_state(posterior: Posterior) -> of_fit.State:
         "shrinkage": posterior.shrinkage,
         "hyperparameters": posterior.hyperparameters,
         "chains": posterior.chains,
+        "steps": posterior.steps,
         "log_marginal_likelihood": posterior.log_marginal_likelihood,
     }
 
@@ -30,6 +31,7 @@ def from_state(state: of_fit.State, namespace: Mapping[str, Any]) -> Posterior:
             posterior,
             hyperparameters=state["hyperparameters"],
             chains=state["chains"],
+            steps=state["steps"],
             log_marginal_likelihood=state["log_marginal_likelihood"],
         )
     if posterior.effective is None:

@@ -121,7 +121,7 @@ def band_draws(
         done = run_jobs(job, batches, n_jobs, progress, "Bands", sizes)
         values = np.concatenate([each.values for each in done])
         if not plan.is_exact(fit):
-            values += estimate - job(centre).centre(shocks)
+            values += estimate - job(centre).centre(fit, shocks)
         diverged = sum(each.diverged for each in done)
         total = sum(each.total for each in done)
         out.append(

@@ -5,7 +5,7 @@ import numpy as np
 from vlstar.common.results import HandsOutCopies
 from vlstar.dynamics.forecast import used_terms
 from vlstar.dynamics.responses.impacts import MOST_AVERAGED, SHOCKS, Shocks
-from vlstar.dynamics.responses.tracing import Experiment, lost_note
+from vlstar.dynamics.responses.tracing import Experiment, lost_note, takes_median
 from vlstar.estimation.fit import Fit
 
 
@@ -92,7 +92,8 @@ def method_notes(fit: Fit, plan: Experiment, shocks: Shocks) -> list[str]:
     notes = _history_notes(fit, plan) + shocks.notes()
     if fit.is_posterior and not shocks.is_set:
         count = min(len(fit.draws), MOST_AVERAGED)
-        notes.append(f"Averaged over {count} {fit.draws.source}.")
+        centre = "The median of" if takes_median(fit, shocks) else "Averaged over"
+        notes.append(f"{centre} {count} {fit.draws.source}.")
     in_deviations = shocks.adjective != "exogenous"
     unscaled = len(plan.scale) < len(shocks.names(fit))
     if fit.errors.switching and in_deviations and unscaled:

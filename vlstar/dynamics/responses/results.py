@@ -195,7 +195,7 @@ class ImpulseResponses(ResponseBase, Pointers):
             traces = trace_estimate(
                 fit, plan, shocks, deepcopy(self._rng), None, "weights"
             )
-            change = np.moveaxis(traces.centre(shocks), 2, 0)
+            change = np.moveaxis(traces.centre(fit, shocks), 2, 0)
             change = change.reshape(shape[0], -1, shape[1]).swapaxes(1, 2)
             self._weights = skip_inactive(change, fit.active)
         shares = regime_shares(self._weights) - regime_shares(np.zeros(shape))

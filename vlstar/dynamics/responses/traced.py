@@ -68,7 +68,7 @@ class Traced:
         unused = deepcopy(rng)
         traces = trace_estimate(fit, plan, shocks, rng, progress)
         report_lost(traces.diverged, traces.total)
-        centre = traces.centre(shocks)
+        centre = traces.centre(fit, shocks)
         if plan.is_exact(fit):
             warn_if_explosive(plan, centre)
         parts = np.split(centre, len(shocks.kinds), axis=2)
@@ -113,7 +113,7 @@ class Traced:
         fit = linear_fit(sample, self.fit.estimation.settings)
         shocks = self.shocks.only(kind).on(fit)
         plan = replace(self.plan, regime=None, hold=False)
-        values = trace_estimate(fit, plan, shocks, 0).centre(shocks)
+        values = trace_estimate(fit, plan, shocks, 0).centre(fit, shocks)
         look = {"color": "black", "linestyle": ":", "label": "linear VAR"}
         return ResponseCurve(values.cumsum(0) if cumulative else values, None, look)
 

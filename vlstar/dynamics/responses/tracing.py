@@ -44,6 +44,7 @@ _BLOCK = 4096
 # From this many paths on, a draw is quicker alone, where a step is one matrix product.
 _ALONE = 500
 _MOST_NUMBERS = 4_000_000  # in one array of a block
+_MEDIAN_PATHS = 200  # for each draw, so that simulation noise does not blur a median
 _SET_PATHS = 2000  # for each member of a set, which is wanted by itself
 
 Output = Literal["series", "shares", "weights"]
@@ -170,6 +171,14 @@ def _held_regime(
     return regime or 0
 
 
+def takes_median(fit: Fit, shocks: Shocks) -> bool:
+    """Whether the estimate is the median over models, as for a set or a Bayesian VAR.
+
+    In a large model a few explosive or weakly identified draws would rule the mean.
+    """
+    return shocks.is_set or fit.estimation.minnesota is not None
+
+
 @dataclass(frozen=True, eq=False)
 class Traces:
     """Mean responses of D models, (D, H, outputs, shocks), and the pairs of paths."""
@@ -178,9 +187,9 @@ class Traces:
     diverged: int
     total: int
 
-    def centre(self, shocks: Shocks) -> FloatArray:
-        """Return the mean over the models, or the median of a set."""
-        if shocks.is_set:
+    def centre(self, fit: Fit, shocks: Shocks) -> FloatArray:
+        """Return the mean over the models, or their median."""
+        if takes_median(fit, shocks):
             return surviving("quantile", self.values, 0.5, axis=0)
         return surviving("mean", self.values, axis=0)
 
@@ -457,7 +466,8 @@ def trace_estimate(
     """Trace the point estimate. The draws of a posterior share out the paths."""
     models = shocks.estimate(fit)
     paths = len(plan.rows) * plan.repetitions / len(models)
-    plan = plan.with_paths(max(paths, _SET_PATHS * shocks.is_set))
+    least = _SET_PATHS if shocks.is_set else _MEDIAN_PATHS * takes_median(fit, shocks)
+    plan = plan.with_paths(max(paths, least))
     return trace(fit, plan, shocks, models, rng, progress, output)
 
 
