@@ -13,7 +13,7 @@ import pandas as pd
 from vlstar import VLSTAR, Lag, TimeIndex
 
 ROWS, NEW, STEPS = 200, 2, 3
-POSTERIORS = ("posterior", "regularized")
+POSTERIORS = ("posterior", "regularized", "minnesota", "minnesota held")
 OPTIONS = {
     "estimator": ["ml", "nls", "hac", "constrained", "pruned", *POSTERIORS],
     "transition": ["lag", "external", "time", "by equation", "two", "mean"],
@@ -70,8 +70,7 @@ class Kind:
         linear, band = self.regimes == 1, self.shape in ("exponential", "quadratic")
         by_equation = self.transition == "by equation"
         clashes = [
-            self.estimator in ("nls", "regularized") and not self.is_gaussian,
-            self.estimator == "regularized" and self.regimes != 2,
+            self.estimator == "nls" and not self.is_gaussian,
             self.variance and (linear or not self.common),
             linear and (self.shape != "logistic" or self.switching != "all"),
             band and self.regimes == 3,
@@ -194,9 +193,13 @@ class Case:
     def _estimate(self):
         estimator, model, own = self.kind.estimator, self.model, self.name("a")
         if estimator == "regularized":
-            return model.fit_regularized(60)
-        if estimator == "constrained":
+            return model.fit_regularized(60, progress=False)
+        if estimator in ("constrained", "minnesota held"):
             self.held = {f"L1.{own}.{own}": 0.25}
+        if estimator.startswith("minnesota"):
+            options = {"constraints": self.held, "progress": False}
+            return model.fit_regularized(60, prior="minnesota", **options)
+        if estimator == "constrained":
             return model.fit_constrained(self.held)
         options = {"nls": {"method": "nls"}, "hac": {"cov_type": "HAC", "use_t": True}}
         res = model.fit(**options.get(estimator, {}))

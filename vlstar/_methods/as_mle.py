@@ -7,6 +7,7 @@ import numpy as np
 from vlstar._methods.base import ResultsBase
 from vlstar.common import options
 from vlstar.common.types import FloatArray
+from vlstar.dynamics.stability import explosive_notes
 from vlstar.reporting.frames import FrameSummary, frame_summary
 from vlstar.specification.errors import ErrorModel
 
@@ -78,4 +79,6 @@ class MLEMethods(ResultsBase):
             raise ValueError(
                 f"float_format must be like '%.4f', not {float_format!r}."
             ) from None
-        return frame_summary(self, self._estimated, title, alpha, float_format)
+        fit = self._estimated
+        on_roots = explosive_notes(fit)
+        return frame_summary(self, fit, title, alpha, float_format, on_roots)

@@ -157,7 +157,7 @@ class Chains:
             )
 
         cells, values = adapted_cells(
-            self.prior, self.prior.counts(j, 7, 32), 0.45, log_density
+            self.prior, self.prior.counts(j, 7, 32), 0.45, log_density, as_proposal=True
         )
         return Proposal.widened(cells, values, found[0] if found else None)
 

@@ -179,16 +179,20 @@ def adapted_cells(
     counts: list[int],
     most: float,
     log_density: Callable[[FloatArray], FloatArray],
+    as_proposal: bool = False,
 ) -> tuple[Cells, FloatArray]:
     """Refine a grid until no slice holds more than ``most`` of the posterior.
 
     ``log_density`` takes the middles, and its last call is for the cells returned.
+    Other transitions may leave room for none of them; a proposal is then uniform.
     """
     cells = Cells([np.linspace(0, 1, count + 1) for count in counts])
     every_split = not prior.space.shape.smooth and counts[0] < _MOST_SPLITS
     for turn in range(_ROUNDS):
         values = log_density(cells.centres)
         if not np.isfinite(values).any():
+            if as_proposal:
+                return cells, np.zeros_like(values)
             raise ValueError(NO_ROOM)
         finer = cells.refined(cells.masses(values), most)
         if finer is cells or every_split or turn == _ROUNDS - 1:

@@ -176,7 +176,9 @@ class ShrinkageChains:
             return np.concatenate([at(batch) for batch in batches])
 
         counts = self.transitions.counts(j, 8, 16)
-        cells, values = adapted_cells(self.transitions, counts, 0.3, log_density)
+        cells, values = adapted_cells(
+            self.transitions, counts, 0.3, log_density, as_proposal=True
+        )
         self.proposals[j] = Proposal.widened(cells, values), np.concatenate(levels)
 
     def _try(self, point: Point, log_ratio: FloatArray | float = 0.0) -> BoolArray:

@@ -10,7 +10,7 @@ from statsmodels.iolib import summary2
 from vlstar.common.summary import Summary, Table
 from vlstar.estimation.fit import Fit
 from vlstar.reporting.notes import notes
-from vlstar.reporting.summary import summarize
+from vlstar.reporting.summary import open_locations, summarize
 
 
 class FrameSummary(summary2.Summary):
@@ -55,6 +55,7 @@ def frame_summary(
     title: str | None,
     alpha: float,
     float_format: str,
+    on_roots: tuple[str, ...],
 ) -> FrameSummary:
     """Tabulate the header of ``summary``, then every parameter, and keep its notes."""
     plain, out = summarize(fit, alpha, False, []), FrameSummary()
@@ -63,5 +64,5 @@ def frame_summary(
     table.iloc[fit.layout.gamma.ravel(), 2:4] = np.nan  # as its note explains
     out.add_df(table, float_format=float_format)
     out.add_title(plain.tables[0].title if title is None else title)
-    out.extra_txt = list(notes(fit))
+    out.extra_txt = [*notes(fit), *open_locations(fit, alpha), *on_roots]
     return out

@@ -167,7 +167,7 @@ class _Equations:
         return Table(self.rows(i), self.header, title)
 
 
-def _open_locations(fit: Fit, alpha: float) -> list[str]:
+def open_locations(fit: Fit, alpha: float) -> list[str]:
     """Name each c whose Wald interval comes near a bound."""
     if not np.isfinite(fit.estimation.bse[fit.layout.c]).any():
         return []
@@ -187,4 +187,4 @@ def summarize(
     tables = [_header(fit), *map(writer.table, equations)]
     if not fit.structure.is_gaussian:
         tables.append(Table(writer.error_rows(equations), writer.header, "Errors"))
-    return Summary(tables, [*notes(fit), *_open_locations(fit, alpha), *on_roots])
+    return Summary(tables, [*notes(fit), *open_locations(fit, alpha), *on_roots])

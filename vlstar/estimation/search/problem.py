@@ -38,6 +38,8 @@ class Basis:
         z, centre = self._sample.z[:, self.columns], np.eye(len(self.columns))
         if len(self.columns) == 0:
             return z.T, centre
+        if len(self.columns) >= len(z):
+            check_rows(self._sample)
         if self._sample.structure.k_trend and self.mask[0]:
             means = z[:, 1:].mean(axis=0)  # a large mean would cost digits
             centre[0, 1:] = -means
