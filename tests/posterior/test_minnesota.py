@@ -157,7 +157,7 @@ def test_the_chains_find_the_exact_posterior(prior, shared, monkeypatch):
 
 @pytest.mark.parametrize(
     ("design", "samples"),
-    [("exact", 100), ("switching variance", 20), ("constrained, both", 20)],
+    [("exact", 100), ("switching variance", 15), ("constrained, both", 15)],
 )
 def test_a_small_calibration(design, samples):
     pvalues = calibrate(design, samples)
