@@ -32,11 +32,16 @@ def opened(file):
 
 
 def is_corrected(name, expression):
-    """Whether the release took from the new rows what belongs to the estimates."""
+    """Whether the release had a figure wrong.
+
+    It took from the new rows what belongs to the estimates, and its posteriors gave too
+    short an interval for c.
+    """
     carried = any(word in name for word in ("appended", "applied", "extended"))
     averaged = name == "0.2/errors_appended" and expression == "it.sigma_u"
     return (
         averaged
+        or ("posterior" in name and expression == "it.conf_int()")
         or (carried and expression == "it.sigma_u_mle")
         or (name in GIVEN and expression in LIKELIHOOD)
     )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -170,15 +169,12 @@ class VLSTARPosterior(SharedMethods, PicklesAsState, kind="VLSTAR posterior"):
             "(common_transition=True), and at most one transition that is not held."
         )
 
-    @cached_property
-    def _explosive(self) -> FloatArray:
-        return (largest_roots(self._fit) > EXPLOSIVE).mean(axis=0)
-
     @property
     def prob_explosive(self) -> pd.Series:
         """The share of the first 400 draws in which a regime has a root above 1."""
         index = pd.Index(self._fit.structure.regime_keys, name="regime")
-        return pd.Series(self._explosive, index, name="explosive", copy=True)
+        shares = (largest_roots(self._fit) > EXPLOSIVE).mean(axis=0)
+        return pd.Series(shares, index, name="explosive")
 
     @property
     def rhat(self) -> pd.Series:
@@ -289,7 +285,7 @@ class VLSTARPosterior(SharedMethods, PicklesAsState, kind="VLSTAR posterior"):
         True
         """
         chosen = options.positions(variables, self.names)
-        ends, explosive = self._ends(alpha), self._explosive
+        ends, explosive = self._ends(alpha), self.prob_explosive.to_numpy()
         return summarize(self._posterior, ends, alpha, chosen, explosive)
 
     def plot(

@@ -102,7 +102,8 @@ def test_a_location_on_its_bound_is_covered():
     bound = np.quantile(s, 0.1)
     post = VLSTAR(3.0 * (s > bound) + e, transition=s, lags=0).fit().posterior()
     low, high = post.conf_int(0.1)[-1]
-    assert low == pytest.approx(bound)
+    assert low == -np.inf
+    assert bound < high < np.quantile(s, 0.15)
     assert (post.draws[:, -1] <= high).mean() >= 0.9
 
 
@@ -174,16 +175,6 @@ def test_an_ordinary_summary_points_to_these():
     [
         (lambda m: m.fit_regularized(1), ValueError, "at least 2"),
         (lambda m: m.fit_regularized(10**9), ValueError, "at most"),
-        (
-            lambda m: models.model("three regimes").fit_regularized(),
-            ValueError,
-            "regimes=3.*posterior",
-        ),
-        (
-            lambda m: test_every_model.fitted("variance").model.fit_regularized(),
-            ValueError,
-            "switching variance",
-        ),
         (lambda m: m.fix(m.start_params).posterior(), ValueError, "use fit"),
         (lambda m: posterior("common").prob_linear, AttributeError, "fit_regularized"),
         (lambda m: m.fit().local_params([1, 2]), ValueError, "one value for each"),

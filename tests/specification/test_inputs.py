@@ -264,7 +264,6 @@ def test_the_callers_data_are_neither_changed_nor_kept(build):
             "'x', 'y1', 'y2' are collinear",
         ),
         (CLEAN.assign(x=1.0), ValueError, "'x' is constant.*trend="),
-        (CLEAN[:12], ValueError, "needs 13 rows"),
         (CLEAN[:1], ValueError, "needs 13 rows"),
     ],
 )
@@ -274,6 +273,8 @@ def test_bad_data(build, data, error, message):
 
 
 def test_the_number_of_rows_asked_for_is_enough():
+    with pytest.raises(ValueError, match="needs 13 rows.*minnesota"):
+        by_formula(CLEAN[:12]).fit()
     assert np.isfinite(by_frames(CLEAN[:13]).fit(method="nls").llf)
 
 

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from vlstar.common.intervals import wald
 from vlstar.common.timeindex import label
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import AT_LOCATION, NO_REGIME, regime_of, regime_shares
+from vlstar.estimation.open_intervals import open_note, opened
 from vlstar.exceptions import OutlierWarning, SmallSampleWarning
 from vlstar.specification.errors import MOST_RATIO
 
@@ -152,6 +154,14 @@ def _dates_in_no_regime(fit: Fit) -> Iterator[str]:
         )
 
 
+def _open_locations(fit: Fit) -> list[str]:
+    """Name each c whose 95% Wald interval comes near a bound."""
+    bse = fit.estimation.bse
+    if not np.isfinite(bse[fit.layout.c]).any():
+        return []
+    return open_note(fit, opened(fit, wald(fit.estimates.params, bse, 0.05)), 0.05)
+
+
 def _data_notes(fit: Fit) -> Iterator[str]:
     """Yield the notes that cannot be worked out once the data are removed."""
     if fit.applied is None:
@@ -160,6 +170,7 @@ def _data_notes(fit: Fit) -> Iterator[str]:
         yield from _tied_ends(fit)
         yield from _unseen_regimes(fit)
         yield from _dates_in_no_regime(fit)
+        yield from _open_locations(fit)
 
 
 def sample_note(fit: Fit) -> list[str]:

@@ -29,7 +29,7 @@ def opened(fit: Fit, ends: FloatArray) -> FloatArray:
     return ends
 
 
-def open_note(fit: Fit, ends: FloatArray) -> list[str]:
+def open_note(fit: Fit, ends: FloatArray, alpha: float) -> list[str]:
     """Name the intervals that `opened` has left open."""
     sides = {(True, False): "below", (False, True): "above", (True, True): "both ways"}
     found = [
@@ -37,8 +37,8 @@ def open_note(fit: Fit, ends: FloatArray) -> list[str]:
         for j in np.flatnonzero(np.isinf(ends).any(axis=0))
     ]
     note = (
-        f"The interval is open for {', '.join(found)}: it ends within "
-        f"{100 * NEAR:g} percentiles of the bound that trim sets, so the data do not "
-        "rule out values beyond."
+        f"The {100 * (1 - alpha):g}% interval is open for {', '.join(found)}: it ends "
+        f"within {100 * NEAR:g} percentiles of the bound that trim sets, so the data "
+        "do not rule out values beyond."
     )
     return [note] if found else []

@@ -8,7 +8,7 @@ four are summed over a grid, which is refined where the posterior has its weight
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
+from scipy import interpolate, special
 
 from vlstar.common.linalg import solve_lower
 from vlstar.common.types import FloatArray
@@ -27,7 +27,7 @@ _BATCH = 1_000_000  # numbers in the regressors, or in their cross-products, at 
 _NEGLIGIBLE = 7.0  # in log weight, below the largest
 _MOST_ZOOMS = 8
 _GAMMAS, _LOCATIONS, _MOST_IN_SLICE = 7, 20, 0.25
-_TIGHTNESSES, _SWITCHINGS = 8, 12
+_TIGHTNESSES, _SWITCHINGS, _PARTS = 8, 12, 4  # cells, and the parts of each
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,18 @@ class Window:
         atoms = len(self.law.atoms)
         masses = [self.law.share / max(atoms, 1), self.step]
         return np.log(np.repeat(masses, [atoms, self.count]))
+
+    def subdivided(
+        self, log_weights: FloatArray, axis: int
+    ) -> tuple["Window", FloatArray]:
+        """Split each cell. The log weights are so smooth that a spline gives theirs."""
+        if self.count == 0:
+            return self, log_weights
+        atoms, cells = np.split(log_weights, [len(self.law.atoms)], axis=axis)
+        finer = replace(self, count=self.count * _PARTS)
+        spline = interpolate.CubicSpline(np.arange(self.count) + 0.5, cells, axis=axis)
+        parts = spline((np.arange(finer.count) + 0.5) / _PARTS) - np.log(_PARTS)
+        return finer, np.concatenate([atoms, parts], axis=axis)
 
     def moved(self, log_weights: FloatArray) -> "Window":
         """Widen the window if it cuts off weight, or else narrow it to the weight."""
@@ -133,6 +145,8 @@ class Grid:
         if self._moving:
             self._place_nodes()
         self._zoom()
+        self.tightness, table = self.tightness.subdivided(self.log_weights, axis=1)
+        self.switching, self.log_weights = self.switching.subdivided(table, axis=2)
 
     def _table(self, nodes: FloatArray, tightness: FloatArray) -> FloatArray:
         """Return the log kernels, (g, lambdas, taus)."""

@@ -10,7 +10,7 @@ from statsmodels.iolib import summary2
 from vlstar.common.summary import Summary, Table
 from vlstar.estimation.fit import Fit
 from vlstar.reporting.notes import notes
-from vlstar.reporting.summary import open_locations, summarize
+from vlstar.reporting.summary import summarize
 
 
 class FrameSummary(summary2.Summary):
@@ -64,5 +64,5 @@ def frame_summary(
     table.iloc[fit.layout.gamma.ravel(), 2:4] = np.nan  # as its note explains
     out.add_df(table, float_format=float_format)
     out.add_title(plain.tables[0].title if title is None else title)
-    out.extra_txt = [*notes(fit), *open_locations(fit, alpha), *on_roots]
+    out.extra_txt = [*notes(fit), *on_roots]
     return out

@@ -196,5 +196,8 @@ def summarize(
             writer.row(*x) for x in drawn if model.transitions or x[0] != "switching"
         ]
         tables.insert(0, Table(rows, header, "Hyperparameters"))
-    notes = [*open_note(posterior.fit, ends), _explosive_note(posterior, explosive)]
+    notes = [
+        *open_note(posterior.fit, ends, alpha),
+        _explosive_note(posterior, explosive),
+    ]
     return Summary([_header(posterior), *tables], [*_notes(posterior), *notes])

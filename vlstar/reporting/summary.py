@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from vlstar.common.intervals import wald
 from vlstar.common.summary import Summary, Table, fixed, number
 from vlstar.estimation.fit import Fit
-from vlstar.estimation.open_intervals import open_note, opened
 from vlstar.reporting.labels import equation_stats
 from vlstar.reporting.notes import notes
 from vlstar.specification.structure import Structure
@@ -167,14 +165,6 @@ class _Equations:
         return Table(self.rows(i), self.header, title)
 
 
-def open_locations(fit: Fit, alpha: float) -> list[str]:
-    """Name each c whose Wald interval comes near a bound."""
-    if not np.isfinite(fit.estimation.bse[fit.layout.c]).any():
-        return []
-    ends = np.array(wald(fit.estimates.params, fit.estimation.bse, alpha))
-    return open_note(fit, opened(fit, ends))
-
-
 def summarize(
     fit: Fit,
     alpha: float,
@@ -187,4 +177,4 @@ def summarize(
     tables = [_header(fit), *map(writer.table, equations)]
     if not fit.structure.is_gaussian:
         tables.append(Table(writer.error_rows(equations), writer.header, "Errors"))
-    return Summary(tables, [*notes(fit), *open_locations(fit, alpha), *on_roots])
+    return Summary(tables, [*notes(fit), *on_roots])
