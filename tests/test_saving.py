@@ -77,6 +77,23 @@ def test_format_2_keeps_opening():
         assert_allclose(found[name], expected, rtol=1e-6, err_msg=name)
 
 
+def test_format_3_keeps_opening():
+    """Nor these, which keep an estimation sample and a Minnesota prior."""
+    res = VLSTARResults.load(SAVED / "format3.vlstar")
+    post = VLSTARPosterior.load(SAVED / "posterior_format3.vlstar")
+    found = {
+        "bse": res.bse,
+        "resid": res.resid,
+        "causality": res.test_causality("y2").pvalue,
+        "posterior": post.params,
+        "hyperparameters": post.hyperparameters.mean(),
+        "rhat": post.rhat,
+        "forecast": post.forecast(1),
+    }
+    for name, expected in json.loads((SAVED / "format3.json").read_text()).items():
+        assert_allclose(found[name], expected, rtol=1e-6, err_msg=name)
+
+
 def test_a_new_process_opens_a_formula_with_the_users_function(tmp_path):
     def cube(values):
         return values**3

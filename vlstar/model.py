@@ -558,9 +558,10 @@ class VLSTAR(
         sample, minnesota = self._sample, read_prior(prior)
         given = {} if constraints is None else constraints
         held = held_values.read_constraints(sample, given)
-        return VLSTARPosterior(
-            regularized(sample, held, draws, rng, minnesota, progress)
-        )
+        posterior = regularized(sample, held, draws, rng, minnesota, progress)
+        for message, category in data_warnings(posterior.fit):
+            options.warn(message, category)
+        return VLSTARPosterior(posterior)
 
     def fix(
         self, params: Params, sigma_u: ArrayLike | None = None, nu: float | None = None

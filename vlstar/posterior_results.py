@@ -19,6 +19,7 @@ from vlstar.dynamics.stability import EXPLOSIVE, largest_roots
 from vlstar.estimation.fit import fitted
 from vlstar.estimation.local import local_draws, read_values
 from vlstar.estimation.open_intervals import opened
+from vlstar.exceptions import VLSTARWarning
 from vlstar.posterior import export, sampling
 from vlstar.reporting import labels, posterior_plots
 from vlstar.reporting.posterior_summary import summarize
@@ -157,6 +158,13 @@ class VLSTARPosterior(SharedMethods, PicklesAsState, kind="VLSTAR posterior"):
         ``hold_back`` if those differ. It needs a posterior that is exact.
         """
         if (value := self._posterior.log_marginal_likelihood) is not None:
+            if self._fit.applied is not None:
+                options.warn(
+                    "This is the marginal likelihood of the sample that gave the "
+                    f"posterior, with {self._estimation.nobs} rows. For the new data, "
+                    "pass refit=True to append() or apply().",
+                    VLSTARWarning,
+                )
             return value
         if self._estimation.minnesota is None:
             raise AttributeError(
@@ -181,7 +189,8 @@ class VLSTARPosterior(SharedMethods, PicklesAsState, kind="VLSTAR posterior"):
         """The rank-normalized split R-hat, as in ArviZ; NaN for what is held.
 
         It covers the parameters, the error covariances and the hyperparameters. A
-        value above 1.05 means that the chains disagree, and need more draws.
+        value above 1.05 means that Markov chains disagree, and need more draws. For
+        independent draws it differs from 1 by chance alone.
         """
         return export.rhat_table(self._posterior)
 

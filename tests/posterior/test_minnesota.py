@@ -18,6 +18,7 @@ from tests import plain
 from tests.cases import simulate
 from tests.posterior.calibration import calibrate
 from vlstar import VLSTAR, Lag, Minnesota, VLSTARPosterior
+from vlstar.exceptions import OutlierWarning, VLSTARWarning
 from vlstar.posterior import sampling
 
 DATA = simulate(70).add([5.0, -2.0])
@@ -345,3 +346,38 @@ def test_the_share_of_explosive_draws():
     share = (post.draws["L1.y.y"].abs() > 1).mean()
     assert post.prob_explosive[0] == share > 0
     assert f"is {share:.0%}." in " ".join(str(post.summary()).split())
+
+
+def test_what_the_data_cannot_support_is_told():
+    stuck = SERIES.assign(y2=SERIES.y2.where(SERIES.index % 8 == 0).ffill())
+    with pytest.raises(ValueError, match="'y2' stays as it was at 88% of the dates"):
+        VLSTAR(stuck, regimes=1, dist="t").fit_regularized()
+    coded = SERIES.assign(y2=SERIES.y2.mask(SERIES.index == 30, -9999))
+    with pytest.warns(OutlierWarning, match="-9999 in row 30"):
+        VLSTAR(coded, regimes=1).fit_regularized(20, prior="minnesota")
+    model = VLSTAR(simulate(9, n=10), regimes=1)
+    with pytest.raises(ValueError, match="Too few observations to estimate the error"):
+        model.loglike(model.fit_regularized(20, prior="minnesota").params)
+
+
+def test_the_marginal_likelihood_stays_that_of_the_estimation_sample():
+    post = VLSTAR(SERIES[:50], regimes=1).fit_regularized(20, prior="minnesota")
+    with pytest.warns(VLSTARWarning, match="with 49 rows"):
+        later = post.append(SERIES[50:]).log_marginal_likelihood
+    assert later == post.log_marginal_likelihood
+
+
+@pytest.mark.parametrize("prior", ["increments", "minnesota"])
+def test_a_model_without_increments_is_surely_linear(prior):
+    held = {name: 0.0 for name in MODEL.param_names if name.startswith("G1")}
+    assert MODEL.fit_regularized(20, prior=prior, constraints=held).prob_linear == 1
+
+
+def test_the_summary_names_what_is_not_shrunk_or_wants_less_shrinkage():
+    s = np.resize([0.0, 1.0], 69)
+    y = pd.Series(DATA.x[1:] + 50 * s, name="y")
+    model = VLSTAR(y, y.shift(2).rename("old"), transition=s)
+    text = " ".join(str(model.fit_regularized(prior="minnesota").summary()).split())
+    assert "loose prior of exogenous terms: 'old'" in text
+    post = VLSTAR(y, transition=s, lags=0).fit_regularized(prior="minnesota")
+    assert "switching is near its upper limit" in str(post.summary())

@@ -24,11 +24,12 @@ _SWAMPS = 0.999  # of a variable's sum of squares, on one date
 
 def extreme_ratios(fit: Fit) -> Iterator[tuple[int, int, int]]:
     """Yield the series, the calm and the volatile regime of each ratio on a bound."""
-    if not (errors := fit.estimates.errors):
+    if not (errors := fit.errors if fit.is_posterior else fit.estimates.errors):
         return
+    margin = np.log(2) if fit.is_posterior else 1e-4  # draws lie near the bound
     ratios, vectors = errors.ratios
     for r, j in np.argwhere(
-        np.abs(np.log(ratios)) > np.log(MOST_RATIO) - 1e-4
+        np.abs(np.log(ratios)) > np.log(MOST_RATIO) - margin
     ).tolist():
         loadings = np.linalg.solve(errors.root.T, vectors[r, :, j])
         series = int(np.abs(loadings * np.linalg.norm(errors.root, axis=1)).argmax())
@@ -81,7 +82,7 @@ def _outliers(fit: Fit) -> Iterator[str]:
 def _thin_regimes(fit: Fit) -> Iterator[str]:
     """Name the regime with the fewest effective rows, if they are too few."""
     model, layout = fit.structure, fit.layout
-    if fit.estimates.method == "fixed":
+    if fit.estimates.method == "fixed" or fit.is_posterior:
         return
     free = ~fit.estimates.fixed[layout.coefs] & layout.exists
     # A regime's own coefficients are those that change on entering or leaving it.

@@ -344,8 +344,19 @@ def without_regimes(sample: Sample) -> Sample:
     return replace(sample, structure=replace(sample.structure, regimes=1, **plain))
 
 
+def check_linear_rows(sample: Sample) -> None:
+    """Refuse to compare with a VAR that least squares cannot fit."""
+    model = sample.structure
+    if sample.nobs < model.k + model.n:
+        raise ValueError(
+            f"Too few observations for the least-squares VAR that this compares with: "
+            f"it needs {model.k + model.n} usable rows, and there are {sample.nobs}."
+        )
+
+
 def linear_fit(sample: Sample, settings: Settings) -> Fit:
     """Fit that VAR, without constraints."""
+    check_linear_rows(sample)
     linear = without_regimes(sample)
     free = np.full(linear.layout.size, np.nan)
     return fitted(linear, "nls", free, settings)

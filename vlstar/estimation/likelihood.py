@@ -30,6 +30,11 @@ def best_errors(
 ) -> ErrorModel:
     """Maximize over the error parameters that are not given, at given parameters."""
     model, parameters = sample.structure, sample.layout.unpack(params)
+    if sigmas is None and sample.nobs < model.n * model.covariances:
+        raise ValueError(
+            f"Too few observations to estimate the error covariance of {model.n} "
+            f"series: there are {sample.nobs}. To give it, call fix(params, sigma_u)."
+        )
     resid = (sample.y - conditional_mean(sample, parameters)).T
     first = first_errors(resid, model.covariances, model.dist == "t")
     errors = ErrorModel(first.sigmas if sigmas is None else sigmas, nu or first.nu)

@@ -187,6 +187,8 @@ def _has_separate_grids(problem: Problem, minnesota: Minnesota | None) -> bool:
     model = problem.sample.structure
     if minnesota is not None or model.regimes != 2 or not model.is_gaussian:
         return False
+    if not any(equation.switches for equation in problem.equations):
+        return False
     return has_one_regression(problem) or not model.common
 
 

@@ -136,6 +136,8 @@ class Grid:
         (g, lambdas, taus): the log prior probability, plus the log kernel.
     """
 
+    log_weights: FloatArray
+
     def __init__(self, ridge: SharedRidge) -> None:
         self.ridge, self.transitions = ridge, Prior(ridge.problem.space)
         self.tightness = Window.whole(ridge.prior.tightness, _TIGHTNESSES)

@@ -20,6 +20,7 @@ SWITCHING_RANGE = 0.01, 2.0
 PROB_LINEAR = 1 / 8
 # Prior standard deviations, in those of the error for one of the regressor.
 _CONSTANT_SD, _EXOG_SD, _FLAT_SD = 1e2, 1e3, 1e5
+_MOST_UNCHANGED = 2 / 3  # of a series' values: beyond, the t likelihood has no maximum
 _ROBUST_DF, _ROBUST_STEPS = 5.0, 20  # of the t regressions behind the prior's scales
 
 
@@ -120,7 +121,14 @@ def _autoregressions(sample: Sample) -> tuple[FloatArray, FloatArray]:
     if model.k_trend:
         z[:, 1:] -= z[:, 1:].mean(axis=0)
     units, slopes = np.empty(model.n), np.zeros(model.n)
+    unchanged = (np.diff(sample.y, axis=0) == 0).mean(axis=0)
     for i, name in enumerate(model.names):
+        if robust and unchanged[i] > _MOST_UNCHANGED:
+            raise ValueError(
+                f"{name!r} stays as it was at {unchanged[i]:.0%} of the dates. With t "
+                "errors its variance would go to zero, and every change would count as "
+                'an outlier. Use dist="normal", or leave the series out.'
+            )
         own = [j for j, t in enumerate(terms) if (t.source, t.column) == ("endog", i)]
         units[i] = _regress(z[:, others + own[:most]], y[:, i], robust)[1]
         if units[i] < 1e-9 * y[:, i].std():

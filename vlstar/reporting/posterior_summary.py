@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 
 from vlstar.common.intervals import equal_tailed
+from vlstar.common.options import listing
 from vlstar.common.summary import Summary, Table, fixed, number
 from vlstar.common.types import FloatArray
-from vlstar.estimation.data_notes import sample_note
+from vlstar.estimation.data_notes import data_warnings, sample_note
 from vlstar.estimation.local import local_coefs
 from vlstar.estimation.open_intervals import open_note
 from vlstar.posterior.export import rhat_table
 from vlstar.posterior.sampling import Posterior
+from vlstar.posterior.shrinkage_prior import SWITCHING_RANGE, TIGHTNESS_RANGE
 from vlstar.reporting.summary import model_name
+from vlstar.specification.minnesota import Minnesota
 
 _FEW = 100  # an effective sample size below which the ends of intervals are rough
 
@@ -37,7 +40,7 @@ def _header(posterior: Posterior) -> Table:
     if posterior.shrinkage is not None and model.transitions:
         linear = "the linear VAR" if model.covariances == 1 else "a linear mean"
         pairs.append((f"Weight of {linear}", fixed(posterior.shrinkage[0])))
-    if posterior.log_marginal_likelihood is not None:
+    if posterior.log_marginal_likelihood is not None and fit.applied is None:
         pairs.append(
             ("Log marginal likelihood", fixed(posterior.log_marginal_likelihood))
         )
@@ -114,16 +117,34 @@ class _Equations:
             yield self.row("nu", errors.nu)
 
 
+def _minnesota_notes(posterior: Posterior, settings: Minnesota) -> Iterator[str]:
+    yield (
+        "The coefficients are shrunk by the Minnesota prior. Credible intervals are "
+        "then short, and hold a true value that is far from the prior's mean less "
+        "often than their level says."
+    )
+    terms = posterior.fit.structure.regressors
+    if derived := [term.name for term in terms if term.source == "derived"]:
+        yield (
+            f"Made of the series' past, but with the loose prior of exogenous terms: "
+            f"{listing(derived, 6)}. Only lags and Lag terms of the series are shrunk."
+        )
+    limits = {"tightness": TIGHTNESS_RANGE[1], "switching": SWITCHING_RANGE[1]}
+    for name, limit in limits.items():
+        is_high = np.median(posterior.hyperparameters[name]) > 0.8 * limit
+        if is_high and getattr(settings, name) is None:
+            yield (
+                f"The {name} is near its upper limit of {limit:g}, so the data would "
+                f"shrink less. Try a larger one: Minnesota({name}={2 * limit:g})."
+            )
+
+
 def _prior_notes(posterior: Posterior) -> Iterator[str]:
     model, minnesota = posterior.fit.structure, posterior.fit.estimation.minnesota
     if posterior.shrinkage is None:
         return
     if minnesota is not None:
-        yield (
-            "The coefficients are shrunk by the Minnesota prior. Credible intervals "
-            "are then short, and hold a true value that is far from the prior's mean "
-            "less often than their level says."
-        )
+        yield from _minnesota_notes(posterior, minnesota)
     elif posterior.fit.active.any():
         yield (
             "The increments are shrunk towards zero, which suits forecasts. Intervals "
@@ -167,6 +188,8 @@ def _notes(posterior: Posterior) -> Iterator[str]:
             "The draws come from Markov chains. For gamma, c and the variances they "
             f"are worth at least {posterior.effective:.0f} independent ones.{advice}"
         )
+    if not posterior.fit.estimation.record:
+        yield from (message for message, _ in data_warnings(posterior.fit.evidence))
     yield from posterior.fit.estimation.notes
     yield from sample_note(posterior.fit)
 

@@ -24,7 +24,13 @@ from vlstar.dynamics.forecast import (
 )
 from vlstar.dynamics.kernel import known_terms
 from vlstar.estimation.estimate import check_method
-from vlstar.estimation.fit import Fit, fitted, linear_fit, without_regimes
+from vlstar.estimation.fit import (
+    Fit,
+    check_linear_rows,
+    fitted,
+    linear_fit,
+    without_regimes,
+)
 from vlstar.estimation.search.newton import Settings
 from vlstar.posterior.sampling import check_regularized, regularized
 from vlstar.specification.constraints import read_constraints, read_named
@@ -32,7 +38,7 @@ from vlstar.specification.dependence.messages import check_known_ahead
 from vlstar.specification.formula.reevaluate import ChangedHistoryError, as_known_at
 from vlstar.specification.minnesota import Minnesota, PriorName, read_prior
 from vlstar.specification.sample import Sample
-from vlstar.specification.validity import check_rows, check_sample
+from vlstar.specification.validity import check_sample
 
 # Refits that follow one another in a job. It is fixed, so that n_jobs changes nothing.
 _CHAIN = 4
@@ -87,7 +93,7 @@ def _held(past: Sample, plan: _Plan) -> FloatArray:
     held = read_constraints(past, {k: v for k, v in plan.held.items() if k in names})
     if plan.method == "regularized":
         check_regularized(past, held, plan.minnesota)
-        check_rows(without_regimes(past))
+        check_linear_rows(past)
     else:
         check_method(past, plan.method, held)
     return held
