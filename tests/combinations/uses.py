@@ -374,7 +374,9 @@ def plots(case):
 REFUSED = [
     (
         "local_projections",  # the few new rows miss one of the regimes
-        lambda k: (k.then, k.shape, k.regimes) == ("extend", "threshold", 3),
+        lambda k: (
+            (k.then, k.shape, k.regimes) == ("extend", "threshold", 3) and is_fit(k)
+        ),
         "does not vary in",
     ),
 ]
