@@ -113,8 +113,11 @@ def test_only_the_error_model_draws_errors():
     )
     unrelated = "gets", "tools", "datasets", "nonparametric", "crosssection"
     of_parameters = "dynamics.normal_draws", "posterior", "structural.signs"
+    of_statistics = ("structural.projection_inference",)
     assert {
-        name for name in drawing if not name.startswith(unrelated + of_parameters)
+        name
+        for name in drawing
+        if not name.startswith(unrelated + of_parameters + of_statistics)
     } == {"specification.errors"}
 
 

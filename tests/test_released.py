@@ -3,6 +3,7 @@
 import io
 import json
 import pickle
+import warnings
 import zipfile
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from scipy import stats
 
 from tests.saved.readings import read
 from vlstar import VLSTARPosterior, VLSTARResults
+from vlstar.exceptions import IdentificationWarning
 
 FILES, READINGS = {}, {}
 for release, name in {"0.1": "format1.zip", "0.2": "results_0.2.zip"}.items():
@@ -50,7 +52,9 @@ def is_corrected(name, expression):
 def check(it, name, wanted=lambda expression: True):
     for expression, expected in READINGS[name].items():
         if wanted(expression) and not is_corrected(name, expression):
-            found = read(it, expression)
+            with warnings.catch_warnings():  # of what is weakly identified
+                warnings.simplefilter("ignore", IdentificationWarning)
+                found = read(it, expression)
             assert_allclose(found, expected, 1e-6, 1e-8, err_msg=expression)
 
 

@@ -29,6 +29,9 @@ from vlstar.saving.older import old_calendar, with_two_samples
 from vlstar.specification.errors import ErrorModel
 from vlstar.specification.layout import Parameters
 from vlstar.specification.sample import Sample
+from vlstar.structural import LocalProjectionResults, SmoothLocalProjections
+from vlstar.structural.projection_results import Labels
+from vlstar.structural.projector import Projector
 
 # By old module: the module that holds the names now, and each name, or "old:new".
 _MOVED = {
@@ -125,6 +128,30 @@ def _comparison(old: Fields) -> Fields:
     return {"_sides": [irf._traced for irf in old["responses"]]} | old
 
 
+def _projection_labels(old: Fields, names: list[str], note: str) -> Labels:
+    size = "1 standard deviation" if old["_design"].standardized else "1 unit"
+    return Labels(names, old["_keys"], old["_shock"], size, (note,))
+
+
+def _projections(old: Fields) -> Fields:
+    if "_labels" in old:
+        return old
+    labels = _projection_labels(old, old["_names"], f"Regimes: {old['_note']}")
+    return {"_design": old["_design"], "_labels": labels}
+
+
+def _projection_results(old: Fields) -> Fields:
+    """Run the regressions again, with the uncorrected errors of that release."""
+    if "_labels" in old:
+        return old
+    names, maxlags = list(old["names"]), old["_maxlags"]
+    projector = Projector.read(
+        old["_design"], names, old["periods"], maxlags, None, use_correction=False
+    )
+    labels = _projection_labels(old, names, old["_note"])
+    return vars(LocalProjectionResults(projector, labels, projector.responses()))
+
+
 def _gathered(kind: type, old: Fields) -> Fields:
     """Gather a model's private attributes into its sample, which has their names."""
     if "_sample" in old:
@@ -160,6 +187,8 @@ def register() -> None:
         Sample: _sample,
         Parameters: _parameters,
         VLSTARProcess: _process,
+        SmoothLocalProjections: _projections,
+        LocalProjectionResults: _projection_results,
         nonparametric.SmoothCoefficients: partial(_gathered, SmoothSample),
         nonparametric.SmoothCoefficientsResults: _smooth_results,
         nonparametric.DirichletMixture: partial(_gathered, MixtureSample),

@@ -1,9 +1,11 @@
 """Bands and the comparison of regimes, in fits of statsmodels' VAR."""
 
+import numpy as np
 from statsmodels.tsa.api import VAR
 
 from tests.benchmarks.harness import compare
-from vlstar import VLSTAR, Lag, datasets
+from tests.cases import simulate
+from vlstar import VLSTAR, Lag, SmoothLocalProjections, datasets
 
 
 def run():
@@ -25,3 +27,25 @@ def run():
     }
     for name, (job, target) in jobs.items():
         yield compare(name, job, lambda: VAR(array).fit(2).bse, "VARs", target)
+    yield from monthly()
+
+
+def monthly():
+    """The size of a monetary study: four series, twelve lags, 396 months."""
+    data = simulate(396, n=4)
+    array, shock = data.to_numpy(), np.random.default_rng(0).normal(size=396)
+    options = {"transition": Lag(0, 1, 12), "lags": 12}
+
+    def projections():
+        return SmoothLocalProjections(data, shock, gamma=3, c=0, **options).fit(48)
+
+    def minnesota():
+        model = VLSTAR(data, common_transition=True, **options)
+        return model.fit_regularized(prior="minnesota")
+
+    jobs = {
+        "local projections, monthly, 48 periods": (projections, 100),
+        "Minnesota prior, monthly": (minnesota, None),
+    }
+    for name, (job, target) in jobs.items():
+        yield compare(name, job, lambda: VAR(array).fit(12).bse, "VARs", target)

@@ -328,6 +328,12 @@ def backtest(case):
 @use()
 def local_projections(case):
     finite(*case.res.local_projections(2).conf_int())
+    sized = case.res.local_projections(1, scale=0.5, levels=0, shock_lags=1)
+    same(sized.irfs[:, 0, 0], 0.5)
+    assert "levels" in str(sized.summary())
+    assert len(sized.to_frame(joint=True)) == 2 * case.kind.series
+    instrumented = case.identify("instrument").local_projections(1)
+    finite(instrumented.irfs, instrumented.first_stage_f)
 
 
 @for_each_scheme

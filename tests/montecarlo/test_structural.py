@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 from tests.inference import processes
-from vlstar import VLSTAR, Lag, SmoothLocalProjections, datasets
+from vlstar import VLSTAR, Lag, datasets
 from vlstar.dynamics.responses.bands import JointBand
 
 pytestmark = pytest.mark.filterwarnings("ignore::vlstar.exceptions.VLSTARWarning")
@@ -167,18 +167,3 @@ def test_bands_of_an_instrument(kind):
     shares = np.mean(covered, axis=0)
     print(f"\n{kind}: mean {shares.mean():.3f}, least {shares.min():.3f}")
     assert shares.mean() >= 0.83
-
-
-def test_local_projections_under_the_var_of_macro():
-    truth = VLSTAR(datasets.load_macro().to_numpy(), lags=2, regimes=1).fit()
-    true = truth.irf(8, scale={0: 1.0}).orth_irfs[1:, :, 0]
-    covered, rejected = [], []
-    for y in like_macro(truth, 400, 8):
-        model = SmoothLocalProjections(y, 0, transition=Lag(0), gamma=3, c=0.8, lags=2)
-        res = model.fit(8)
-        lower, upper = (end[:, 1:] for end in res.conf_int(0.1))
-        covered.append((lower <= true) & (true <= upper))
-        rejected.append(res.test_difference()["pvalue"].dropna() <= 0.1)
-    print(f"\ncovered {np.mean(covered):.3f}, rejected {np.mean(rejected):.3f}")
-    assert np.mean(covered) >= 0.83
-    assert np.mean(rejected) <= 0.17

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 from tests.shared import read_data, read_reference, shared_path
@@ -102,6 +103,9 @@ def test_instrument():
     expected = read_reference("regimes")["instrument"]
     res = VLSTAR(data[list(expected["impact"])], lags=12, regimes=1).fit()
     svar = res.identify("instrument", instrument=data.ff4_tc["1991-01":], impulse="gs1")
-    assert svar.first_stage_f == pytest.approx(expected["first_stage_f"], abs=1e-6)
+    z = data.ff4_tc["1991-01":]
+    first = sm.OLS(res.resid.gs1[-len(z) :].to_numpy(), sm.add_constant(z.to_numpy()))
+    assert svar.first_stage_f == pytest.approx(first.fit(cov_type="HC1").fvalue)
+    assert f"{expected['first_stage_f']:.2f}" in str(svar.summary())
     impact = svar.irf(0, scale={"gs1": 1.0}).orth_irfs[0, :, 0]
     assert_allclose(impact, list(expected["impact"].values()), atol=1e-6)

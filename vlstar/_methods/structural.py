@@ -5,8 +5,6 @@ from typing import Literal
 
 from vlstar._methods.base import ResultsBase
 from vlstar.common.types import ArrayLike, Key, Seed
-from vlstar.structural.projection_results import LocalProjectionResults
-from vlstar.structural.projections import project
 from vlstar.structural.results import StructuralResults, read_scheme
 
 SchemeName = Literal[
@@ -82,37 +80,3 @@ class StructuralMethods(ResultsBase):
         others = {"signs": signs, "horizons": horizons, "draws": draws, "rng": rng}
         fit = self._fit
         return StructuralResults(fit, read_scheme(fit, scheme, {**given, **others}))
-
-    def local_projections(
-        self, periods: int = 10, impulse: Key = 0, maxlags: int | None = None
-    ) -> LocalProjectionResults:
-        """Check the responses by local projections, which do not iterate the model.
-
-        They use this fit's weights, its regressors and its recursive shock. A linear
-        equation gets the mean weights of those that switch.
-
-        Parameters
-        ----------
-        periods : int, default 10
-            The last horizon, up to 1,000.
-        impulse : str or int, default 0
-            The series whose shock of one standard deviation is traced.
-        maxlags : int, optional
-            The lags of the Newey-West covariance. By default h + 1 at horizon h.
-
-        Returns
-        -------
-        LocalProjectionResults
-
-        See Also
-        --------
-        SmoothLocalProjections : With a shock and weights of your own.
-
-        Examples
-        --------
-        >>> from vlstar import VLSTAR, Lag, datasets
-        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
-        >>> res.local_projections(8, "realgdp").irfs.shape
-        (2, 9, 3)
-        """
-        return project(self._fit, periods, impulse, maxlags)

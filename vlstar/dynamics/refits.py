@@ -15,7 +15,7 @@ from vlstar.dynamics import residual_shocks
 from vlstar.dynamics.derived import warn_if_held
 from vlstar.dynamics.divergence import Limits
 from vlstar.dynamics.forecast import used_terms
-from vlstar.dynamics.kernel import Kernel, known_terms
+from vlstar.dynamics.kernel import Kernel, Steer, known_terms
 from vlstar.estimation.data_notes import ANOTHER_SAMPLE
 from vlstar.estimation.draws import ParameterDraws
 from vlstar.estimation.estimate import estimate_many
@@ -56,17 +56,20 @@ def replicate(
     return refit_to_shocks(fit, shocks, search)
 
 
-def refit_to_shocks(fit: Fit, shocks: FloatArray, search: bool = False) -> list[Refit]:
+def refit_to_shocks(
+    fit: Fit, shocks: FloatArray, search: bool = False, steer: Steer | None = None
+) -> list[Refit]:
     """Generate samples from standardized shocks, (T, n, B), and refit each.
 
     The samples share the presample and the external variables of the data. A refit
-    starts from the estimates, unless ``search`` makes it global.
+    starts from the estimates, unless ``search`` makes it global. ``steer`` is as in
+    `Kernel.run`.
     """
     sample, kernel = fit.sample, Kernel.of(fit)
     rows = np.arange(sample.start, len(sample.index))
     known = known_terms(sample.structure, sample.external, rows[:, None])
     history = kernel.history(sample.endog, np.array([sample.start]))
-    paths = kernel.run(history, known, shocks).values
+    paths = kernel.run(history, known, shocks, steer=steer).values
     Limits.of(fit, known).censor(paths)
     whole = np.flatnonzero(~np.isnan(paths[-1, 0])).tolist()
     samples = [sample.with_responses(paths[..., j]) for j in whole]

@@ -14,6 +14,7 @@ from vlstar.common.summary import Table
 from vlstar.common.timeindex import label
 from vlstar.common.types import ArrayLike, FloatArray, IntArray, Key
 from vlstar.dynamics import refits, residual_shocks
+from vlstar.dynamics.kernel import Steer
 from vlstar.dynamics.responses.impacts import (
     MOST_AVERAGED,
     Models,
@@ -29,9 +30,10 @@ from vlstar.exceptions import IdentificationWarning
 from vlstar.specification.companions import Shock, begins_with, read_shock
 from vlstar.specification.errors import ErrorModel
 from vlstar.specification.sample import Sample
+from vlstar.structural.history import recover
+from vlstar.structural.projector import WEAK
 from vlstar.structural.schemes import Scheme
 
-WEAK = 10.0
 _LEAST_ROWS = 5  # of the instrument, in each regime that has its own covariance
 
 
@@ -99,11 +101,14 @@ class Instrument(Scheme):
 
     Attributes
     ----------
-    first_stage_f : float
-        The F statistic of the instrument, in a regression of the impulse's residual.
+    first_stage_f, classical_f : float
+        The instrument's F in a regression of the impulse's residual: robust to
+        heteroskedasticity, and not. An older pickle has only the classical one, under
+        the first name.
     """
 
     title = "by an instrument"
+    classical_f: float | None = None
     reading: tuple[str, ...] = ()  # how the instrument was put on the rows
 
     def __init__(
@@ -132,20 +137,26 @@ class Instrument(Scheme):
         inverse = np.linalg.inv(x.T @ x)
         slopes = inverse @ x.T @ e
         fitted = x @ slopes
-        variance = ((e - fitted) ** 2).sum() / (len(e) - len(slopes) - 1)
+        df = len(e) - len(slopes) - 1
+        scores = x * (e - fitted)[:, None] @ inverse
+        robust = scores.T @ scores * len(e) / df  # HC1
         with np.errstate(divide="ignore"):  # the instrument may be the residual itself
-            self.first_stage_f = float(fitted @ fitted / len(slopes) / variance)
+            variance = ((e - fitted) ** 2).sum() / df
+            self.classical_f = float(fitted @ fitted / len(slopes) / variance)
+            by_regime = slopes**2 / np.diag(robust)
+        self.first_stage_f = float(by_regime[0])
         self.strength = {"all": self.first_stage_f}
-        if len(slopes) > 1:  # each regime's own variance, which one F would pool
-            scores = x * (e - fitted)[:, None] @ inverse
-            own = slopes**2 / (scores**2).sum(axis=0)
-            self.strength |= dict(zip(labels, own.tolist(), strict=True))
+        if len(slopes) > 1:
+            if np.isfinite(by_regime).all():
+                wald = slopes @ np.linalg.lstsq(robust, slopes, rcond=None)[0]
+                self.strength["all"] = self.first_stage_f = float(wald / len(slopes))
+            self.strength |= dict(zip(labels, by_regime.tolist(), strict=True))
         name = min(self.strength, key=self.strength.__getitem__)
         if self.strength[name] < WEAK:
             options.warn(
                 f"The instrument is weak{f' in {name}' * (name != 'all')}: its "
-                f"first-stage F is {self.strength[name]:.2f}, below {WEAK:g}. The "
-                "shock is poorly identified, and its bands cover too seldom.",
+                f"robust first-stage F is {self.strength[name]:.2f}, below {WEAK:g}. "
+                "The shock is poorly identified, and its bands cover too seldom.",
                 IdentificationWarning,
             )
 
@@ -195,13 +206,37 @@ class Instrument(Scheme):
         models = self._keys(fit, draws, rows)
         return models[models.usable]
 
+    def _resampled_shocks(self, fit: Fit) -> tuple[FloatArray, Steer | None]:
+        """Return what the bootstrap draws, (T, n), and how it makes errors of those.
+
+        Where the variance switches, a shock that moves to a date in another regime must
+        take that date's impact. Any other root of Omega_t would blend the impacts.
+        """
+        if not fit.errors.switching:
+            return residual_shocks.standardized_residuals(fit, inflate=True), None
+        models = self.estimate(fit)
+        structural = recover(fit, self, models)[1][0]
+
+        def steer(
+            step: int,
+            past: FloatArray,
+            mean: FloatArray,
+            weights: FloatArray,
+            shocks: FloatArray,
+        ) -> FloatArray:
+            impacts = self.impact(models, weights[None])[0]
+            return (impacts @ shocks.T[..., None])[..., 0].T
+
+        return structural - structural.mean(axis=0), steer
+
     def _refit(
         self, fit: Fit, search: bool, count: int, rng: np.random.Generator
     ) -> list[tuple[Any, ...]]:
         """Resample the shocks with the instrument, and refit to the data they make."""
         rows = _blocks(fit.nobs, count, rng)
-        shocks = residual_shocks.standardized_residuals(fit, inflate=True)[rows]
-        refitted = refits.refit_to_shocks(fit, shocks.transpose(1, 2, 0), search)
+        shocks, steer = self._resampled_shocks(fit)
+        shocks = shocks[rows].transpose(1, 2, 0)
+        refitted = refits.refit_to_shocks(fit, shocks, search, steer)
         out = []
         for (new, reason), at in zip(refitted, rows, strict=True):
             one = new or fit
@@ -271,10 +306,18 @@ class Instrument(Scheme):
         dates = fit.evidence.sample.calendar.dates[-len(self.z) :][np.isfinite(self.z)]
         pairs: list[tuple[str, Any]] = [("Rows", len(dates))]
         pairs.append(("Span", f"{label(dates[0])} to {label(dates[-1])}"))
+        strength = dict(self.strength)
+        classical = (
+            strength.pop("all") if self.classical_f is None else self.classical_f
+        )
         pairs += [
-            ("First-stage F" if name == "all" else f"Robust F, {name}", f"{f:.2f}")
-            for name, f in self.strength.items()
+            (
+                "Robust first-stage F" if name == "all" else f"Robust F, {name}",
+                f"{f:.2f}",
+            )
+            for name, f in strength.items()
         ]
+        pairs.append(("Classical F", f"{classical:.2f}"))
         return [Table.from_pairs(pairs, "Instrument")]
 
     def notes(self) -> list[str]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from vlstar.common import options
-from vlstar.common.types import AxesLike, Data, Key, Keys, Seed
+from vlstar.common.types import AxesLike, Data, Key, Keys, Seed, Spans
 from vlstar.dynamics.responses.bands import KIND, band_draws
 from vlstar.dynamics.responses.by_regime import plot_by_regime
 from vlstar.dynamics.responses.comparison import RegimeComparison, read_pair
@@ -18,6 +18,9 @@ from vlstar.dynamics.responses.tracing import MOST_PAIRS
 from vlstar.estimation.fit import Fit
 from vlstar.inference.linear_truth import linear_pvalue
 from vlstar.specification.options import Histories, Orth
+from vlstar.structural.fit_projections import ProjectionScale, project
+from vlstar.structural.projection_results import LocalProjectionResults
+from vlstar.structural.schemes import Recursive, Scheme
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -342,4 +345,69 @@ class ResponseMethods:
             repetitions=repetitions,
             transition=transition,
             hold_regime=hold_regime,
+        )
+
+    def local_projections(
+        self,
+        periods: int = 10,
+        impulse: Key = 0,
+        maxlags: int | None = None,
+        *,
+        scale: ProjectionScale = None,
+        levels: Keys | None = None,
+        shock_lags: int = 0,
+        exclude: Spans | None = None,
+        use_correction: bool = True,
+    ) -> LocalProjectionResults:
+        """Check the responses by local projections, which do not iterate the model.
+
+        They use the fit's weights and regressors. A linear equation gets the mean
+        weights of those that switch. The shock is the recursive one, or else the
+        identified one. A shock that an instrument identifies is replaced by its series,
+        instrumented in each regime.
+
+        Parameters
+        ----------
+        periods : int, default 10
+            The last horizon, up to 1,000.
+        impulse : str or int, default 0
+            The shock.
+        maxlags : int, optional
+            The lags of the Newey-West covariance. By default h + 1 at horizon h.
+        scale : float or dict, optional
+            How far the shock moves its own series on impact, in each regime; or a dict
+            as in `irf`. By default it is of one standard deviation, or with an
+            instrument of one unit.
+        shock_lags, exclude
+            As in `SmoothLocalProjections`.
+        levels, use_correction
+            As in `SmoothLocalProjections.fit`.
+
+        Returns
+        -------
+        LocalProjectionResults
+
+        See Also
+        --------
+        SmoothLocalProjections : With a shock and weights of your own.
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> res.local_projections(8, "realgdp", scale=1.0).irfs[:, 0, 0].round(6)
+        array([1., 1.])
+        """
+        fit, shocks = self._fit, self._shocks
+        return project(
+            fit,
+            shocks if isinstance(shocks, Scheme) else Recursive(fit),
+            periods,
+            impulse,
+            maxlags,
+            scale=scale,
+            levels=levels,
+            shock_lags=shock_lags,
+            exclude=exclude,
+            use_correction=use_correction,
         )

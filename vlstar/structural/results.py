@@ -13,6 +13,7 @@ from vlstar.common.types import ArrayLike, Data, FloatArray, Key, Keys, Row, See
 from vlstar.dynamics import forecast
 from vlstar.dynamics.prediction import Prediction
 from vlstar.dynamics.responses.impacts import Models, pure_weights
+from vlstar.dynamics.responses.tracing import takes_median
 from vlstar.estimation.fit import Fit
 from vlstar.reporting.labels import labelled
 from vlstar.specification.options import ForecastMethod
@@ -98,7 +99,7 @@ class StructuralResults(ResponseMethods):
 
     @property
     def first_stage_f(self) -> float:
-        """The instrument's F statistic for the residual of its series."""
+        """The instrument's robust F (HC1) for the residual of its series."""
         return self._own("first_stage_f", "instrument")
 
     @property
@@ -136,8 +137,8 @@ class StructuralResults(ResponseMethods):
         Returns
         -------
         DataFrame
-            Series by shocks. It is the mean over a posterior's draws, and for signs
-            the median.
+            Series by shocks. It is the mean over a posterior's draws; for signs, or
+            under the Minnesota prior, the median.
 
         Examples
         --------
@@ -146,7 +147,7 @@ class StructuralResults(ResponseMethods):
         >>> float(res.identify().impact().loc["realgdp", "realinv"])
         0.0
         """
-        centre = np.median if self._scheme.is_set else np.mean
+        centre = np.median if takes_median(self._fit, self._scheme) else np.mean
         return self._frame(centre(self._impacts(regime), axis=0))
 
     def impact_band(
