@@ -276,7 +276,7 @@ def test_a_same_date_control_gives_the_recursive_shock(spelling):
             "a + b ~ a | Lag(a, 1)", DATA, "b", **options
         )
     else:
-        exog = {"frame": DATA[["a"]], "lag": Lag("a", 0), "series": DATA.a}[spelling]
+        exog = {"frame": DATA[["a"]], "lag": Lag(0, 0), "series": DATA.a[1:]}[spelling]
         projections = model("b", exog, switching_exog=["a"])
     res = projections.fit(2)
     assert_allclose(res.irfs[:, 0], [[0, 1], [0, 1]], atol=1e-12)
@@ -300,7 +300,7 @@ def test_levels_are_sums_of_differences():
     )
     assert gap.abs().max() < 0.1  # the controls differ by the lagged levels
     with pytest.warns(IdentificationWarning, match="are differences"):
-        differences.fit(1).multiplier(1, 0)
+        differences.fit(1, levels=1).multiplier(1, 0)
 
 
 def test_the_joint_test_and_band():
@@ -352,3 +352,20 @@ def test_the_plot_of_a_multiplier():
     assert_allclose(left.lines[2].get_ydata(), table[1].multiplier)
     band = right.collections[0].get_paths()[0].vertices[:, 1]
     assert_allclose(band.max(), table["difference"].upper.max())
+
+
+def test_a_posteriors_sign_shock_has_variance_one():
+    post = fitted("linear").posterior(200)
+    svar = post.identify("sign", signs={"up": {"a": 1}}, horizons=[0])
+    impact = svar.local_projections(0).irfs[0, 0]
+    assert_allclose(impact @ np.linalg.solve(post.sigma_u, impact), 1, rtol=0.1)
+
+
+def test_doubtful_requests_are_told():
+    with pytest.raises(ValueError, match="True, False or a list of names"):
+        model("b", DATA[["a", "x"]], switching_exog=[0])
+    with pytest.warns(IdentificationWarning, match="'a' is predictable"):
+        model("a", transition=DATA.w, lags=0).fit(1)
+    res = VLSTAR(SERIES[:200], regimes=1).fit().append(SERIES[200:])
+    svar = res.identify("instrument", instrument=DATA.z, impulse="a")
+    assert "those that gave the estimates" in str(svar.local_projections(1).summary())

@@ -18,6 +18,7 @@ from vlstar.common.types import (
 from vlstar.dynamics.derived import depth_of
 from vlstar.dynamics.kernel import all_terms
 from vlstar.dynamics.responses.impacts import read_scale
+from vlstar.estimation.estimation import span_of
 from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import regime_shares
 from vlstar.specification.structure import Structure
@@ -46,8 +47,8 @@ def lags_read(model: Structure) -> set[int]:
 def left_out(flags: BoolArray) -> str:
     """Word the note on the dates that are excluded."""
     return (
-        f"{options.counted(int(flags.sum()), 'date')} are excluded, with every row "
-        "whose lags or outcome fall among them."
+        f"Excluded: {options.counted(int(flags.sum()), 'date')}, and every row whose "
+        "lags or outcome fall there."
     )
 
 
@@ -105,7 +106,11 @@ def _shock_series(fit: Fit, scheme: Scheme, j: int) -> FloatArray:
     """Return an identified shock at each date; of a posterior, a central value."""
     if isinstance(scheme, Recursive) and scheme.order == sorted(scheme.order):
         return fit.std_resid[:, j]
-    return np.median(recover(fit, scheme, scheme.realized(fit))[1][..., j], axis=0)
+    draws = recover(fit, scheme, scheme.realized(fit))[1][..., j]
+    median = np.median(draws, axis=0)
+    if scheme.is_set:  # a median over rotations is no shock of variance one
+        return draws[((draws - median) ** 2).sum(axis=1).argmin()]
+    return median
 
 
 def project(
@@ -131,9 +136,12 @@ def project(
     shock_lags = options.check_int(shock_lags, "shock_lags", 0, MOST_LAGS)
     sized, news = _read_scale(scale, names, shocks, j), None
     if isinstance(scheme, Instrument):
+        span = " to ".join(span_of(fit.evidence.sample))
+        on_sample = [f"The rows are those that gave the estimates, {span}."]
+        on_sample *= fit.applied is not None
         fit, values, news = fit.evidence, scheme.z, ("The instrument", shock_lags)
         sized = sized or (scheme.series, 1.0)
-        notes = [f"{names[sized[0]]} is instrumented.", *scheme.reading]
+        notes = [f"{names[sized[0]]} is instrumented.", *scheme.reading, *on_sample]
         notes[0] += " The fit's weights are taken as known."
     else:
         values = _shock_series(fit, scheme, j)
@@ -150,7 +158,10 @@ def project(
     if exclude is not None:
         flags = read_spans(fit.sample.calendar, exclude, "exclude")
         design = design.without(flags, {*range(shock_lags + 1), *lags_read(model)})
-        notes.append(left_out(flags))
+        notes.append(
+            left_out(flags) + " The fit still rests on them, and so do its weights and "
+            "the size of a standard deviation; scale= avoids the latter."
+        )
     notes += state_notes(model) if model.transitions else []
     is_unequal = sized is None and fit.errors.switching
     labels = Labels(names, model.regime_keys, shocks[j], size, tuple(notes), is_unequal)

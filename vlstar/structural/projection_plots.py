@@ -33,6 +33,10 @@ def _draw(ax: Axes, curves: Sequence[ResponseCurve], i: int, given: dict) -> Non
     is_open = [np.isinf(np.asarray(x.band)[0, :, i, 0]) for x in banded]
     for j, (curve, flags) in enumerate(zip(banded, is_open, strict=True)):
         if flags.any():
+            padded = np.pad(flags, 1, constant_values=True)
+            alone = np.flatnonzero(~flags & padded[:-2] & padded[2:])  # spans no area
+            ends = np.asarray(curve.band)[:, alone, i, 0]
+            ax.vlines(alone, *ends, color=curve.look["color"], lw=4, alpha=0.3)
             edges = np.add.outer(np.arange(len(flags)), [-0.5, 0.5]).ravel()
             ax.fill_between(
                 edges.clip(0, len(flags) - 1) if len(flags) > 1 else edges,

@@ -369,8 +369,7 @@ class LocalProjectionResults(HandsOutCopies):
             warn_if_crossing(denominator, self.names[p], f" in {name}")
         for message in doubts(found[..., None], self._regimes, "the multiplier"):
             options.warn(message, IdentificationWarning)
-        if not projector.levels.any():
-            warn_if_differenced([self.names[i], self.names[p]])
+        warn_if_differenced([self.names[j] for j in (i, p) if not projector.levels[j]])
         return found.times(ratio)
 
     def multiplier(

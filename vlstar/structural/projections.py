@@ -111,13 +111,18 @@ def _same_date_controls(
     found = {}
     for key, item in entries.items():
         name = item.name if isinstance(item, Lag) or options.is_int(key) else key
+        if isinstance(item, Lag) and options.is_int(name):
+            name = dict(enumerate(series.columns)).get(name)
         if not isinstance(name, str) or name not in series:
             continue
         if isinstance(item, Lag):
             is_today = item.delay == 0 and item.window == 1
         else:
             values = as_floats(calendar.align(item, name)).to_numpy()[:, 0]
-            is_today = np.array_equal(values, series[name], equal_nan=True)
+            known = ~np.isnan(values)
+            is_today = known.any() and np.array_equal(
+                values[known], series[name][known]
+            )
         if is_today:
             found[key] = name
     labels = {k if isinstance(k, str) else name: name for k, name in found.items()}
@@ -136,9 +141,14 @@ def _split_switching(
     given: Switching, names: list[str]
 ) -> tuple[Switching, list[bool]]:
     """Return the flags of some controls, and what is left for the others."""
-    if isinstance(given, bool | np.bool_):
-        return given, [bool(given)] * len(names)
-    listed: list[Key] = [given] if isinstance(given, str | int) else list(given)
+    if not names or isinstance(given, bool | np.bool_):
+        return given, [bool(given) for _ in names]
+    listed: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(key, str) for key in listed):
+        raise ValueError(
+            f"With today's {names[0]!r} among the controls, switching_exog must be "
+            "True, False or a list of names."
+        )
     rest = [key for key in listed if key not in names]
     return rest or False, [name in listed for name in names]
 
@@ -307,7 +317,7 @@ class SmoothLocalProjections:
             list(frame.columns), keys, str(impulse.name), "1 unit", tuple(notes)
         )
         # What must be unpredictable, and how many of its lags are controls.
-        if instrument is not None or not is_series:
+        if instrument is not None or not is_series or not lags:
             self._news = f"The series {source.name!r}", shock_lags
 
     def __repr__(self) -> str:
