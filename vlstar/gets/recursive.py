@@ -136,7 +136,8 @@ class RecursiveEstimates(HandsOutCopies):
             known = band[:, np.isfinite(path)]
             settled = known[:, known.shape[1] // 10 :]
             if settled.size and (margin := 0.1 * np.ptp(settled)) > 0:
-                panel.set_ylim(settled.min() - margin, settled.max() + margin)
+                low, high = settled.min() - margin, settled.max() + margin
+                panel.set_ylim(float(low), float(high))
             panel.set_title(plotting.plain(self.params.columns[j]))
         plotting.shared_legend(fig, axes)
         return fig

@@ -13,7 +13,7 @@ class Axis:
     """A standardized transition variable: its ``values``, and the same ``ordered``."""
 
     def __init__(self, s: FloatArray) -> None:
-        self.mean, self.sd = s.mean(), s.std()
+        self.mean, self.sd = float(s.mean()), float(s.std())
         self.values = (s - self.mean) / self.sd
         self.order = np.argsort(self.values)
         self.ordered = self.values[self.order]
