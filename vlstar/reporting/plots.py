@@ -107,7 +107,7 @@ def _variable_axes(fit: Fit, i: int, ax: Axes) -> dict[int, Axes]:
 
 def _curve_points(shape: Shape, values: FloatArray, s: FloatArray) -> FloatArray:
     """Return values across the range of s, and more of them where G is steep."""
-    theta = shape.to_theta(values, s.mean(), s.std())
+    theta = shape.to_theta(values, float(s.mean()), float(s.std()))
     width = np.maximum(shape.width(theta), 1e-9) * s.std()
     near = np.add.outer(values[shape.locations], width * np.linspace(-8, 8, 81))
     return np.union1d(np.linspace(s.min(), s.max(), 200), near.clip(s.min(), s.max()))
