@@ -58,6 +58,7 @@ from vlstar.specification.options import (
     Transition,
 )
 from vlstar.specification.sample import Sample
+from vlstar.specification.validity import check_rows
 
 __all__ = ["VLSTAR"]
 
@@ -479,6 +480,7 @@ class VLSTAR(
         settings: Settings,
     ) -> VLSTARResultsWrapper:
         sample = self._sample
+        check_rows(sample)
         method = options.check_choice(method, "method", ("ml", "nls"))
         kind = CovarianceType.read(cov_type, cov_kwds, sample, method, held)
         use_t = use_t is not None and options.check_bool(use_t, "use_t")

@@ -232,7 +232,7 @@ def test_only_trim_bounds_c():
     ],
 )
 def test_whatever_needs_more_rows_says_so(call):
-    with pytest.raises(ValueError, match="Too few|only 30 complete rows|leaves 50 obs"):
+    with pytest.raises(ValueError, match="Too few|only 32 complete rows|leaves 50 obs"):
         call(VLSTAR(SHORT, **WIDE))
 
 

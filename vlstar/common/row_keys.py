@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.errors import InvalidIndexError
+from pandas.errors import InvalidIndexError, OutOfBoundsDatetime
 
 from vlstar.common.calendar import EVERY_ROW, Calendar
 from vlstar.common.data import as_floats, is_table
@@ -99,8 +99,9 @@ def locate(calendar: Calendar, key: Any, what: str, last: bool = False) -> int:
             later = calendar.following(ahead)
             labels = index if later is None else index.append(later)
             rows = _matches(labels, key)
-        if len(rows) == 0 and (flags := _overlapping(labels, key, key)) is not None:
-            rows = np.flatnonzero(flags)
+        with suppress(OutOfBoundsDatetime):  # older pandas ends in 2262
+            if len(rows) == 0 and (flags := _overlapping(labels, key, key)) is not None:
+                rows = np.flatnonzero(flags)
         if len(rows) and (later is None or rows[-1] < len(labels) - 1):
             return int(rows[-1 if last else 0])
     raise ValueError(
