@@ -113,7 +113,7 @@ def test_only_the_error_model_draws_errors():
     )
     unrelated = "gets", "tools", "datasets", "nonparametric", "crosssection"
     of_parameters = "dynamics.normal_draws", "posterior", "structural.signs"
-    of_statistics = ("structural.projection_inference",)
+    of_statistics = "structural.projection_inference", "structural.non_gaussian"
     assert {
         name
         for name in drawing

@@ -32,6 +32,8 @@ from vlstar.specification.sample import Sample
 from vlstar.structural import LocalProjectionResults, SmoothLocalProjections
 from vlstar.structural.projection_results import Labels
 from vlstar.structural.projector import Projector
+from vlstar.structural.restrictions import Restrictions
+from vlstar.structural.signs import Signs
 
 # By old module: the module that holds the names now, and each name, or "old:new".
 _MOVED = {
@@ -152,6 +154,17 @@ def _projection_results(old: Fields) -> Fields:
     return vars(LocalProjectionResults(projector, labels, projector.responses()))
 
 
+def _signs(old: Fields) -> Fields:
+    """Spread the table of signs over the horizons. It broadcasts over the regimes."""
+    if "restrictions" in old:
+        return old
+    table, horizons = old.pop("signs"), sorted({0, *old["horizons"]})
+    is_used = np.array([h in old["horizons"] for h in horizons] + [False])
+    signs = table[:, None, None] * is_used[:, None]
+    zeros = np.zeros((len(table), 2, table.shape[1]), dtype=bool)
+    return old | {"restrictions": Restrictions(horizons, signs, zeros)}
+
+
 def _gathered(kind: type, old: Fields) -> Fields:
     """Gather a model's private attributes into its sample, which has their names."""
     if "_sample" in old:
@@ -187,6 +200,7 @@ def register() -> None:
         Sample: _sample,
         Parameters: _parameters,
         VLSTARProcess: _process,
+        Signs: _signs,
         SmoothLocalProjections: _projections,
         LocalProjectionResults: _projection_results,
         nonparametric.SmoothCoefficients: partial(_gathered, SmoothSample),

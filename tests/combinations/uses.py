@@ -17,7 +17,14 @@ from tests.combinations.kinds import STEPS, Case, reloaded
 from vlstar.exceptions import VLSTARWarning
 
 FEW = {"histories": 3, "repetitions": 8}
-SCHEMES = ("recursive", "long_run", "sign", "instrument", "heteroskedasticity")
+SCHEMES = (
+    "recursive",
+    "long_run",
+    "sign",
+    "instrument",
+    "heteroskedasticity",
+    "non_gaussian",
+)
 USES = {}  # by name: the function, and the kinds that it is for
 
 
@@ -265,6 +272,24 @@ def comparison(case):
     assert "difference" in str(both.summary())
 
 
+@use()
+def asymmetry_and_levels(case):
+    few = {"histories": 3, "paths": 8, "repetitions": 9, "definition": "set"}
+    plain, summed = (case.res.compare_shocks(2, levels=x, **few) for x in (None, 0))
+    finite(plain.test(0, 0).pvalue, plain.to_frame())
+    same(summed.draws[:, 0], plain.draws[:, 0])
+    same(summed.difference[:, 1:], plain.difference[:, 1:])
+
+
+@use(lambda kind: kind.series == 2)
+def zeros_among_the_signs(case):
+    a, b = case.name("a"), case.name("b")
+    signs = {"first": {a: 1}, "second": {a: 0, b: 1}}
+    svar = case.res.identify("sign", signs=signs, horizons=[0], draws=30)
+    wanted = case.res.identify(order=[a, b]).impact(case.last)
+    same(svar.impact(case.last), wanted, 1e-7 if is_fit(case.kind) else 0.1)
+
+
 @use(is_fit)
 def a_held_regime_is_a_var(case):
     for regime in {0, case.last}:
@@ -343,7 +368,12 @@ def shocks_add_up(case, scheme):
     same(parts.contributions.sum(axis=2) + parts.baseline, res.fittedvalues + res.resid)
     finite(svar.shocks, svar.fevd(2, **FEW).decomp)
     assert "Impact" in str(svar.summary())
-    if scheme in ("recursive", "long_run", "heteroskedasticity") and is_fit(case.kind):
+    if scheme in (
+        "recursive",
+        "long_run",
+        "heteroskedasticity",
+        "non_gaussian",
+    ) and is_fit(case.kind):
         impact = svar.impact(case.last).to_numpy()
         same(impact @ impact.T, res.regime_sigma(case.last))
 

@@ -167,3 +167,22 @@ def test_bands_of_an_instrument(kind):
     shares = np.mean(covered, axis=0)
     print(f"\n{kind}: mean {shares.mean():.3f}, least {shares.min():.3f}")
     assert shares.mean() >= 0.83
+
+
+@pytest.mark.parametrize("truth", ["self-exciting", "only the variance"])
+def test_equal_variance_ratios_with_an_estimated_transition(truth):
+    rng, options = np.random.default_rng(16), {"transition": Lag(0)}
+    options |= {"common_transition": True, "switching_variance": True}
+    if truth == "self-exciting":
+        samples = structural_samples(rng, 300, 300, ratios=np.array([3.0, 3.0]))[0]
+        models = (VLSTAR(y, **options) for y in samples)
+    else:
+        options |= {"switching_ar": False, "switching_trend": False}
+        s, u = rng.normal(size=(300, 200)), rng.normal(size=(300, 200, 2))
+        samples = u * np.sqrt(1 - 0.75 * expit(1.5 * s))[..., None]
+        pairs = zip(samples, s, strict=True)
+        models = (VLSTAR(y, **options | {"transition": x}) for y, x in pairs)
+    tables = (x.fit().identify("heteroskedasticity").variance_ratios for x in models)
+    share = np.mean([table["pvalue"].iloc[0] <= 0.05 for table in tables])
+    print(f"\n{truth}: {share:.3f} reject at 5%")
+    assert share <= 0.08

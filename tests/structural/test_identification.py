@@ -240,7 +240,7 @@ def instrument(res, z):
         (lambda r: r.identify(signs={}), "signs is for the scheme 'sign'"),
         (lambda r: r.identify("heteroskedasticity"), "switching_variance=True"),
         (lambda r: r.identify("sign"), "Name each shock"),
-        (lambda r: r.identify("sign", signs={"s": {"a": 0}}), r"\+1 or -1"),
+        (lambda r: r.identify("sign", signs={"s": {"a": 2}}), r"\+1 or -1"),
         (lambda r: r.identify("sign", signs={"s": {"c": 1}}), "Unknown variable"),
         (lambda r: r.identify("sign", signs={"s": {"a": 1}}, horizons=3), "range"),
         (lambda r: r.identify("sign", signs={"s": {"a": 1}}, draws=10**7), "at most"),

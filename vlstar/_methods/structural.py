@@ -1,48 +1,55 @@
-"""Identified shocks and local projections from the results."""
+"""Identified shocks from the results."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Literal
 
 from vlstar._methods.base import ResultsBase
-from vlstar.common.types import ArrayLike, Key, Seed
+from vlstar.common.types import ArrayLike, Key, Keys, Seed
+from vlstar.structural.restrictions import Horizon, SignsGiven
 from vlstar.structural.results import StructuralResults, read_scheme
 
 SchemeName = Literal[
-    "recursive", "long_run", "heteroskedasticity", "sign", "instrument"
+    "recursive", "long_run", "heteroskedasticity", "sign", "instrument", "non_gaussian"
 ]
 
 
 class StructuralMethods(ResultsBase):
-    """Identified shocks and local projections from the results."""
+    """Identified shocks from the results."""
 
     def identify(
         self,
         scheme: SchemeName = "recursive",
         order: Sequence[Key] | None = None,
         *,
-        signs: Mapping[str, Mapping[Key, int]] | None = None,
-        horizons: Sequence[int] | None = None,
+        signs: SignsGiven | None = None,
+        horizons: Sequence[Horizon] | None = None,
         draws: int | None = None,
         rng: Seed = None,
         instrument: ArrayLike | None = None,
         impulse: Key | None = None,
+        levels: Keys | None = None,
+        skewed: bool | None = None,
     ) -> StructuralResults:
         """Identify uncorrelated shocks u, with errors e_t = B_t u_t.
 
         Parameters
         ----------
-        scheme : {"recursive", "long_run", "heteroskedasticity", "sign", "instrument"}
-            What is assumed: that B_t is triangular; that the long-run effects are, in
-            each regime; that only the shocks' variances differ between two regimes;
-            that some responses have given signs; or that a series measures one shock.
+        scheme : str, default "recursive"
+            What is assumed. "recursive": B_t is triangular. "long_run": the long-run
+            effects are, in each regime. "heteroskedasticity": only the shocks'
+            variances differ between two regimes. "sign": some responses have given
+            signs, or are zero. "instrument": a series measures one shock.
+            "non_gaussian": the shocks are independent, and at most one is normal.
         order : list, optional
             For "recursive": all the series, the slowest to react first. Shock j is
             still that of series j.
         signs : dict
             For "sign": each shock's name, with +1 or -1 for some series, as in
-            ``{"monetary": {"rate": +1, "inflation": -1}}``.
-        horizons : sequence of int, default range(4)
-            The horizons, up to 200, at which the signs hold in every held regime.
+            ``{"monetary": {"rate": +1, "inflation": -1}}``. A 0 restricts the impact to
+            zero. A key such as ``("gdp", "long_run")`` has a horizon of its own.
+        horizons : sequence, default range(4)
+            The horizons, up to 200, at which the signs hold in every held regime. With
+            "long_run" among them, signs and zeros hold for the sum of all responses.
         draws : int, default 1000
             The number of rotations to try, up to a million. The first 400 that meet
             the signs stand for the set.
@@ -53,6 +60,10 @@ class StructuralMethods(ResultsBase):
             may cover part of the sample, with NaN elsewhere.
         impulse : str or int
             The series whose shock it measures, and which that shock raises.
+        levels : str, int or list, optional
+            For "sign": series in differences whose signs are those of their levels.
+        skewed : bool, default True
+            For "non_gaussian": let the shocks' t laws be skewed.
 
         Returns
         -------
@@ -62,7 +73,8 @@ class StructuralMethods(ResultsBase):
         -----
         IdentificationWarning
             For a weak instrument, variance ratios that may be equal, few rotations that
-            meet the signs, or long-run restrictions on an explosive regime.
+            meet the signs, long-run restrictions on an explosive regime or on levels,
+            or more than one shock that could be normal.
 
         References
         ----------
@@ -76,7 +88,12 @@ class StructuralMethods(ResultsBase):
         >>> svar.shocks.shape
         (201, 3)
         """
-        given = {"order": order, "instrument": instrument, "impulse": impulse}
+        given: dict[str, object] = {
+            "order": order,
+            "instrument": instrument,
+            "impulse": impulse,
+        }
+        given |= {"levels": levels, "skewed": skewed}
         others = {"signs": signs, "horizons": horizons, "draws": draws, "rng": rng}
         fit = self._fit
         return StructuralResults(fit, read_scheme(fit, scheme, {**given, **others}))

@@ -1,7 +1,6 @@
 """Identification of one shock by an external instrument (Mertens and Ravn 2013)."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,17 +8,12 @@ import numpy as np
 from vlstar.common import options
 from vlstar.common.data import as_table, is_constant, timeline
 from vlstar.common.dates.order import said_already, tell
-from vlstar.common.parallel import run_draws
 from vlstar.common.summary import Table
 from vlstar.common.timeindex import label
 from vlstar.common.types import ArrayLike, FloatArray, IntArray, Key
-from vlstar.dynamics import refits, residual_shocks
-from vlstar.dynamics.kernel import Steer
 from vlstar.dynamics.responses.impacts import (
     MOST_AVERAGED,
     Models,
-    Sampling,
-    Shocks,
     covariances,
 )
 from vlstar.estimation.draws import ParameterDraws
@@ -28,11 +22,9 @@ from vlstar.estimation.fit import Fit
 from vlstar.estimation.mean import conditional_mean, transition_weights
 from vlstar.exceptions import IdentificationWarning
 from vlstar.specification.companions import Shock, begins_with, read_shock
-from vlstar.specification.errors import ErrorModel
 from vlstar.specification.sample import Sample
-from vlstar.structural.history import recover
 from vlstar.structural.projector import WEAK
-from vlstar.structural.schemes import Scheme
+from vlstar.structural.resampling import Resampled
 
 _LEAST_ROWS = 5  # of the instrument, in each regime that has its own covariance
 
@@ -96,7 +88,7 @@ def _blocks(nobs: int, count: int, rng: np.random.Generator) -> IntArray:
     return (starts + np.arange(length)).reshape(count, -1)[:, :nobs] % nobs
 
 
-class Instrument(Scheme):
+class Instrument(Resampled):
     """The column of B_t that is proportional to cov(e_t, z_t).
 
     Attributes
@@ -107,7 +99,7 @@ class Instrument(Scheme):
         the first name.
     """
 
-    title = "by an instrument"
+    title, bootstrap = "by an instrument", "block bootstrap refits"
     classical_f: float | None = None
     reading: tuple[str, ...] = ()  # how the instrument was put on the rows
 
@@ -201,78 +193,25 @@ class Instrument(Scheme):
         """Let a posterior's draws allow for the instrument's own sampling error."""
         if not fit.is_posterior:
             return super().realized(fit)
-        draws = fit.draws[:MOST_AVERAGED]
-        rows = _blocks(len(self.z), len(draws), np.random.default_rng(0))
-        models = self._keys(fit, draws, rows)
+        models = self.resampled(
+            fit, fit.draws[:MOST_AVERAGED], np.random.default_rng(0)
+        )
         return models[models.usable]
 
-    def _resampled_shocks(self, fit: Fit) -> tuple[FloatArray, Steer | None]:
-        """Return what the bootstrap draws, (T, n), and how it makes errors of those.
+    def rows(self, nobs: int, count: int, rng: np.random.Generator) -> IntArray:
+        """Draw blocks, in which the instrument stays with its shocks."""
+        return _blocks(nobs, count, rng)
 
-        Where the variance switches, a shock that moves to a date in another regime must
-        take that date's impact. Any other root of Omega_t would blend the impacts.
-        """
-        if not fit.errors.switching:
-            return residual_shocks.standardized_residuals(fit, inflate=True), None
-        models = self.estimate(fit)
-        structural = recover(fit, self, models)[1][0]
+    def key_of_refit(self, refit: Fit, rows: IntArray) -> FloatArray:
+        """Regress a refit's residuals on the instrument in the rows that were drawn."""
+        mixture = refit.errors.mixture(refit.variance_weights)
+        return self._slopes(refit.resid, self.z[rows], mixture)
 
-        def steer(
-            step: int,
-            past: FloatArray,
-            mean: FloatArray,
-            weights: FloatArray,
-            shocks: FloatArray,
-        ) -> FloatArray:
-            impacts = self.impact(models, weights[None])[0]
-            return (impacts @ shocks.T[..., None])[..., 0].T
-
-        return structural - structural.mean(axis=0), steer
-
-    def _refit(
-        self, fit: Fit, search: bool, count: int, rng: np.random.Generator
-    ) -> list[tuple[Any, ...]]:
-        """Resample the shocks with the instrument, and refit to the data they make."""
-        rows = _blocks(fit.nobs, count, rng)
-        shocks, steer = self._resampled_shocks(fit)
-        shocks = shocks[rows].transpose(1, 2, 0)
-        refitted = refits.refit_to_shocks(fit, shocks, search, steer)
-        out = []
-        for (new, reason), at in zip(refitted, rows, strict=True):
-            one = new or fit
-            mixture = one.errors.mixture(one.variance_weights)
-            key = self._slopes(one.resid, self.z[at], mixture)
-            params = one.estimates.params * (1.0 if new else np.nan)
-            out.append((params, one.errors, key, reason))
-        return out
-
-    def sample(
-        self,
-        fit: Fit,
-        how: Sampling,
-        rng: np.random.Generator,
-        n_jobs: int | None,
-        progress: bool | None,
+    def resampled(
+        self, fit: Fit, draws: ParameterDraws, rng: np.random.Generator
     ) -> Models:
-        """Resample the instrument with the errors, in blocks."""
-        if how.kind == "wild":
-            raise ValueError(
-                "The wild bootstrap leaves the products of the instrument and the "
-                "errors as they are, so its bands are far too narrow. Use "
-                "kind='residual', which draws blocks, or kind='posterior'."
-            )
-        if how.kind == "posterior":
-            draws = Shocks().sample(fit, how, rng, n_jobs, progress).draws
-            return self._keys(fit, draws, _blocks(len(self.z), len(draws), rng))
-        fit = refits.portable(fit, "The bootstrap")
-        job, size = partial(self._refit, fit, how.search), refits.batch_size(fit)
-        drawn = run_draws(job, how.count, size, rng, n_jobs, progress, "Bootstrap")
-        params, errors, keys, reasons = zip(*drawn, strict=True)
-        refits.report_failures(reasons)
-        batch, source = ErrorModel.batch(errors), "block bootstrap refits"
-        return Models.of(
-            ParameterDraws(np.array(params), batch, source), np.array(keys)
-        )
+        """Identify each draw from blocks of its residuals and of the instrument."""
+        return self._keys(fit, draws, _blocks(len(self.z), len(draws), rng))
 
     def impact(self, models: Models, weights: FloatArray) -> FloatArray:
         """Return L Q, with the first column of Q along L^-1 cov(e_t, z_t).

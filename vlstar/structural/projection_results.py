@@ -18,12 +18,12 @@ from vlstar.common.testresult import HypothesisTest
 from vlstar.common.types import AxesLike, FloatArray, Key, Keys
 from vlstar.dynamics.responses.comparison import read_pair
 from vlstar.dynamics.responses.impacts import unmoved
-from vlstar.dynamics.responses.multipliers import warn_if_crossing
+from vlstar.dynamics.responses.multipliers import warn_if_crossing, warn_if_differenced
 from vlstar.dynamics.responses.plots import ResponseCurve, arrow
 from vlstar.exceptions import IdentificationWarning
 from vlstar.structural.projection_inference import Coefficients, pointwise_level
 from vlstar.structural.projection_plots import plot_projections
-from vlstar.structural.projector import Projector, doubts, warn_if_differenced
+from vlstar.structural.projector import Projector, doubts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,6 +1,5 @@
 """Running local projections over the horizons."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -10,7 +9,7 @@ import numpy as np
 
 from vlstar.common import options
 from vlstar.common.types import BoolArray, FloatArray, Keys
-from vlstar.exceptions import IdentificationWarning
+from vlstar.dynamics.responses.tracing import read_levels
 from vlstar.structural.projection_inference import Coefficients, largest_ratios
 from vlstar.structural.regression import (
     Projections,
@@ -55,8 +54,7 @@ class Projector:
         if maxlags is not None:
             maxlags = options.check_int(maxlags, "maxlags", 0, MOST_PERIODS)
         summed = np.zeros(len(names), dtype=bool)
-        if levels is not None and np.size(np.array(levels, dtype=object)):
-            summed[options.positions(levels, names, "series in levels")] = True
+        summed[list(read_levels(levels, names))] = True
         corrected = options.check_bool(use_correction, "use_correction")
         rows, m = len(design.endog), design.shares.shape[2]
         check_size(rows, design.columns)
@@ -176,14 +174,3 @@ def doubts(found: Coefficients, regimes: list[str], what: str) -> list[str]:
                 "Anderson-Rubin sets are wide or unbounded."
             )
     return notes
-
-
-def warn_if_differenced(names: list[str]) -> None:
-    """Warn of a multiplier of series whose names show that they are differences."""
-    if found := [x for x in names if re.search(r"\b(diff|pct_change)\(", x)]:
-        options.warn(
-            f"The series {options.listing(found)} are differences, so this is a ratio "
-            "of changes in levels at one horizon, and not the usual multiplier of "
-            f"their sums. For that, pass levels={list(dict.fromkeys(found))}.",
-            IdentificationWarning,
-        )

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
 
 from vlstar.common import options
 from vlstar.common.types import AxesLike, Data, Key, Keys, Seed, Spans
@@ -25,6 +27,7 @@ from vlstar.structural.schemes import Recursive, Scheme
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Definition = Literal["add", "set"]
 Moves = Mapping[Key, float | tuple[Key, float]]
 
 
@@ -52,6 +55,8 @@ class ResponseMethods:
         transition: Data | None = None,
         hold_regime: bool = False,
         scale: Moves | None = None,
+        levels: Keys | None = None,
+        definition: Definition = "add",
         rng: Seed = 0,
         progress: bool | None = None,
     ) -> ImpulseResponses:
@@ -87,6 +92,12 @@ class ResponseMethods:
             ``{"rate": 0.25}`` sizes the shock to ``rate`` so that it moves ``rate`` by
             0.25 on impact, at every history. ``{shock: (series, move)}`` sizes it by
             another series. ``size`` multiplies the move.
+        levels : str, int or list, optional
+            Series in differences whose responses are to be summed, to those of their
+            levels. Multipliers then act on the levels.
+        definition : {"add", "set"}
+            Add the shock to the one that each path draws; or set the shock to its size,
+            as Koop, Pesaran and Potter do. They differ near a threshold.
         rng : int or Generator, default 0
             The seed.
         progress : bool, optional
@@ -124,6 +135,8 @@ class ResponseMethods:
             transition=transition,
             hold_regime=hold_regime,
             scale=scale,
+            levels=levels,
+            definition=definition,
         )
         return ImpulseResponses(traced)
 
@@ -163,7 +176,7 @@ class ResponseMethods:
         paths : int, default 250
             The pairs of paths for each history, which `irf` calls ``repetitions``.
         **irf_kwargs
-            The other options of `irf`, such as ``hold_regime``, ``scale`` and ``rng``.
+            The other options of `irf`, such as ``hold_regime`` and ``scale``.
 
         Returns
         -------
@@ -178,26 +191,100 @@ class ResponseMethods:
         >>> both.difference.shape
         (9, 3, 3)
         """
-        fit, model = self._fit, self._fit.structure
+        model = self._fit.structure
         if "regime" in irf_kwargs:
             raise TypeError("Name the two regimes as regimes=, not regime=.")
-        shocks = self._shocks.only(orth)
         pair = read_pair(regimes, model.regimes, model.find_regime)
-        paths = options.check_int(paths, "paths", 1, MOST_PAIRS)
-        how = None
-        if options.check_int(repetitions, "repetitions") > 0:
-            how = Sampling.read(repetitions, kind, search, irf_kwargs.get("rng", 0))
-        sides = [
-            Traced.run(
-                fit, self._shocks, periods, regime=r, repetitions=paths, **irf_kwargs
+        sides = [{"regime": regime} | irf_kwargs for regime in pair]
+        how = kind, repetitions, search
+        return self._compare(periods, sides, orth, how, paths, n_jobs)
+
+    def compare_shocks(
+        self,
+        periods: int = 10,
+        sizes: tuple[float, float] = (1, -1),
+        regime: Key | None = None,
+        *,
+        orth: Orth = True,
+        kind: DrawKind = "posterior",
+        repetitions: int = 499,
+        search: bool = False,
+        paths: int = 250,
+        n_jobs: int | None = 1,
+        **irf_kwargs: Any,
+    ) -> RegimeComparison:
+        """Ask whether a fall does as much as a rise, or a large shock as a small one.
+
+        Each response is divided by its size, so in a linear model the two are equal.
+        Both are traced under each draw of the parameters, on the same random numbers.
+
+        Parameters
+        ----------
+        periods : int, default 10
+            The last horizon.
+        sizes : pair of float, default (1, -1)
+            Two multiples of the shock. The difference is the second less the first.
+        regime : int or str, optional
+            Use the histories that are in this regime. By default all.
+        orth, kind, repetitions, search, paths, n_jobs
+            As in `compare_regimes`.
+        **irf_kwargs
+            The other options of `irf`, such as ``scale``, ``levels`` and ``histories``.
+
+        Returns
+        -------
+        RegimeComparison
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro()["realgdp"], transition=Lag(0)).fit()
+        >>> res.compare_shocks(4, sizes=(1, 3), repetitions=99)
+        <RegimeComparison: size 3 less size 1, 4 periods, 99 posterior draws>
+        """
+        if "size" in irf_kwargs:
+            raise TypeError("Give the two sizes as sizes=, not size=.")
+        if irf_kwargs.get("hold_regime"):
+            raise ValueError(
+                "A held regime is a linear VAR, whose responses are in proportion to "
+                "the shock. Leave out hold_regime."
             )
-            for r in pair
+        options.check_range(sizes, "sizes")
+        if np.shape(sizes) != (2,) or sizes[0] == sizes[1]:
+            raise ValueError(f"sizes must be two different numbers, not {sizes!r}.")
+        if not options.is_int(rng := irf_kwargs.get("rng", 0)):  # one seed for both
+            irf_kwargs["rng"] = int(options.check_rng(rng).integers(2**62))
+        sides = [
+            irf_kwargs | {"size": size, "regime": regime, "per_unit": True}
+            for size in sizes
+        ]
+        how = kind, repetitions, search
+        return self._compare(periods, sides, orth, how, paths, n_jobs)
+
+    def _compare(
+        self,
+        periods: int,
+        setups: list[dict[str, Any]],
+        orth: Orth,
+        drawing: tuple[DrawKind, int, bool],
+        paths: int,
+        n_jobs: int | None,
+    ) -> RegimeComparison:
+        """Trace two sets of options of `irf`, under the same parameter draws."""
+        fit, shocks = self._fit, self._shocks.only(orth)
+        paths = options.check_int(paths, "paths", 1, MOST_PAIRS)
+        (kind, repetitions, search), how = drawing, None
+        if options.check_int(repetitions, "repetitions") > 0:
+            how = Sampling.read(repetitions, kind, search, setups[0].get("rng", 0))
+        sides = [
+            Traced.run(fit, self._shocks, periods, repetitions=paths, **setup)
+            for setup in setups
         ]
         shock = shocks.kinds[0]
         if how is None:
             return RegimeComparison(sides, shock, [], 0.0)
         estimates = [(side.plan, side.values(shock)) for side in sides]
-        progress = irf_kwargs.get("progress")
+        progress = setups[0].get("progress")
         draws = band_draws(fit, shocks, estimates, how, n_jobs, progress)
         return RegimeComparison(sides, shock, draws, linear_pvalue(fit))
 
@@ -221,6 +308,8 @@ class ResponseMethods:
         transition: Data | None = None,
         hold_regime: bool = False,
         scale: Moves | None = None,
+        levels: Keys | None = None,
+        definition: Definition = "add",
         rng: Seed = 0,
         progress: bool | None = None,
         fig: Figure | None = None,
@@ -248,7 +337,9 @@ class ResponseMethods:
             For the bands, as in `ImpulseResponses.conf_int`.
         linear : bool, default False
             Overlay the responses of the linear VAR with the same regressors.
-        histories, repetitions, transition, hold_regime, scale, rng, progress
+        histories, repetitions, transition, hold_regime, scale, levels, definition
+            As in `irf`.
+        rng, progress
             As in `irf`.
         fig, ax, figsize : optional
             Where to draw: a figure, one axes a panel, or the size of a new figure.
@@ -269,6 +360,8 @@ class ResponseMethods:
             "periods": periods,
             "hold_regime": hold_regime,
             "scale": scale,
+            "levels": levels,
+            "definition": definition,
             "histories": histories,
             "repetitions": repetitions,
             "transition": transition,

@@ -20,6 +20,7 @@ from vlstar.specification.options import ForecastMethod
 from vlstar.specification.prediction_rows import forecast_rows
 from vlstar.structural.history import HistoricalDecomposition, recover
 from vlstar.structural.instrument import Instrument
+from vlstar.structural.non_gaussian import NonGaussian
 from vlstar.structural.responses import ResponseMethods
 from vlstar.structural.scenarios import Counterfactual, conditional_outlook
 from vlstar.structural.schemes import Heteroskedastic, LongRun, Recursive, Scheme
@@ -32,7 +33,8 @@ _SCHEMES: dict[str, tuple[Any, tuple[str, ...]]] = {
     "recursive": (Recursive, ("order",)),
     "long_run": (LongRun, ()),
     "heteroskedasticity": (Heteroskedastic, ()),
-    "sign": (Signs, ("signs", "horizons", "draws", "rng")),
+    "sign": (Signs, ("signs", "horizons", "draws", "rng", "levels")),
+    "non_gaussian": (NonGaussian, ("skewed", "rng")),
     "instrument": (Instrument, ("instrument", "impulse")),
 }
 
@@ -42,7 +44,7 @@ def read_scheme(fit: Fit, name: str, given: dict[str, Any]) -> Scheme:
     name = options.check_choice(name, "scheme", tuple(_SCHEMES))
     given = {key: value for key, value in given.items() if value is not None}
     for other, (_, keys) in _SCHEMES.items():
-        if other != name and (stray := [key for key in given if key in keys]):
+        if stray := [x for x in given if x in keys and x not in _SCHEMES[name][1]]:
             raise TypeError(f"{stray[0]} is for the scheme {other!r}, not {name!r}.")
     return _SCHEMES[name][0](fit, **given)
 
@@ -111,6 +113,11 @@ class StructuralResults(ResponseMethods):
     def variance_ratios(self) -> pd.DataFrame:
         """Each shock's variance ratio, with the test that the next one's is equal."""
         return self._own("ratios", "heteroskedasticity").copy()
+
+    @property
+    def shock_laws(self) -> pd.DataFrame:
+        """Each non-Gaussian shock's ``nu``, ``skewness`` and LR against normality."""
+        return self._own("laws", "non_gaussian").copy()
 
     def _impacts(self, regime: Key | None, models: Models | None = None) -> FloatArray:
         """Return B, (D, n, shocks), for each model; by default of the estimate."""

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import optimize, special
 
 from vlstar.common import options
 from vlstar.common.summary import Table
@@ -19,6 +19,10 @@ from vlstar.dynamics.stability import regime_roots
 from vlstar.estimation.draws import ParameterDraws
 from vlstar.estimation.fit import Fit
 from vlstar.exceptions import IdentificationWarning
+from vlstar.specification.errors import MOST_RATIO
+
+_DICKEY_FULLER = 14.1  # the 5% critical value of T (1 - slope), with a constant
+_PERSISTENT, _LEAST_FOR_UNIT_ROOT = 0.9, 20
 
 
 def lag_slopes(fit: Fit, series: Iterable[int], what: str) -> FloatArray:
@@ -35,6 +39,52 @@ def lag_slopes(fit: Fit, series: Iterable[int], what: str) -> FloatArray:
                 f"and {model.regressors[j].name!r} is not."
             )
     return kernel.feedback[: model.k].reshape(model.k, kernel.depth, model.n)
+
+
+def _warn_of_levels(fit: Fit, restricted: Iterable[int]) -> None:
+    """Warn of series in which a unit root is not rejected, by Dickey-Fuller's rule."""
+    y, found = fit.evidence.sample.y, []
+    for i in restricted if len(y) > _LEAST_FOR_UNIT_ROOT else ():
+        slope = np.polyfit(y[:-1, i] - y[:, i].mean(), y[1:, i], 1)[0]
+        if slope > max(1 - _DICKEY_FULLER / len(y), _PERSISTENT):
+            found.append(fit.structure.names[i])
+    if found:
+        options.warn(
+            f"{options.listing(found)} may be in levels: a unit root is not rejected. "
+            "Long-run restrictions are on the sum of a series' responses, which is the "
+            "effect on the level only if the series is a difference. Take "
+            "differences.",
+            IdentificationWarning,
+        )
+
+
+def long_run_slopes(fit: Fit, restricted: Iterable[int]) -> FloatArray:
+    """Return the regressors' slopes summed over the lags, (k, n), after checks."""
+    every = range(fit.structure.n)
+    sums = lag_slopes(fit, every, "Long-run identification").sum(axis=1)
+    for regime in range(fit.structure.regimes):
+        roots, name = regime_roots(fit, regime), fit.structure.regime_label(regime)
+        if np.isclose(roots, 1, rtol=0, atol=1e-8).any():
+            raise ValueError(
+                f"There is a unit root in {name}, so its long-run effects are "
+                "infinite. Take differences, or identify the shocks in another way."
+            )
+        if (largest := np.abs(roots).max(initial=0.0)) >= 1:
+            options.warn(
+                f"The largest root of {name} is {largest:.3f}, so its responses "
+                "have no sum. The restrictions then hold for A(1)^-1 B, which is "
+                "not a long-run effect.",
+                IdentificationWarning,
+            )
+    _warn_of_levels(fit, restricted)
+    return sums
+
+
+def lag_polynomial(sums: FloatArray, weights: FloatArray) -> FloatArray:
+    """Return A(1), (D, B, n, n), from the sums over the lags, (D, n, m, n)."""
+    weights = np.nan_to_num(weights).transpose(0, 3, 2, 1)[..., None]
+    blend = sums[:, None, :, 0] + (weights * sums[:, None, :, 1:]).sum(axis=3)
+    return np.eye(sums.shape[1]) - blend
 
 
 class Scheme(Shocks):
@@ -87,22 +137,7 @@ class LongRun(Scheme):
 
     def __init__(self, fit: Fit) -> None:
         super().__init__()
-        every = range(fit.structure.n)
-        self.sums = lag_slopes(fit, every, "Long-run identification").sum(axis=1)
-        for regime in range(fit.structure.regimes):
-            roots, name = regime_roots(fit, regime), fit.structure.regime_label(regime)
-            if np.isclose(roots, 1, rtol=0, atol=1e-8).any():
-                raise ValueError(
-                    f"There is a unit root in {name}, so its long-run effects are "
-                    "infinite. Take differences, or identify the shocks in another way."
-                )
-            if (largest := np.abs(roots).max(initial=0.0)) >= 1:
-                options.warn(
-                    f"The largest root of {name} is {largest:.3f}, so its responses "
-                    "have no sum. The restrictions hold for A(1)^-1 B, which there is "
-                    "no long-run effect.",
-                    IdentificationWarning,
-                )
+        self.sums = long_run_slopes(fit, range(fit.structure.n - 1))
 
     def varies(self, fit: Fit) -> bool:
         """Return True: the long-run effects depend on the weights."""
@@ -117,10 +152,8 @@ class LongRun(Scheme):
 
     def impact(self, models: Models, weights: FloatArray) -> FloatArray:
         """Return L Q, where Q' L^-1 A(1) is lower triangular: A(1) is not inverted."""
-        sums, root = models.keys, np.linalg.cholesky(covariances(models, weights))
-        weights = np.nan_to_num(weights).transpose(0, 3, 2, 1)[..., None]
-        blend = sums[:, None, :, 0] + (weights * sums[:, None, :, 1:]).sum(axis=3)
-        scaled = np.linalg.solve(root, np.eye(sums.shape[1]) - blend)
+        root = np.linalg.cholesky(covariances(models, weights))
+        scaled = np.linalg.solve(root, lag_polynomial(models.keys, weights))
         q, r = np.linalg.qr(scaled[..., ::-1, ::-1])
         q = q * np.where(np.einsum("...ii->...i", r) < 0, -1.0, 1.0)[..., None, :]
         return root @ q[..., ::-1, ::-1]
@@ -131,6 +164,33 @@ class LongRun(Scheme):
             "At any fixed weights, no shock has a long-run effect on the sum of a "
             "series before its own."
         ]
+
+
+def _proportionality(pair: FloatArray, ratios: FloatArray, weight: FloatArray) -> float:
+    """Return the statistic that two shocks, (2, T), have one variance ratio.
+
+    Under that null, neither their product nor the difference of their squares depends
+    on G, which gives a score test. The Wald test on the ``ratios`` rejects too often by
+    itself, since a gradual G leaves them all but unknown. The smaller statistic counts.
+    """
+
+    def variances(log_ratio: float) -> FloatArray:
+        return 1 + np.expm1(log_ratio) * weight
+
+    def deviance(log_ratio: float) -> float:
+        scales = variances(log_ratio)
+        return np.linalg.slogdet(pair / scales @ pair.T)[1] + 2 * np.log(scales).mean()
+
+    bound = np.log(MOST_RATIO)
+    best = optimize.minimize_scalar(deviance, bounds=(-bound, bound)).x
+    scaled = pair / np.sqrt(variances(best))
+    first, second = np.linalg.solve(np.linalg.cholesky(scaled @ scaled.T), scaled)
+    moments = np.array([(first**2 - second**2) / 2, first * second])
+    share = weight / variances(best)
+    scores = moments * (share - share.mean())
+    score = 2 * (scores.sum(axis=1) ** 2).sum() / (scores**2).sum()
+    information = len(weight) * (share * np.exp(best)).var() / 4
+    return float(min(score, information * np.log(ratios[1] / ratios[0]) ** 2))
 
 
 class Heteroskedastic(Scheme):
@@ -168,24 +228,12 @@ class Heteroskedastic(Scheme):
             )
 
     def _test(self, fit: Fit, values: FloatArray) -> pd.DataFrame:
-        """Test neighbouring ratios for equality, which is two restrictions.
-
-        The shocks' joint kurtosis scales the variance of ln lambda, unless the errors
-        were fitted as t, whose information then does.
-        """
-        weight, n, nu = fit.variance_weights[0], len(values), fit.errors.nu
-        variances = 1 + (values[:, None] - 1) * weight
-        squares = (self.inverse @ fit.resid.T) ** 2 / variances
-        rows = fit.nobs if fit.is_posterior else fit.estimation.df_resid
-        statistics = np.full(n, np.nan)
-        for j in range(n - 1):
-            ratio = np.sqrt(values[j] * values[j + 1])
-            share = weight * ratio / (1 + (ratio - 1) * weight)
-            radius = squares[j] + squares[j + 1]
-            tails = np.mean(radius**2) / np.mean(radius) ** 2 / 2
-            tails = tails if nu is None else (nu + n + 2) / (nu + n)
-            information = share.var() * rows / (2 * tails)
-            statistics[j] = np.log(values[j + 1] / values[j]) ** 2 * information / 2
+        """Test neighbouring ratios for equality, which is two restrictions."""
+        shocks = self.inverse @ fit.tempered(fit.resid).T
+        statistics = np.full(len(values), np.nan)
+        for j in range(len(values) - 1):
+            pair, weight = slice(j, j + 2), fit.variance_weights[0]
+            statistics[j] = _proportionality(shocks[pair], values[pair], weight)
         columns = {"ratio": values, "test_statistic": statistics}
         columns["pvalue"] = special.chdtrc(2, statistics)
         return pd.DataFrame(columns, self.names(fit))

@@ -147,33 +147,44 @@ class JointBand:
     """
 
     def __init__(self, draws: FloatArray, floor: float = 0.0) -> None:
-        self.floor = floor
+        self.floor, self.draws = floor, draws
         low, self.centre, high = surviving("quantile", draws, [0.16, 0.5, 0.84], axis=0)
         self.below, self.above = self.centre - low, high - self.centre
         drawn = ~np.isnan(draws).reshape(len(draws), -1).all(axis=1)
         self.distances = self.distance(draws[drawn])
 
-    def distance(self, values: FloatArray) -> FloatArray:
-        """Return the largest distance over the horizons that vary, (B, ...)."""
+    def _ratios(self, values: FloatArray) -> FloatArray:
+        """Return the distance at each horizon, (B, H, ...); zero where none varies."""
         gap = values - self.centre
         unit = np.where(gap > 0, self.above, self.below)
         ratio = np.abs(gap) / np.where(unit > 0, unit, np.inf)
         ratio = np.where(np.isnan(ratio), np.inf, ratio)
-        return np.where(np.isnan(self.centre), 0.0, ratio).max(axis=1)
+        return np.where(np.isnan(self.centre), 0.0, ratio)
+
+    def distance(self, values: FloatArray) -> FloatArray:
+        """Return the largest distance over the horizons that vary, (B, ...)."""
+        return self._ratios(values).max(axis=1)
 
     def test(self, alpha: float) -> tuple[Any, Any, Any]:
-        """Return the distance of zero, the critical value and the p-value."""
-        statistic = self.distance(0 * self.centre[None])[0]
-        critical, pvalue = judge(statistic, self.distances, alpha)
-        return statistic, critical, np.maximum(pvalue, self.floor)
+        """Return the distance of zero, the critical value and the p-value.
+
+        Zero is left out at a horizon only if the pointwise band leaves it out too.
+        """
+        ratios = self._ratios(0 * self.centre[None])[0]
+        critical, joint = judge(ratios, self.distances[:, None], alpha)
+        sides = (self.draws <= 0).sum(axis=0), (self.draws >= 0).sum(axis=0)
+        pointwise = 2 * np.minimum(*sides) / np.isfinite(self.draws).sum(0).clip(min=1)
+        pvalue = np.maximum(joint, pointwise.clip(max=1)).min(axis=0)
+        return ratios.max(axis=0), critical[0], np.maximum(pvalue, self.floor)
 
     def ends(self, alpha: float) -> FloatArray:
-        """Return the lower and upper ends, (2, H, ...)."""
+        """Return the lower and upper ends, (2, H, ...), never inside the pointwise."""
         units = np.array([-self.below, self.above])
         ends = self.centre + units * np.where(units == 0, 0.0, self.test(alpha)[1])
+        lower, upper = percentiles(self.draws, alpha)
         if self.floor > alpha:
-            return np.array([np.minimum(ends[0], 0.0), np.maximum(ends[1], 0.0)])
-        return ends
+            lower, upper = np.minimum(lower, 0.0), np.maximum(upper, 0.0)
+        return np.array([np.minimum(ends[0], lower), np.maximum(ends[1], upper)])
 
 
 def delta_stderr(

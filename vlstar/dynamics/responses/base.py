@@ -94,6 +94,11 @@ def method_notes(fit: Fit, plan: Experiment, shocks: Shocks) -> list[str]:
         count = min(len(fit.draws), MOST_AVERAGED)
         centre = "The median of" if takes_median(fit, shocks) else "Averaged over"
         notes.append(f"{centre} {count} {fit.draws.source}.")
+    if plan.definition == "set":
+        notes.append("Each shock is set to its size, and not added to a random one.")
+    if plan.levels:
+        listed = ", ".join(fit.structure.names[i] for i in plan.levels)
+        notes.append(f"Summed over the horizons, as levels: {listed}.")
     in_deviations = shocks.adjective != "exogenous"
     unscaled = len(plan.scale) < len(shocks.names(fit))
     if fit.errors.switching and in_deviations and unscaled:

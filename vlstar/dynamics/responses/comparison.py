@@ -1,8 +1,9 @@
-"""The result of ``compare_regimes``."""
+"""The result of ``compare_regimes`` and of ``compare_shocks``."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import product
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -18,9 +19,16 @@ from vlstar.common.testresult import HypothesisTest, tabulate_tests
 from vlstar.common.types import AxesLike, FloatArray, Key, Keys
 from vlstar.dynamics.responses import multipliers
 from vlstar.dynamics.responses.bands import JointBand, ResponseDraws
-from vlstar.dynamics.responses.base import holding
+from vlstar.dynamics.responses.base import holding, origin
 from vlstar.dynamics.responses.by_regime import regime_look
-from vlstar.dynamics.responses.plots import ResponseCurve, arrow, draw_curves, finish
+from vlstar.dynamics.responses.plots import (
+    ResponseCurve,
+    arrow,
+    draw_curves,
+    finish,
+    multiplier_curve,
+    plot_multipliers,
+)
 from vlstar.dynamics.responses.results import (
     ImpulseResponses,
     long_frame,
@@ -61,6 +69,9 @@ def _less(second: FloatArray, first: FloatArray) -> FloatArray:
 class RegimeComparison:
     """The responses in two regimes, and their difference, from ``compare_regimes``.
 
+    From ``compare_shocks``, two sizes of shock take the place of the regimes, and each
+    response is divided by its size.
+
     Arrays are (periods + 1, response, impulse). A difference is the second regime less
     the first, and is taken within each draw.
 
@@ -70,6 +81,8 @@ class RegimeComparison:
         Those of each regime, with their bands.
     regimes : pair of int
         The regimes' numbers.
+    sizes : pair of float
+        The sizes of the shocks.
 
     Examples
     --------
@@ -87,10 +100,42 @@ class RegimeComparison:
         self._fit, self._pair, self._linear = sides[0].fit, draws, floor
         self._names = sides[0].names
         self.regimes = tuple(side.plan.regime or 0 for side in sides)
-        labels = map(self._fit.structure.regime_label, self.regimes[::-1])
-        self._label = " less ".join(labels)
+        self._label = " less ".join(self._labels[::-1])
         stored = [{kind: each} for each in draws] or [{}, {}]
         self.responses = tuple(map(ImpulseResponses, sides, stored))
+
+    @property
+    def sizes(self) -> tuple[float, ...]:
+        """The size of the shock on each side."""
+        return tuple(side.plan.size for side in self._sides)
+
+    @property
+    def _of_sizes(self) -> bool:
+        return self._sides[0].plan.per_unit
+
+    @property
+    def _labels(self) -> list[str]:
+        if self._of_sizes:
+            return [f"size {size:g}" for size in self.sizes]
+        return list(map(self._fit.structure.regime_label, self.regimes))
+
+    def _looks(self) -> list[dict[str, Any]]:
+        if not self._of_sizes:
+            return [regime_look(self._fit, side.plan) for side in self._sides]
+        return [plotting.style(j) | {"label": x} for j, x in enumerate(self._labels)]
+
+    def _title(self, cumulative: bool, impulse: Keys | None) -> str:
+        first = self._sides[0]
+        if not self._of_sizes:
+            return first.title(self._kind, cumulative, impulse)
+        unit = replace(first, plan=replace(first.plan, size=1.0, per_unit=False))
+        where = f"{origin(self._fit, first.plan)}; each response is divided by its size"
+        return f"{unit.title(self._kind, cumulative, impulse)}, times the size\n{where}"
+
+    def _attrs(self, title: str, alpha: float) -> dict[str, Any]:
+        draws = self._pair[0] if self._pair else None
+        found = self._sides[0].attrs(title, draws, alpha)
+        return found | {"histories": [origin(self._fit, x.plan) for x in self._sides]}
 
     def __repr__(self) -> str:
         periods = counted(self.responses[0].periods, "period")
@@ -223,8 +268,9 @@ class RegimeComparison:
             raise ValueError("Most draws were lost, so there is nothing to test with.")
         statistic, critical, pvalue = map(float, band.test(signif))
         h0 = (
-            f"{self._names[1][i]} responds alike to the shock {self._names[0][j]} in "
-            + " and ".join(map(self._fit.structure.regime_label, self.regimes))
+            f"{self._names[1][i]} responds alike to the shock {self._names[0][j]} "
+            + ("for each unit, at " if self._of_sizes else "in ")
+            + " and ".join(self._labels)
         )
         return HypothesisTest(
             "Test of equal responses",
@@ -284,9 +330,64 @@ class RegimeComparison:
         ]
         gaps = None if a[1] is None or b[1] is None else _less(b[1], a[1])
         figures.append((_less(b[0], a[0]), gaps))
-        keys = [self._fit.structure.regime_keys[r] for r in self.regimes]
+        keys: list[Any] = [self._fit.structure.regime_keys[r] for r in self.regimes]
+        keys = self._labels if self._of_sizes else keys
         frames = [multipliers.with_band(*each, level) for each in figures]
-        return pd.concat(frames, axis=1, keys=[*keys, "difference"])
+        table = pd.concat(frames, axis=1, keys=[*keys, "difference"])
+        table.attrs = {"kind": kind} | self._attrs(self._title(False, impulse), level)
+        return table
+
+    def plot_multiplier(
+        self,
+        response: Key,
+        impulse: Key,
+        ratio: float = 1.0,
+        kind: MultiplierKind = "cumulative",
+        *,
+        policy: Key | None = None,
+        alpha: float | None = None,
+        fig: Figure | None = None,
+        ax: AxesLike | None = None,
+        figsize: tuple[float, float] | None = None,
+        **kwargs: Any,
+    ) -> Figure:
+        """Plot both sides' `multiplier`, with their difference in a panel beside them.
+
+        Parameters
+        ----------
+        response, impulse, ratio, kind, policy, alpha
+            As in `multiplier`.
+        fig, ax, figsize : optional
+            Where to draw: a figure, one axes a panel, or the size of a new figure.
+        **kwargs
+            matplotlib keywords for the lines.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> both = res.compare_regimes(8, hold_regime=True, repetitions=0)
+        >>> figure = both.plot_multiplier("realinv", "realgdp")
+        """
+        table = self.multiplier(
+            response, impulse, ratio, kind, policy=policy, alpha=alpha
+        )
+        where = {"fig": fig, "ax": ax, "figsize": figsize}
+        looks = [
+            *self._looks(),
+            {"color": "black", "label": plotting.plain(self._label)},
+        ]
+        parts = np.split(np.arange(table.shape[1]), 3)
+        curves = [
+            multiplier_curve(table.iloc[:, columns], look)
+            for columns, look in zip(parts, looks, strict=True)
+        ]
+        titles = self._sides[0].multiplier_titles(response, impulse, kind, table.attrs)
+        return plot_multipliers([curves[:2], curves[2:]], titles, where, kwargs)
 
     def to_frame(
         self,
@@ -323,11 +424,14 @@ class RegimeComparison:
         if self._pair:
             values.extend(self._ends(self._level(alpha), joint, cumulative))
         # A regime may itself be called "lower" or "upper".
-        labels = [*map(self._fit.structure.regime_label, self.regimes), "difference"]
+        labels = [*self._labels, "difference"]
         labels += ["lower", "upper"] * bool(self._pair)
         columns = {str(j): each for j, each in enumerate(values)}
         frame = long_frame(columns, self._names, (impulse, response))
-        return frame.set_axis(labels, axis=1)
+        frame = frame.set_axis(labels, axis=1)
+        title = self._title(cumulative, impulse)
+        frame.attrs = self._attrs(title, self._level(alpha)) | {"joint": joint}
+        return frame
 
     def summary(
         self,
@@ -355,8 +459,9 @@ class RegimeComparison:
         >>> latex = res.compare_regimes(4).summary().as_latex()
         """
         frame = self.to_frame(impulse, response, cumulative=cumulative, alpha=alpha)
-        first, level, tables = self._sides[0], self._level(alpha), []
+        level, tables = self._level(alpha), []
         notes = [f"The difference is {self._label}."]
+        notes += ["Each response is divided by its size."] * self._of_sizes
         notes += [note for side in self._sides for note in side.notes()]
         if self._pair:
             tests = {
@@ -374,7 +479,7 @@ class RegimeComparison:
             notes[0] += f" Its {100 * (1 - level):g}% bands are pointwise."
             notes += self._test_notes() + self._pair[0].notes() + self._pair[1].notes()
         for cause, part in frame.groupby("impulse", sort=False):
-            title = f"{first.title(self._kind, cumulative, cause)}: {cause}"
+            title = f"{self._title(cumulative, cause).splitlines()[0]}: {cause}"
             tables.append(Table.from_frame(part.droplevel("impulse"), title))
         return Summary(tables, list(dict.fromkeys(notes)))
 
@@ -422,10 +527,10 @@ class RegimeComparison:
         effects = options.positions(response, self._names[1], "response")
         bands: list[Any] = [each.ends(level, cumulative) for each in self._pair]
         curves = [
-            ResponseCurve(
-                side.values(self._kind, cumulative), band, regime_look(fit, side.plan)
+            ResponseCurve(side.values(self._kind, cumulative), band, look)
+            for side, band, look in zip(
+                self._sides, bands or [None] * 2, self._looks(), strict=True
             )
-            for side, band in zip(self._sides, bands or [None] * 2, strict=True)
         ]
         if options.check_bool(linear, "linear"):
             curves.append(first.linear_curve(self._kind, cumulative))
@@ -450,6 +555,6 @@ class RegimeComparison:
             pair = arrow(self._names[0][j], self._names[1][i], size[0])
             left.set_title(pair, fontsize="medium")
             right.set_title("difference", fontsize="medium")
-        title = first.title(self._kind, cumulative, impulse)
+        title = self._title(cumulative, impulse)
         title += f", {100 * (1 - level):g}% bands" * bool(self._pair)
         return finish(fig, axes, across, title + holding(fit, first.plan), where)

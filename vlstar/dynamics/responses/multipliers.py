@@ -1,5 +1,6 @@
 """Multipliers: one response over another."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,9 @@ def multiplier(response: FloatArray, policy: FloatArray, kind: str) -> FloatArra
     below = np.where(below == 0, np.nan, below)
     if kind == "cumulative":
         return response.cumsum(-1) / below
-    return np.maximum.accumulate(response / below, axis=-1)
+    ratios = response / below
+    highest, lowest = (f.accumulate(ratios, axis=-1) for f in (np.maximum, np.minimum))
+    return np.where(highest >= -lowest, highest, lowest)
 
 
 def warn_if_crossing(summed: FloatArray, policy: str, where: str = "") -> None:
@@ -38,3 +41,14 @@ def with_band(
     if draws is not None:
         columns["lower"], columns["upper"] = percentiles(draws, alpha)
     return pd.DataFrame(columns).rename_axis("horizon")
+
+
+def warn_if_differenced(names: list[str]) -> None:
+    """Warn of a multiplier of series whose names show that they are differences."""
+    if found := [x for x in names if re.search(r"\b(diff|pct_change)\(", x)]:
+        options.warn(
+            f"The series {options.listing(found)} are differences, so this is a ratio "
+            "of changes in levels at one horizon, and not the usual multiplier of "
+            f"their sums. For that, pass levels={list(dict.fromkeys(found))}.",
+            IdentificationWarning,
+        )

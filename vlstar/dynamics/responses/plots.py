@@ -8,6 +8,7 @@ from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from vlstar.common import options, plotting
 from vlstar.common.types import FloatArray, Keys
@@ -101,6 +102,30 @@ def plot_responses(
         draw_curves(ax, curves, (i, j), given)
         ax.set_title(arrow(names[0][j], names[1][i], size[0]), fontsize="medium")
     return finish(fig, axes, across, title, where)
+
+
+def multiplier_curve(table: pd.DataFrame, look: dict[str, Any]) -> ResponseCurve:
+    """Turn the table of a multiplier into a curve."""
+    values = table.to_numpy().T[..., None, None]
+    return ResponseCurve(values[0], values[1:] if len(values) > 1 else None, look)
+
+
+def plot_multipliers(
+    sides: Sequence[Sequence[ResponseCurve]],
+    titles: tuple[str, str],
+    where: dict[str, Any],
+    given: dict[str, Any],
+) -> Figure:
+    """Draw multipliers and any difference, with a panel's and a figure's title."""
+    size = (4.3 if len(sides) > 1 else 6.0), 3.0
+    fig, axes = plotting.panels(
+        len(sides), **where, columns=len(sides), panel_size=size
+    )
+    for ax, curves, name in zip(axes, sides, (titles[0], "difference"), strict=False):
+        draw_curves(ax, curves, (0, 0), given)
+        ax.set_title(name, fontsize="medium")
+    axes[0].set_ylabel("multiplier")
+    return finish(fig, axes, len(sides), titles[1], where)
 
 
 def shock_look(number: int, name: str) -> dict[str, Any]:

@@ -21,7 +21,12 @@ from vlstar.dynamics.responses.base import (
     holding,
     origin,
 )
-from vlstar.dynamics.responses.plots import ResponseCurve, plot_responses
+from vlstar.dynamics.responses.plots import (
+    ResponseCurve,
+    multiplier_curve,
+    plot_multipliers,
+    plot_responses,
+)
 from vlstar.dynamics.responses.traced import MultiplierKind, Traced
 from vlstar.dynamics.responses.tracing import (
     trace_estimate,
@@ -105,13 +110,14 @@ class ImpulseResponses(ResponseBase, Pointers):
     _rng: Seed = 0
     _last = ""  # the kind of shock of the last band
     _weights: FloatArray | None = None
+    _sums: dict[str, FloatArray] | None = None
 
     def __init__(
         self, traced: Traced, draws: dict[str, ResponseDraws] | None = None
     ) -> None:
         fit, plan, shocks = traced.fit, traced.plan, traced.shocks
         super().__init__(fit, plan, shocks, traced.diverged, traced.total)
-        self._means, self._rng = traced.means, traced.rng
+        self._means, self._rng, self._sums = traced.means, traced.rng, traced.sums
         self._alpha, self.periods = 0.05, len(plan.known) - 1
         self._draws: dict[str, ResponseDraws] = {}
         if traced.members:
@@ -122,7 +128,13 @@ class ImpulseResponses(ResponseBase, Pointers):
     @property
     def _traced(self) -> Traced:
         return Traced(
-            self._fit, self._plan, self._shocks, self._means, self.diverged, self._total
+            self._fit,
+            self._plan,
+            self._shocks,
+            self._means,
+            self.diverged,
+            self._total,
+            sums=self._sums,
         )
 
     def __repr__(self) -> str:
@@ -365,8 +377,8 @@ class ImpulseResponses(ResponseBase, Pointers):
             A factor. For series in logs, the mean of the response's level over the
             policy's turns an elasticity into dollars for a dollar.
         kind : {"cumulative", "peak"}
-            The ratio of the responses summed to each horizon; or the largest response
-            so far, over the policy's move on impact.
+            The ratio of the responses summed to each horizon; or the response of
+            largest size so far, with its sign, over the policy's move on impact.
         policy : str or int, optional
             The series in the denominator, if the shock is not named after it.
         alpha : float, optional
@@ -376,12 +388,14 @@ class ImpulseResponses(ResponseBase, Pointers):
         -------
         DataFrame
             By horizon: ``multiplier``, and after ``conf_int(orth=True)`` also ``lower``
-            and ``upper``, from the ratio within each draw.
+            and ``upper``, from the ratio within each draw. ``attrs`` says what it
+            holds.
 
         Warns
         -----
         IdentificationWarning
-            If the denominator crosses zero.
+            If the denominator crosses zero, or a formula shows that a series is a
+            difference and ``irf`` was not given it as ``levels``.
 
         References
         ----------
@@ -405,7 +419,56 @@ class ImpulseResponses(ResponseBase, Pointers):
             kind=kind,
             policy=policy,
         )
-        return multipliers.with_band(*figures, self._level(alpha))
+        level, traced = self._level(alpha), self._traced
+        table = multipliers.with_band(*figures, level)
+        title = traced.title("orthogonal", False, impulse)
+        table.attrs = {"kind": kind} | traced.attrs(
+            title, self._draws.get("orthogonal"), level
+        )
+        return table
+
+    def plot_multiplier(
+        self,
+        response: Key,
+        impulse: Key,
+        ratio: float = 1.0,
+        kind: MultiplierKind = "cumulative",
+        *,
+        policy: Key | None = None,
+        alpha: float | None = None,
+        fig: Figure | None = None,
+        ax: AxesLike | None = None,
+        figsize: tuple[float, float] | None = None,
+        **kwargs: Any,
+    ) -> Figure:
+        """Plot the `multiplier`, with its band if `conf_int` has drawn it.
+
+        Parameters
+        ----------
+        response, impulse, ratio, kind, policy, alpha
+            As in `multiplier`.
+        fig, ax, figsize : optional
+            Where to draw: a figure, one axes a panel, or the size of a new figure.
+        **kwargs
+            matplotlib keywords for the lines.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> from vlstar import VLSTAR, Lag, datasets
+        >>> res = VLSTAR(datasets.load_macro(), transition=Lag(0)).fit(method="nls")
+        >>> figure = res.irf(8, regime=1, hold_regime=True).plot_multiplier(2, 0)
+        """
+        table = self.multiplier(
+            response, impulse, ratio, kind, policy=policy, alpha=alpha
+        )
+        where = {"fig": fig, "ax": ax, "figsize": figsize}
+        titles = self._traced.multiplier_titles(response, impulse, kind, table.attrs)
+        curve = multiplier_curve(table, plotting.style(0))
+        return plot_multipliers([[curve]], titles, where, kwargs)
 
     def to_frame(
         self,
@@ -433,7 +496,8 @@ class ImpulseResponses(ResponseBase, Pointers):
         -------
         DataFrame
             Indexed by impulse, response and horizon, with the column ``effect``, and
-            ``lower`` and ``upper`` for a band.
+            ``lower`` and ``upper`` for a band. ``attrs`` names the kind of shock, and
+            the band's level and draws.
 
         Examples
         --------
@@ -446,7 +510,11 @@ class ImpulseResponses(ResponseBase, Pointers):
         columns = {"effect": self._traced.values(orth, cumulative)}
         if (band := self._band(self._traced.kind(orth), alpha, cumulative)) is not None:
             columns |= {"lower": band[0], "upper": band[1]}
-        return long_frame(columns, (self.shock_names, self.names), (impulse, response))
+        traced, kind = self._traced, self._traced.kind(orth)
+        frame = long_frame(columns, traced.names, (impulse, response))
+        title = traced.title(kind, cumulative, impulse)
+        frame.attrs = traced.attrs(title, self._draws.get(kind), self._level(alpha))
+        return frame
 
     def summary(
         self,

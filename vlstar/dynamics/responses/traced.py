@@ -12,11 +12,12 @@ from vlstar.dynamics.responses import multipliers
 from vlstar.dynamics.responses.bands import ResponseDraws
 from vlstar.dynamics.responses.base import heading, method_notes, origin, shock_size
 from vlstar.dynamics.responses.impacts import Shocks, moves, unmoved
-from vlstar.dynamics.responses.plots import ResponseCurve
+from vlstar.dynamics.responses.plots import ResponseCurve, arrow
 from vlstar.dynamics.responses.tracing import (
     Experiment,
     lost_note,
     report_lost,
+    takes_median,
     trace_estimate,
     warn_if_explosive,
 )
@@ -41,6 +42,8 @@ class Traced:
         With it, the same paths can be drawn again.
     members : ResponseDraws or None
         The responses of each member of a set.
+    sums : dict or None
+        The running sums, where they are not those of ``means``: a median's are not.
     """
 
     fit: Fit
@@ -51,6 +54,7 @@ class Traced:
     total: int
     rng: Seed = 0
     members: ResponseDraws | None = None
+    sums: dict[str, FloatArray] | None = None
 
     @classmethod
     def run(
@@ -71,13 +75,27 @@ class Traced:
         centre = traces.centre(fit, shocks)
         if plan.is_exact(fit):
             warn_if_explosive(plan, centre)
-        parts = np.split(centre, len(shocks.kinds), axis=2)
-        means = dict(zip(shocks.kinds, parts, strict=True))
-        members = None
+
+        def by_kind(values: FloatArray) -> dict[str, FloatArray]:
+            parts = np.split(values, len(shocks.kinds), axis=2)
+            return dict(zip(shocks.kinds, parts, strict=True))
+
+        members = sums = None
+        if takes_median(fit, shocks):
+            summed = replace(traces, values=traces.values.cumsum(axis=1))
+            sums = by_kind(summed.centre(fit, shocks))
         if shocks.is_set and not fit.is_posterior:
             members = ResponseDraws(traces.values, _OF_SET)
         return cls(
-            fit, plan, shocks, means, traces.diverged, traces.total, unused, members
+            fit,
+            plan,
+            shocks,
+            by_kind(centre),
+            traces.diverged,
+            traces.total,
+            rng=unused,
+            members=members,
+            sums=sums,
         )
 
     @property
@@ -91,16 +109,31 @@ class Traced:
 
     def values(self, orth: Orth | str, cumulative: bool = False) -> FloatArray:
         """Return a copy of the responses, or their running sums."""
-        means = self.means[self.kind(orth)]
-        summed = options.check_bool(cumulative, "cumulative")
-        return means.cumsum(0) if summed else means.copy()
+        kind = self.kind(orth)
+        if not options.check_bool(cumulative, "cumulative"):
+            return self.means[kind].copy()
+        return self.sums[kind].copy() if self.sums else self.means[kind].cumsum(0)
 
     def title(self, kind: str, cumulative: bool, impulse: Keys | None) -> str:
         """Name the kind of response, and the size of the shocks that are shown."""
         shocks = self.shocks.only(kind)
         shown = options.positions(impulse, self.names[0], "impulse")
         size = shock_size(self.fit, self.plan, shocks, shown)
-        return f"{heading(shocks, cumulative)} of {size}"
+        divided = f", divided by {self.plan.size:g}" * self.plan.per_unit
+        return f"{heading(shocks, cumulative)} of {size}{divided}{self.in_levels}"
+
+    @property
+    def in_levels(self) -> str:
+        """A clause for a title that names the series in levels, if there are any."""
+        listed = ", ".join(self.names[1][i] for i in self.plan.levels)
+        return f"; {listed} in levels" if listed else ""
+
+    def attrs(
+        self, title: str, draws: ResponseDraws | None, alpha: float
+    ) -> dict[str, Any]:
+        """Say what a table holds: the shock, and the level and source of any band."""
+        band = {"alpha": alpha, "draws": str(draws)} if draws else {}
+        return {"title": title, "histories": origin(self.fit, self.plan), **band}
 
     def notes(self) -> list[str]:
         """Say how the responses were computed."""
@@ -113,9 +146,11 @@ class Traced:
         fit = linear_fit(sample, self.fit.estimation.settings)
         shocks = self.shocks.only(kind).on(fit)
         plan = replace(self.plan, regime=None, hold=False)
-        values = trace_estimate(fit, plan, shocks, 0).centre(fit, shocks)
+        traces = trace_estimate(fit, plan, shocks, 0)
+        if cumulative:
+            traces = replace(traces, values=traces.values.cumsum(axis=1))
         look = {"color": "black", "linestyle": ":", "label": "linear VAR"}
-        return ResponseCurve(values.cumsum(0) if cumulative else values, None, look)
+        return ResponseCurve(traces.centre(fit, shocks), None, look)
 
     def multiplier(
         self,
@@ -143,7 +178,10 @@ class Traced:
         p = options.position(name if policy is None else policy, names, "policy")
         if not moves(means[0], p, j):
             raise unmoved(names[p], name)
+        summed = [names[x] for x in (i, p) if x not in self.plan.levels]
+        multipliers.warn_if_differenced(summed)
         if kind == "cumulative":
+            means = np.diff(self.sums[shock], axis=0, prepend=0) if self.sums else means
             where = f" ({origin(self.fit, self.plan)})"
             multipliers.warn_if_crossing(means[:, p, j].cumsum(), names[p], where)
 
@@ -151,3 +189,14 @@ class Traced:
             return ratio * multipliers.multiplier(x[..., i, j], x[..., p, j], kind)
 
         return of(means), of(draws.values) if draws else None
+
+    def multiplier_titles(
+        self, response: Key, impulse: Key, kind: str, attrs: dict[Any, Any]
+    ) -> tuple[str, str]:
+        """Title the panel and the figure of a multiplier, given its table's attrs."""
+        causes, names = self.names
+        cause = causes[options.position(impulse, causes, "impulse")]
+        effect = names[options.position(response, names, "response")]
+        band = f", {100 * (1 - attrs['alpha']):g}% bands" if "alpha" in attrs else ""
+        title = f"{kind.capitalize()} multiplier{band}{self.in_levels}"
+        return arrow(cause, effect, 4.3), title

@@ -1,7 +1,7 @@
 """Generalized impulse responses, after Koop, Pesaran and Potter (1996)."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
@@ -12,7 +12,7 @@ from joblib import parallel_config
 from vlstar.common import options
 from vlstar.common.intervals import surviving
 from vlstar.common.parallel import run_jobs, seeded_batches
-from vlstar.common.types import Data, FloatArray, IntArray, Key, Seed
+from vlstar.common.types import Data, FloatArray, IntArray, Key, Keys, Seed
 from vlstar.dynamics.divergence import RANGES, Limits
 from vlstar.dynamics.forecast import check_size, is_self_exciting
 from vlstar.dynamics.kernel import Kernel, Paths, all_terms
@@ -21,6 +21,7 @@ from vlstar.dynamics.responses.impacts import (
     Models,
     Scale,
     Shocks,
+    covariances,
     curved_terms,
     frozen,
     held,
@@ -37,7 +38,8 @@ from vlstar.specification.options import Histories
 
 MOST_PERIODS = 10_000
 MOST_PAIRS = 10_000_000
-_OPTIONS = "size regime histories repetitions transition hold_regime scale rng progress"
+_OPTIONS = """size regime histories repetitions transition hold_regime scale levels
+definition rng progress"""
 
 # Paths that are advanced together: enough to hide Python, and few enough for the cache.
 _BLOCK = 4096
@@ -66,6 +68,12 @@ class Experiment:
         The external variables that follow a given path.
     hold : bool
         Whether the weights stay at those of ``regime``.
+    levels : tuple of int
+        The series whose responses are summed over the horizons.
+    definition : {"add", "set"}
+        Whether a shock is added to a random one, or takes its place.
+    per_unit : bool
+        Whether the responses are divided by ``size``.
     """
 
     rows: IntArray
@@ -78,6 +86,9 @@ class Experiment:
     steered: list[str]
     hold: bool = False
     scale: Scale = ()
+    levels: tuple[int, ...] = ()
+    definition: str = "add"
+    per_unit: bool = False
 
     @classmethod
     def read(
@@ -94,6 +105,9 @@ class Experiment:
         transition: Data | None = None,
         hold_regime: bool = False,
         scale: Mapping[Key, float | tuple[Key, float]] | None = None,
+        levels: Keys | None = None,
+        definition: str = "add",
+        per_unit: bool = False,
         **unknown: object,
     ) -> "Experiment":
         """Check the user's options, and refuse a simulation that is too large."""
@@ -129,6 +143,9 @@ class Experiment:
             steered=steered,
             hold=hold,
             scale=moves,
+            levels=read_levels(levels, model.names),
+            definition=options.check_choice(definition, "definition", ("add", "set")),
+            per_unit=per_unit,
         )
 
     def is_exact(self, fit: Fit, output: Output = "series") -> bool:
@@ -144,6 +161,13 @@ class Experiment:
         """Keep about so many pairs over all histories, and one for each at least."""
         pairs = min(self.repetitions, math.ceil(count / len(self.rows)))
         return replace(self, repetitions=pairs)
+
+
+def read_levels(levels: Keys | None, names: Sequence[str]) -> tuple[int, ...]:
+    """Find the series in differences whose levels are wanted."""
+    if levels is None or np.size(np.array(levels, dtype=object)) == 0:
+        return ()
+    return tuple(options.positions(levels, names, "series in levels"))
 
 
 def _has_linear_mean(fit: Fit) -> bool:
@@ -273,14 +297,19 @@ class _Tracer:
     law: ErrorModel | None
     size: int
 
-    def impulses(self, models: Models, start: tuple[Any, Any]) -> FloatArray:
-        """Return the errors that the shocks add, (n, D, shocks, 1 or B, 1)."""
+    def weights_on_impact(self, models: Models, start: tuple[Any, Any]) -> FloatArray:
+        """Return G when the shocks strike, as `Shocks.impact` takes it."""
         fit, plan, n = self.fit, self.plan, self.fit.structure.n
         weights = pure_weights(fit, plan.regime or 0)
         if not plan.hold and (models.draws.errors.switching or self.shocks.adjective):
             none, first = np.zeros((1, n, 1, 1, 1, 1)), (start[0], start[1][:1])
             paths = _run(fit, models.draws, first, none, none[0], weights=True)
             weights = np.moveaxis(paths.weights[0, :, :, :, 0, :, 0], 2, 0)
+        return weights
+
+    def impulses(self, models: Models, weights: FloatArray) -> FloatArray:
+        """Return the errors that the shocks add, (n, D, shocks, 1 or B, 1)."""
+        fit, plan, n = self.fit, self.plan, self.fit.structure.n
         impact, names = self.shocks.impact(models, weights), self.shocks.names(fit)
         sized = impact * plan.size
         for shock, series, move in plan.scale:
@@ -292,6 +321,31 @@ class _Tracer:
             sized = sized[..., : len(names) * len(self.shocks.kinds)]
         return sized.transpose(2, 0, 3, 1)[..., None]
 
+    def drawn_shocks(
+        self,
+        models: Models,
+        weights: FloatArray,
+        impulses: FloatArray,
+        noise: FloatArray,
+    ) -> FloatArray:
+        """Return the part of each path's first errors that lies along each shock.
+
+        For a shock's errors b that is b (b' Omega^-1 e) / (b' Omega^-1 b). The result
+        is (n, D, shocks, B, pairs), and ``noise`` is (n, 1 or D, 1, B, pairs).
+        """
+        n, count, (histories, pairs) = len(noise), len(models), noise.shape[-2:]
+        shocks = np.broadcast_to(noise[:, :, 0], (n, count, histories, pairs))
+        shocks = shocks.reshape(n, count, -1).swapaxes(0, 1)
+        dated = np.nan_to_num(weights[:, :, 0]).repeat(pairs, axis=-1)
+        errors = models.draws.errors.scale(shocks, dated)
+        errors = errors.reshape(count, n, histories, pairs).swapaxes(1, 2)
+        columns = impulses[..., 0].transpose(1, 3, 0, 2)
+        pulls = np.linalg.solve(covariances(models, weights), columns)
+        sizes = pulls.swapaxes(2, 3) @ errors / (pulls * columns).sum(axis=2)[..., None]
+        if histories * pairs > 1:  # their mean is zero, but for simulation noise
+            sizes -= sizes.mean(axis=(1, 3), keepdims=True)
+        return impulses * sizes.swapaxes(1, 2)
+
     def differences(
         self, models: Models, start: tuple[Any, Any], noise: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
@@ -301,8 +355,11 @@ class _Tracer:
         each step, (H, D, shocks).
         """
         fit, plan, draws = self.fit, self.plan, models.draws
-        impulses, (history, known) = self.impulses(models, start), start
+        weights, (history, known) = self.weights_on_impact(models, start), start
+        added = impulses = self.impulses(models, weights)
         exact, of_weights = self.law is None, self.output == "weights"
+        if plan.definition == "set" and not exact:
+            added = impulses - self.drawn_shocks(models, weights, impulses, noise[0])
         if plan.hold:
             draws = held(fit, draws, plan.regime or 0)
         scaled = exact or not draws.errors.switching
@@ -311,7 +368,7 @@ class _Tracer:
             flat = draws.errors.scale(flat, np.empty(0)).swapaxes(1, 2)
             noise = flat.reshape(*flat.shape[:3], *noise.shape[3:])
         # Variant 0 has no shock.
-        variants = np.concatenate([0 * impulses[:, :, :1], impulses], axis=2)
+        variants = np.concatenate([0 * added[:, :, :1], added], axis=2)
         if (nudges := self.shocks.nudges(fit, len(known))) is not None:
             nudges = np.insert(plan.size * nudges, 0, 0.0, axis=2)
             known = known + nudges[:, :, None, :, None, None]
@@ -452,6 +509,10 @@ def trace(
     kept = (2 * lost[:, :, None] <= pairs) & np.isfinite(sums)
     values = np.full((len(models), *sums.shape[1:]), np.nan)
     values[usable] = np.where(kept, sums / count, np.nan)
+    if output == "series":
+        values[:, :, plan.levels] = values[:, :, plan.levels].cumsum(axis=1)
+    if plan.per_unit:
+        values /= plan.size
     return Traces(values, int(lost[:, -1].sum()), pairs * lost[:, -1].size)
 
 
@@ -473,6 +534,8 @@ def trace_estimate(
 
 def warn_if_explosive(plan: Experiment, responses: FloatArray) -> None:
     """Warn of exact responses, (H, n, shocks), that leave the limits of a path."""
+    responses = responses.copy()
+    responses[1:, plan.levels] = np.diff(responses[:, plan.levels], axis=0)
     relative = np.abs(responses) / plan.limits.spread[:, None]
     if not (relative <= RANGES * np.maximum(relative[0].max(axis=0), 1.0)).all():
         options.warn(
