@@ -186,3 +186,24 @@ def test_equal_variance_ratios_with_an_estimated_transition(truth):
     share = np.mean([table["pvalue"].iloc[0] <= 0.05 for table in tables])
     print(f"\n{truth}: {share:.3f} reject at 5%")
     assert share <= 0.08
+
+
+@pytest.mark.parametrize("truth", ["linear", "macro", "common"])
+def test_the_test_of_asymmetry(truth):
+    rng, lags, pvalues = np.random.default_rng(17), 1, []
+    if truth == "macro":
+        var = VLSTAR(datasets.load_macro().to_numpy(), lags=2, regimes=1).fit()
+        samples, lags = like_macro(var, 100, 18), 2
+    elif truth == "linear":
+        samples = processes.linear(processes.shocks(rng, 100, 500, 2))
+    else:
+        errors = processes.shocks(rng, 40, 500, 2)
+        samples = processes.two_regimes(errors, **processes.COMMON)
+    for seed, y in enumerate(samples):
+        options = FEW | {"paths": 20, "repetitions": 59, "rng": seed}
+        both = common_fit(y, lags).compare_shocks(8, (2, -2), **options)
+        alone = JointBand(both.draws).test(0.1)[2][:, 0]
+        pvalues.append([[both.test(0, i).pvalue for i in range(y.shape[1])], alone])
+    shares = (np.array(pvalues) <= 0.1).mean(axis=0)
+    print(f"\n{truth}: the test {shares[0]}, the band alone {shares[1]}")
+    assert shares[0].max() >= 0.5 if truth == "common" else shares[0].max() <= 0.12

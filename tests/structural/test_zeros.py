@@ -118,3 +118,10 @@ def test_long_run_restrictions_on_levels():
     with pytest.warns(IdentificationWarning) as caught:
         res.identify("long_run")
     assert "'y1' may be in levels" in str(caught[-1].message)
+
+
+def test_signs_on_impact_allow_a_curved_regressor():
+    res = VLSTAR.from_formula("y1 + y2 ~ I(y1.shift(1) ** 2)", DATA, regimes=1).fit()
+    signs = {"a": {"y1": 1}, "b": {"y1": 0, "y2": 1}}
+    svar = res.identify("sign", signs=signs, horizons=[0])
+    assert_allclose(svar.impact(), np.linalg.cholesky(res.sigma_u), atol=1e-12)

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+from scipy import special
 
 from vlstar.common import options
 from vlstar.common.summary import Table
@@ -19,7 +19,7 @@ from vlstar.dynamics.stability import regime_roots
 from vlstar.estimation.draws import ParameterDraws
 from vlstar.estimation.fit import Fit
 from vlstar.exceptions import IdentificationWarning
-from vlstar.specification.errors import MOST_RATIO
+from vlstar.structural.variance_ratios import equality_statistics
 
 _DICKEY_FULLER = 14.1  # the 5% critical value of T (1 - slope), with a constant
 _PERSISTENT, _LEAST_FOR_UNIT_ROOT = 0.9, 20
@@ -166,33 +166,6 @@ class LongRun(Scheme):
         ]
 
 
-def _proportionality(pair: FloatArray, ratios: FloatArray, weight: FloatArray) -> float:
-    """Return the statistic that two shocks, (2, T), have one variance ratio.
-
-    Under that null, neither their product nor the difference of their squares depends
-    on G, which gives a score test. The Wald test on the ``ratios`` rejects too often by
-    itself, since a gradual G leaves them all but unknown. The smaller statistic counts.
-    """
-
-    def variances(log_ratio: float) -> FloatArray:
-        return 1 + np.expm1(log_ratio) * weight
-
-    def deviance(log_ratio: float) -> float:
-        scales = variances(log_ratio)
-        return np.linalg.slogdet(pair / scales @ pair.T)[1] + 2 * np.log(scales).mean()
-
-    bound = np.log(MOST_RATIO)
-    best = optimize.minimize_scalar(deviance, bounds=(-bound, bound)).x
-    scaled = pair / np.sqrt(variances(best))
-    first, second = np.linalg.solve(np.linalg.cholesky(scaled @ scaled.T), scaled)
-    moments = np.array([(first**2 - second**2) / 2, first * second])
-    share = weight / variances(best)
-    scores = moments * (share - share.mean())
-    score = 2 * (scores.sum(axis=1) ** 2).sum() / (scores**2).sum()
-    information = len(weight) * (share * np.exp(best)).var() / 4
-    return float(min(score, information * np.log(ratios[1] / ratios[0]) ** 2))
-
-
 class Heteroskedastic(Scheme):
     """The shocks that are uncorrelated in both regimes (Lanne et al. 2010).
 
@@ -230,10 +203,7 @@ class Heteroskedastic(Scheme):
     def _test(self, fit: Fit, values: FloatArray) -> pd.DataFrame:
         """Test neighbouring ratios for equality, which is two restrictions."""
         shocks = self.inverse @ fit.tempered(fit.resid).T
-        statistics = np.full(len(values), np.nan)
-        for j in range(len(values) - 1):
-            pair, weight = slice(j, j + 2), fit.variance_weights[0]
-            statistics[j] = _proportionality(shocks[pair], values[pair], weight)
+        statistics = equality_statistics(fit, shocks, values)
         columns = {"ratio": values, "test_statistic": statistics}
         columns["pvalue"] = special.chdtrc(2, statistics)
         return pd.DataFrame(columns, self.names(fit))

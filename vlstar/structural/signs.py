@@ -151,11 +151,14 @@ class Signs(Scheme):
         rng, models, out = np.random.default_rng(0), Models.of(draws), []
         horizons = self.restrictions.horizons
         for regime in range(fit.structure.regimes):
-            plan = Experiment.read(
-                fit, Shocks(), horizons[-1], rng, regime=regime, hold_regime=True
-            )
-            plan = replace(plan, levels=self.levels)
-            values = trace(fit, plan, Shocks(), models, rng).values[:, horizons]
+            if horizons == [0]:  # which needs no VAR, and so allows any regressors
+                values = Shocks().impact(models, pure_weights(fit, regime))
+            else:
+                plan = Experiment.read(
+                    fit, Shocks(), horizons[-1], rng, regime=regime, hold_regime=True
+                )
+                plan = replace(plan, levels=self.levels)
+                values = trace(fit, plan, Shocks(), models, rng).values[:, horizons]
             long_run = np.zeros_like(values[:, :1])
             if self.sums is not None:
                 sums = np.nan_to_num(self._lag_sums(fit, draws))

@@ -98,6 +98,8 @@ def band_draws(
 
     Simulation noise would widen the band. So every draw, and the estimate itself, is
     traced on the same random numbers, and the differences are added to the estimate.
+    An asymmetry is so small that shared noise would pass for one. There each draw has
+    its own random numbers, and more of them, which both sizes share.
     """
     if not fit.is_posterior:
         fit.estimation.require_estimated("A band")
@@ -112,15 +114,16 @@ def band_draws(
     )
     out = []
     for whole, estimate in traced:
-        plan = whole.with_paths(_BAND_PATHS)
-        job = partial(trace, sent, plan, shocks, rng=seed, common=True)
+        shared = not whole.per_unit
+        plan = whole.with_paths(_BAND_PATHS if shared else 2 * _BAND_PATHS)
+        job = partial(trace, sent, plan, shocks, rng=seed, common=shared)
         width = group_size(fit, plan, shocks)
         width *= -(-50 // width)
         batches = [models[j : j + width] for j in range(0, len(models), width)]
         sizes = list(map(len, batches))
         done = run_jobs(job, batches, n_jobs, progress, "Bands", sizes)
         values = np.concatenate([each.values for each in done])
-        if not plan.is_exact(fit):
+        if shared and not plan.is_exact(fit):
             values += estimate - job(centre).centre(fit, shocks)
         diverged = sum(each.diverged for each in done)
         total = sum(each.total for each in done)
