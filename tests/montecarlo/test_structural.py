@@ -1,5 +1,7 @@
 """The tests between regimes, the bands, and whether each scheme finds the truth."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -188,8 +190,9 @@ def test_equal_variance_ratios_with_an_estimated_transition(truth):
     assert share <= 0.08
 
 
-@pytest.mark.parametrize("truth", ["linear", "macro", "common"])
-def test_the_test_of_asymmetry(truth):
+@cache
+def asymmetry_rejections(truth):
+    """The share of samples that reject at 10%, for each response to the first shock."""
     rng, lags, pvalues = np.random.default_rng(17), 1, []
     if truth == "macro":
         var = VLSTAR(datasets.load_macro().to_numpy(), lags=2, regimes=1).fit()
@@ -206,4 +209,15 @@ def test_the_test_of_asymmetry(truth):
         pvalues.append([[both.test(0, i).pvalue for i in range(y.shape[1])], alone])
     shares = (np.array(pvalues) <= 0.1).mean(axis=0)
     print(f"\n{truth}: the test {shares[0]}, the band alone {shares[1]}")
-    assert shares[0].max() >= 0.5 if truth == "common" else shares[0].max() <= 0.12
+    return shares[0]
+
+
+def test_the_test_of_asymmetry_is_valid_and_has_power():
+    assert max(asymmetry_rejections(x).max() for x in ("linear", "macro")) <= 0.12
+    assert asymmetry_rejections("common").max() >= 0.5
+
+
+@pytest.mark.xfail(strict=True, reason="it rejects a linear truth far less than 10%")
+@pytest.mark.parametrize("truth", ["linear", "macro"])
+def test_the_test_of_asymmetry_uses_its_level(truth):
+    assert asymmetry_rejections(truth).min() >= 0.05

@@ -67,7 +67,8 @@ class NonGaussian(Resampled):
         found = likelihood.maximize(self._start(fit, rng), _EXACT)
         # The heaviest tails come first. A shock raises the series that it moves most.
         order = np.argsort(found.nu, kind="stable")
-        relative = found.impacts[0][:, order] / np.sqrt(np.diag(fit.sigma_u))[:, None]
+        relative = found.impacts[0][:, order]
+        relative /= np.linalg.norm(relative, axis=1, keepdims=True)
         largest = relative[np.abs(relative).argmax(axis=0), range(len(order))]
         self.solution = found = found.arranged(order, np.where(largest < 0, -1.0, 1.0))
         shocks = likelihood.shocks(found.impacts)
