@@ -158,3 +158,19 @@ def test_tables_say_what_they_hold_and_plots_show_it():
     (alone,) = irf.plot_multiplier("b", "a").axes
     assert_allclose(alone.lines[1].get_ydata(), table[0].multiplier)
     assert isinstance(pd.concat([table, table]), pd.DataFrame)
+
+
+def test_small_shocks_that_are_set_are_symmetric():
+    how = {"definition": "set", "repetitions": 0, "paths": 20} | FEW
+    both = fitted("switching").compare_shocks(3, (1e-6, -1e-6), **how)
+    assert_allclose(both.difference, 0, atol=1e-3)
+
+
+def test_a_unit_shock_that_is_set_leaves_its_error_no_variance():
+    """Only a's own past moves b, through G, so the orthogonal shock does the same."""
+    options = {"transition": Lag("a"), "lags": 0, "common_transition": True}
+    res = VLSTAR(DATA[["a", "b"]], **options).fix(
+        [0, 0, 0, 2, 3, 0], [[1, 0.8], [0.8, 1]]
+    )
+    irf = res.irf(1, definition="set", repetitions=20, **FEW)
+    assert_allclose(irf.irfs[1, 1, 0], irf.orth_irfs[1, 1, 0])

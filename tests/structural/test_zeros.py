@@ -125,3 +125,11 @@ def test_signs_on_impact_allow_a_curved_regressor():
     signs = {"a": {"y1": 1}, "b": {"y1": 0, "y2": 1}}
     svar = res.identify("sign", signs=signs, horizons=[0])
     assert_allclose(svar.impact(), np.linalg.cholesky(res.sigma_u), atol=1e-12)
+
+
+@pytest.mark.parametrize(("horizon", "scheme"), [(0, "recursive"), ("long_run",) * 2])
+def test_zeros_alone_give_one_sign_in_every_regime(horizon, scheme):
+    svar = SWITCHING.identify("sign", signs={"last": {0: 0, 1: 0}}, horizons=[horizon])
+    for regime in (0, 1):
+        wanted = SWITCHING.identify(scheme).impact(regime)[["y3"]]
+        assert_allclose(svar.impact_band(regime), [wanted, wanted], atol=1e-9)

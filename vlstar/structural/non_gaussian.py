@@ -1,5 +1,6 @@
 """Identification by independent, non-Gaussian shocks (Lanne, Meitz, Saikkonen 2017)."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -28,6 +29,7 @@ _EXACT, _ROUGH = 1e-12, 1e-6  # tolerances: of the estimate, and of starts and d
 # A likelihood ratio against the normal law, which the search inflates, below which a
 # shock could be normal.
 _NORMAL = 10.0
+_CLOSE, _ALIKE = 2.0, 0.95  # of two maxima: log-likelihoods, and correlations
 
 
 def _matched(solution: Solution, reference: FloatArray) -> Solution:
@@ -37,13 +39,38 @@ def _matched(solution: Solution, reference: FloatArray) -> Solution:
     return solution.arranged(order, np.where(agreement[rows, order] < 0, -1.0, 1.0))
 
 
-def _from_random_starts(likelihood: Likelihood, rng: np.random.Generator) -> Solution:
+def _maxima(likelihood: Likelihood, starts: Iterable[Solution]) -> list[Solution]:
+    """Climb from each start, and return the best first."""
+    return sorted(
+        (likelihood.maximize(x, _ROUGH) for x in starts), key=lambda x: -x.llf
+    )
+
+
+def _warn_of_a_rival(maxima: list[Solution], nobs: int) -> None:
+    """Warn of another maximum that is nearly as high, and has other shocks."""
+    best = maxima[0]
+    for other in maxima[1:]:
+        cosines = np.linalg.solve(best.impacts, _matched(other, best.impacts).impacts)
+        gap = nobs * (best.llf - other.llf)
+        if gap < _CLOSE and np.einsum("rii->ri", cosines).min() < _ALIKE:
+            options.warn(
+                f"Quite different shocks fit nearly as well, within {gap:.1f} in log-"
+                "likelihood. So the impacts are poorly identified, and bands, which "
+                "stay near the best fit, are too narrow.",
+                IdentificationWarning,
+            )
+            return
+
+
+def _from_random_starts(
+    likelihood: Likelihood, rng: np.random.Generator
+) -> list[Solution]:
     n = likelihood.roots.shape[1]
     rotations = nearest_rotation(rng.normal(size=(_STARTS + 2 * n, 1, n, n)))
     starts = (
         Solution(likelihood.roots @ q, np.full(n, 6.0), np.zeros(n)) for q in rotations
     )
-    return max((likelihood.maximize(x, _ROUGH) for x in starts), key=lambda x: x.llf)
+    return _maxima(likelihood, starts)
 
 
 class NonGaussian(Resampled):
@@ -64,7 +91,8 @@ class NonGaussian(Resampled):
         self.skewed, rng = options.check_bool(skewed, "skewed"), options.check_rng(rng)
         fit = fit.as_estimated("Identification by non-Gaussian shocks")
         likelihood = self._likelihood(fit)
-        found = likelihood.maximize(self._start(fit, rng), _EXACT)
+        maxima = self._search(fit, rng)
+        found = likelihood.maximize(maxima[0], _EXACT)
         # The heaviest tails come first. A shock raises the series that it moves most.
         order = np.argsort(found.nu, kind="stable")
         relative = found.impacts[0][:, order]
@@ -84,6 +112,8 @@ class NonGaussian(Resampled):
                 "nothing. Identify them in another way.",
                 IdentificationWarning,
             )
+        else:
+            _warn_of_a_rival(maxima, fit.nobs)
         self.models = Models.of(fit.draws[:1], found.impacts[None])
         if fit.is_posterior:
             self.models = self.resampled(fit, fit.draws[:MOST_AVERAGED], rng)
@@ -92,7 +122,7 @@ class NonGaussian(Resampled):
         shares = fit.errors.mixture(fit.variance_weights).T
         return Likelihood(fit.resid, fit.errors.sigmas, shares, self.skewed)
 
-    def _start(self, fit: Fit, rng: np.random.Generator) -> Solution:
+    def _search(self, fit: Fit, rng: np.random.Generator) -> list[Solution]:
         """Search in each regime's own dates, and then join the regimes' shocks."""
         whole, sigmas = self._likelihood(fit), fit.errors.sigmas
         if len(sigmas) == 1:
@@ -100,13 +130,13 @@ class NonGaussian(Resampled):
         ones, own = np.ones((fit.nobs, 1)), []
         for sigma, shares in zip(sigmas, whole.shares.T, strict=True):
             alone = Likelihood(fit.resid, sigma[None], ones, self.skewed, shares**4)
-            own.append(_from_random_starts(alone, rng))
+            own.append(_from_random_starts(alone, rng)[0])
         starts = []
         for lead in own:
             joined = [_matched(x, lead.impacts).impacts for x in own]
             starts.append(replace(lead, impacts=np.concatenate(joined)))
             starts.append(replace(lead, impacts=lead.impacts.repeat(len(own), axis=0)))
-        return max((whole.maximize(x, _ROUGH) for x in starts), key=lambda x: x.llf)
+        return _maxima(whole, starts)
 
     def names(self, fit: Fit) -> list[str]:
         """Number the shocks, by rising degrees of freedom."""

@@ -1,7 +1,7 @@
 """Signs and zeros on responses, and the rotations that keep the zeros."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -65,11 +65,15 @@ class Restrictions:
         is the long run.
     zeros : ndarray
         (S, 2, n): the impacts, and the long-run effects, that are zero.
+    raised : dict
+        For each shock with zeros alone, which leave its sign open: the kind of effect
+        (0 or 1, as in ``zeros``) and the series that it raises at every weight.
     """
 
     horizons: list[int]
     signs: FloatArray
     zeros: BoolArray
+    raised: dict[int, tuple[int, int]] = field(default_factory=dict)
 
     @classmethod
     def read(
@@ -106,11 +110,11 @@ class Restrictions:
         found = cls(finite, signs, zeros)
         found._check_zeros(list(given))
         for j, shock in enumerate(given):
-            if not signs[j].any():  # zeros leave the sign open: let it raise a series
-                free = np.flatnonzero(~zeros[j, 0]).tolist()
-                signs[
-                    j, 0, 0, next((i for i in free if names[i] == shock), free[0])
-                ] = 1
+            if not signs[j].any():
+                kind = int(not zeros[j, 0].any())
+                free = np.flatnonzero(~zeros[j, kind]).tolist()
+                i = next((i for i in free if names[i] == shock), free[0])
+                found.raised[j], signs[j, :, -kind, i] = (kind, i), 1
         return found
 
     @property
@@ -153,6 +157,9 @@ class Restrictions:
             rows = np.broadcast_to(rows, (*batch, *rows.shape[-2:]))
             span = np.linalg.qr(np.concatenate([rows, out[..., done]], axis=-1))[0]
             column = out[..., [j]] - span @ (span.swapaxes(-1, -2) @ out[..., [j]])
+            if j in self.raised:
+                kind, series = self.raised[j]
+                column *= np.where(effects[..., kind, [series], :] @ column < 0, -1, 1)
             out[..., [j]] = column / np.linalg.norm(column, axis=-2, keepdims=True)
             done.append(j)
         if rest := [j for j in range(out.shape[-1]) if j not in done]:

@@ -307,6 +307,7 @@ class Signs(Scheme):
             "history and scenarios, a fit uses the one rotation that is nearest to the "
             "median."
         ]
+        notes += ["Series in levels have the signs in their sums."] * bool(self.levels)
         if self.restrictions.with_zeros:
             notes.append(
                 "The zeros hold in each regime and between them. Given the reduced "

@@ -96,6 +96,7 @@ def method_notes(fit: Fit, plan: Experiment, shocks: Shocks) -> list[str]:
         notes.append(f"{centre} {count} {fit.draws.source}.")
     if plan.definition == "set":
         notes.append("Each shock is set to its size, and not added to a random one.")
+        notes += ["The response to a size of zero is taken off."] * plan.per_unit
     if plan.levels:
         listed = ", ".join(fit.structure.names[i] for i in plan.levels)
         notes.append(f"Summed over the horizons, as levels: {listed}.")

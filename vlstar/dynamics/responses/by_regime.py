@@ -117,6 +117,7 @@ def plot_by_regime(
     if several:
         unit = "multiples of scale" if setup["scale"] else f"{shock_unit(shocks)}s"
         title = f"{heading(shocks, cumulative)}, with sizes in {unit}"
+        title += traced[0].in_levels
     if bands:
         title += f", {100 * (1 - alpha):g}% bands"
     title += holding(fit, traced[0].plan)

@@ -80,7 +80,7 @@ class RegimeComparison:
     responses : pair of ImpulseResponses
         Those of each regime, with their bands.
     regimes : pair of int
-        The regimes' numbers.
+        The regimes' numbers, if regimes are compared.
     sizes : pair of float
         The sizes of the shocks.
 
@@ -128,9 +128,12 @@ class RegimeComparison:
         first = self._sides[0]
         if not self._of_sizes:
             return first.title(self._kind, cumulative, impulse)
-        unit = replace(first, plan=replace(first.plan, size=1.0, per_unit=False))
+        unit = replace(
+            first, plan=replace(first.plan, size=1.0, per_unit=False, levels=())
+        )
         where = f"{origin(self._fit, first.plan)}; each response is divided by its size"
-        return f"{unit.title(self._kind, cumulative, impulse)}, times the size\n{where}"
+        title = unit.title(self._kind, cumulative, impulse)
+        return f"{title}, times the size{first.in_levels}\n{where}"
 
     def _attrs(self, title: str, alpha: float) -> dict[str, Any]:
         draws = self._pair[0] if self._pair else None
@@ -148,7 +151,7 @@ class RegimeComparison:
 
     def _draws(self, cumulative: bool) -> FloatArray:
         if not self._pair:
-            raise ValueError("This needs draws: call compare_regimes with repetitions.")
+            raise ValueError("This needs draws: make the comparison with repetitions.")
         draws = _less(self._pair[1].values, self._pair[0].values)
         return (
             draws.cumsum(1) if options.check_bool(cumulative, "cumulative") else draws
@@ -218,7 +221,8 @@ class RegimeComparison:
             notes.append(
                 "The transition was estimated, and a search finds regimes in noise "
                 "too. So no p-value is below that of the linear VAR, which is "
-                f"{self._linear:.4f}; until that is rejected, joint bands hold zero."
+                f"{self._linear:.4f}; until that is rejected, joint bands hold zero. "
+                "It is the larger of the linearity test's two p-values."
             )
         if self._pair[0].how and self._pair[0].how.kind != "posterior":
             notes.append(

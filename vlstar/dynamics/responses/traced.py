@@ -133,7 +133,8 @@ class Traced:
     ) -> dict[str, Any]:
         """Say what a table holds: the shock, and the level and source of any band."""
         band = {"alpha": alpha, "draws": str(draws)} if draws else {}
-        return {"title": title, "histories": origin(self.fit, self.plan), **band}
+        found = {"title": title, "histories": origin(self.fit, self.plan)}
+        return found | {"definition": self.plan.definition} | band
 
     def notes(self) -> list[str]:
         """Say how the responses were computed."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
@@ -46,6 +47,7 @@ _BLOCK = 4096
 # From this many paths on, a draw is quicker alone, where a step is one matrix product.
 _ALONE = 500
 _MOST_NUMBERS = 4_000_000  # in one array of a block
+_NO_SIZE = 1e-14  # as good as zero, but with a direction
 _MEDIAN_PATHS = 200  # for each draw, so that simulation noise does not blur a median
 _SET_PATHS = 2000  # for each member of a set, which is wanted by itself
 
@@ -330,8 +332,9 @@ class _Tracer:
     ) -> FloatArray:
         """Return the part of each path's first errors that lies along each shock.
 
-        For a shock's errors b that is b (b' Omega^-1 e) / (b' Omega^-1 b). The result
-        is (n, D, shocks, B, pairs), and ``noise`` is (n, 1 or D, 1, B, pairs).
+        For a shock's errors b that is b (b' Omega^-1 e) / (b' Omega^-1 b), and for a
+        unit shock its own error. The result is (n, D, shocks, B, pairs), and
+        ``noise`` is (n, 1 or D, 1, B, pairs).
         """
         n, count, (histories, pairs) = len(noise), len(models), noise.shape[-2:]
         shocks = np.broadcast_to(noise[:, :, 0], (n, count, histories, pairs))
@@ -341,6 +344,8 @@ class _Tracer:
         errors = errors.reshape(count, n, histories, pairs).swapaxes(1, 2)
         columns = impulses[..., 0].transpose(1, 3, 0, 2)
         pulls = np.linalg.solve(covariances(models, weights), columns)
+        if self.shocks.kinds[0] == "unit":
+            pulls[..., :n] = columns[..., :n]
         sizes = pulls.swapaxes(2, 3) @ errors / (pulls * columns).sum(axis=2)[..., None]
         if histories * pairs > 1:  # their mean is zero, but for simulation noise
             sizes -= sizes.mean(axis=(1, 3), keepdims=True)
@@ -480,6 +485,19 @@ def trace(
     numbers. A model that is not usable has NaN.
     """
     errors, exact = fit.errors, plan.is_exact(fit, output)
+    if plan.per_unit and plan.definition == "set" and not exact:
+        # Setting a shock also takes its variance away, which is no effect of its size.
+        zero, whole = (
+            trace(fit, part, shocks, models, seed, progress, output, common)
+            for part, seed in (
+                (
+                    replace(plan, per_unit=False, size=_NO_SIZE * plan.size),
+                    deepcopy(rng),
+                ),
+                (replace(plan, per_unit=False), rng),
+            )
+        )
+        return replace(whole, values=(whole.values - zero.values) / plan.size)
     size = group_size(fit, plan, shocks)
     if _is_linear(fit, plan):
         fit = frozen(fit)
