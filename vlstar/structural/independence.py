@@ -81,7 +81,7 @@ class Likelihood:
         dated = np.linalg.cholesky(np.tensordot(shares, sigmas, 1))
         self.standardized = np.linalg.solve(dated, resid[..., None])[..., 0]
         # What each regime's rotation is multiplied by at each date, (T, m, n, n).
-        self.frames = np.linalg.solve(dated[:, None], self.roots)
+        self.frames = np.linalg.solve(dated[:, None], self.roots[None])
         self.frames *= shares[..., None, None]
 
     def _rotations_of(self, impacts: FloatArray) -> FloatArray:
