@@ -51,3 +51,9 @@ def solve_upper(upper: FloatArray, right: FloatArray) -> FloatArray:
     bottom = solve_upper(upper[..., half:, half:], right[..., half:, :])
     rest = right[..., :half, :] - upper[..., :half, half:] @ bottom
     return np.concatenate([solve_upper(upper[..., :half, :half], rest), bottom], -2)
+
+
+def nearest_rotation(matrices: FloatArray) -> FloatArray:
+    """Return the nearest orthonormal columns, the polar factors of (..., n, k)."""
+    left, _, right = np.linalg.svd(matrices, full_matrices=False)
+    return left @ right

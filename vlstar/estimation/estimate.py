@@ -47,6 +47,11 @@ class Estimates:
     errors: ErrorModel | None = None
 
     @property
+    def held(self) -> FloatArray:
+        """The values of the fixed parameters, with NaN for the others."""
+        return np.where(self.fixed, self.params, np.nan)
+
+    @property
     def free(self) -> BoolArray:
         """Whether each parameter was estimated, and ended inside its bounds."""
         return ~(self.fixed | self.at_bound)
@@ -188,7 +193,7 @@ def refit_responses(
     sample: Sample, estimates: Estimates, settings: Settings, responses: FloatArray
 ) -> FloatArray:
     """Return the residuals of local fits to (B, T, n) responses, on a fixed design."""
-    problem = Problem(sample, np.where(estimates.fixed, estimates.params, np.nan))
+    problem = Problem(sample, estimates.held)
     problems, ml = (
         list(map(problem.with_responses, responses)),
         estimates.method == "ml",

@@ -94,9 +94,7 @@ class Estimation:
     @cached_property
     def active(self) -> BoolArray:
         """(n, m - 1): False for a transition whose increments are all held at zero."""
-        return present(
-            self.layout, np.where(self.estimates.fixed, self.estimates.params, np.nan)
-        )
+        return present(self.layout, self.estimates.held)
 
     @cached_property
     def draws(self) -> ParameterDraws:

@@ -59,7 +59,7 @@ def joint_covariance(
     """Return the parameters' covariance, (K, K), and the errors' standard errors."""
     params, errors = estimates.params, estimates.errors
     assert errors is not None
-    problem = Problem(sample, np.where(estimates.fixed, params, np.nan))
+    problem = Problem(sample, estimates.held)
     stack, theta = Stack.orthonormal(problem), problem.to_theta(params)
     coefs = np.linalg.solve(stack.back, params[stack.places])
     at = JointLikelihood(stack, coefs, theta, errors)

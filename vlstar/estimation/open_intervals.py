@@ -14,7 +14,7 @@ def opened(fit: Fit, ends: FloatArray) -> FloatArray:
     estimation, ends = fit.estimation, ends.copy()
     if estimation.record:  # the bounds belong to a sample that is gone
         return ends
-    held = np.where(fit.estimates.fixed, fit.estimates.params, np.nan)
+    held = fit.estimates.held
     problem = Problem(estimation.sample, held, shrunk=estimation.minnesota is not None)
     space, theta = problem.space, problem.to_theta(ends)
     for j, a in np.argwhere(space.lower < space.upper).tolist():

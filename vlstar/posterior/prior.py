@@ -85,6 +85,11 @@ class Cells:
 
     edges: list[FloatArray]
 
+    @classmethod
+    def even(cls, counts: list[int]) -> "Cells":
+        """Cut each side into so many equal parts."""
+        return cls([np.linspace(0, 1, count + 1) for count in counts])
+
     @property
     def shape(self) -> tuple[int, ...]:
         """The number of cells along each side."""
@@ -186,7 +191,7 @@ def adapted_cells(
     ``log_density`` takes the middles, and its last call is for the cells returned.
     Other transitions may leave room for none of them; a proposal is then uniform.
     """
-    cells = Cells([np.linspace(0, 1, count + 1) for count in counts])
+    cells = Cells.even(counts)
     every_split = not prior.space.shape.smooth and counts[0] < _MOST_SPLITS
     for turn in range(_ROUNDS):
         values = log_density(cells.centres)

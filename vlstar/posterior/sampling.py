@@ -141,7 +141,7 @@ def flat_posterior(
     count, seed = _read(fit.sample, draws, rng)
     applied, fit = fit.applied, fit.as_estimated("A posterior")
     estimates, generator = fit.estimates, np.random.default_rng(seed)
-    problem = Problem(fit.sample, np.where(estimates.fixed, estimates.params, np.nan))
+    problem = Problem(fit.sample, estimates.held)
     chains = CHAINS
     if _is_conjugate(problem):
         pairs, effective = flat_pairs(problem, count, generator), None

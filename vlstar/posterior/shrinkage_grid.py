@@ -189,7 +189,7 @@ class Grid:
     def _place_nodes(self) -> None:
         """Find lambda and tau on a few nodes, and refine the nodes at that lambda."""
         counts = self.transitions.counts(self._moving[0], _GAMMAS, _LOCATIONS)
-        self._use(Cells([np.linspace(0, 1, count + 1) for count in counts]))
+        self._use(Cells.even(counts))
         tightness = self.tightness.values[[len(self.tightness.values) // 2]]
         if len(self.nodes):
             few = np.unique(np.linspace(0, len(self.nodes) - 1, 10).astype(int))

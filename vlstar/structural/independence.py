@@ -10,17 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
+from vlstar.common.linalg import nearest_rotation
 from vlstar.common.types import FloatArray
 from vlstar.specification.errors import NU_BOUNDS
 
 _MOST_SKEW = 0.95
 _STEP = 1e-5  # of the differences in 1/nu and in the skewness
-
-
-def nearest_rotation(matrices: FloatArray) -> FloatArray:
-    """Return the orthogonal polar factors of (..., n, n) matrices."""
-    left, _, right = np.linalg.svd(matrices)
-    return left @ right
 
 
 def skewed_t(

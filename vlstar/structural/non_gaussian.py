@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import optimize, stats
 
 from vlstar.common import options
+from vlstar.common.linalg import nearest_rotation
 from vlstar.common.summary import Table
 from vlstar.common.types import FloatArray, IntArray, Seed
 from vlstar.dynamics.responses.impacts import MOST_AVERAGED, Models, Shocks, covariances
@@ -19,10 +20,10 @@ from vlstar.specification.errors import ErrorModel
 from vlstar.structural.independence import (
     Likelihood,
     Solution,
-    nearest_rotation,
     skewed_t,
 )
 from vlstar.structural.resampling import Resampled
+from vlstar.structural.schemes import raising_signs
 
 _STARTS = 10  # random rotations, and two more for each series
 _EXACT, _ROUGH = 1e-12, 1e-6  # tolerances: of the estimate, and of starts and draws
@@ -91,14 +92,12 @@ class NonGaussian(Resampled):
         self.skewed, rng = options.check_bool(skewed, "skewed"), options.check_rng(rng)
         fit = fit.as_estimated("Identification by non-Gaussian shocks")
         likelihood = self._likelihood(fit)
-        maxima = self._search(fit, rng)
+        maxima = self._search(fit, likelihood, rng)
         found = likelihood.maximize(maxima[0], _EXACT)
-        # The heaviest tails come first. A shock raises the series that it moves most.
+        # The heaviest tails come first.
         order = np.argsort(found.nu, kind="stable")
-        relative = found.impacts[0][:, order]
-        relative /= np.linalg.norm(relative, axis=1, keepdims=True)
-        largest = relative[np.abs(relative).argmax(axis=0), range(len(order))]
-        self.solution = found = found.arranged(order, np.where(largest < 0, -1.0, 1.0))
+        signs = raising_signs(found.impacts[0][:, order])
+        self.solution = found = found.arranged(order, signs)
         shocks = likelihood.shocks(found.impacts)
         gains = skewed_t(shocks, found.nu, found.skew)[0] - stats.norm.logpdf(shocks)
         ratios = 2 * gains.sum(axis=0).clip(min=0)
@@ -122,9 +121,11 @@ class NonGaussian(Resampled):
         shares = fit.errors.mixture(fit.variance_weights).T
         return Likelihood(fit.resid, fit.errors.sigmas, shares, self.skewed)
 
-    def _search(self, fit: Fit, rng: np.random.Generator) -> list[Solution]:
+    def _search(
+        self, fit: Fit, whole: Likelihood, rng: np.random.Generator
+    ) -> list[Solution]:
         """Search in each regime's own dates, and then join the regimes' shocks."""
-        whole, sigmas = self._likelihood(fit), fit.errors.sigmas
+        sigmas = fit.errors.sigmas
         if len(sigmas) == 1:
             return _from_random_starts(whole, rng)
         ones, own = np.ones((fit.nobs, 1)), []

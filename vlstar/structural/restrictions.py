@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from vlstar.common import options
+from vlstar.common.linalg import nearest_rotation
 from vlstar.common.types import BoolArray, FloatArray, Key
 from vlstar.specification.structure import Structure
 
@@ -165,6 +166,5 @@ class Restrictions:
         if rest := [j for j in range(out.shape[-1]) if j not in done]:
             span = out[..., done]
             others = out[..., rest] - span @ (span.swapaxes(-1, -2) @ out[..., rest])
-            left, _, right = np.linalg.svd(others, full_matrices=False)
-            out[..., rest] = left @ right
+            out[..., rest] = nearest_rotation(others)
         return out

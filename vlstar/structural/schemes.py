@@ -87,6 +87,12 @@ def lag_polynomial(sums: FloatArray, weights: FloatArray) -> FloatArray:
     return np.eye(sums.shape[1]) - blend
 
 
+def raising_signs(impacts: FloatArray) -> FloatArray:
+    """Return the signs that make each shock raise the series that it moves most."""
+    relative = impacts / np.linalg.norm(impacts, axis=1, keepdims=True)
+    return np.sign(relative[np.abs(relative).argmax(axis=0), np.arange(len(impacts))])
+
+
 class Scheme(Shocks):
     """A way to identify the shocks."""
 
@@ -186,10 +192,7 @@ class Heteroskedastic(Scheme):
             )
         values, vectors = (part[0] for part in fit.errors.ratios)
         columns = fit.errors.root @ vectors
-        # Each shock raises the series that it moves most, in standard deviations.
-        relative = columns / np.linalg.norm(columns, axis=1, keepdims=True)
-        largest = relative[np.abs(relative).argmax(axis=0), np.arange(len(values))]
-        self.inverse = np.linalg.inv(columns * np.sign(largest))
+        self.inverse = np.linalg.inv(columns * raising_signs(columns))
         self.ratios = self._test(fit.as_estimated("The test of the ratios"), values)
         if (pvalues := self.ratios["pvalue"].to_numpy()[:-1]).max(initial=0.0) > 0.05:
             j = int(pvalues.argmax())

@@ -14,12 +14,12 @@ _GAMMAS, _LOCATIONS, _MOST_WEIGHTS = 5, 12, 60
 
 def _candidate_weights(fit: Fit) -> FloatArray:
     """Return G, (candidates, T), on a grid over whatever was estimated of it."""
-    held = np.where(fit.estimates.fixed, fit.estimates.params, np.nan)
+    held = fit.estimates.held
     if not np.isnan(held[fit.layout.transition]).any():
         return fit.variance_weights
     prior = Prior(Problem(fit.sample, held, shrunk=True).space)
     counts = np.minimum(prior.counts(0, _GAMMAS, _LOCATIONS), _MOST_WEIGHTS)
-    cells = Cells([np.linspace(0, 1, count + 1) for count in counts])
+    cells = Cells.even(counts.tolist())
     theta = prior.theta(cells.centres[:, None])
     theta = theta[prior.allows(theta)]
     return prior.space.weights(theta)[:, 0] if len(theta) else fit.variance_weights
