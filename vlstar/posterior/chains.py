@@ -13,6 +13,7 @@ from vlstar.common.types import BoolArray, FloatArray
 from vlstar.estimation.conditional import alternate
 from vlstar.estimation.search.problem import Problem
 from vlstar.estimation.stack import Stack
+from vlstar.posterior.error_steps import accepted
 from vlstar.posterior.prior import (
     Prior,
     Proposal,
@@ -83,7 +84,7 @@ class Chains:
         w = errors.row_weights(errors.measure(resid, weights)[0])
         self.resid = np.repeat(resid[None], count, axis=0)
         unit = self.prior.unit(theta)
-        moving = np.flatnonzero(self.prior.free.any(axis=1)).tolist()
+        moving = self.prior.moving
         self.proposals = {j: self._proposal(j, unit, errors, w) for j in moving}
         self.nu = None if errors.nu is None else np.full(count, errors.nu)
         self.scales = None if errors.nu is None else np.tile(w, (count, 1))
@@ -186,10 +187,7 @@ class Chains:
         new = self._evaluate(unit, sigmas, self.scales)
         with np.errstate(invalid="ignore"):
             gain = new.height - old.height + log_ratio
-        old.take(
-            new,
-            possible & (-self.rng.exponential(size=self.count) < gain),
-        )
+        old.take(new, possible & accepted(gain, self.rng))
 
     def _move_transitions(self, sweep: int) -> None:
         """Try each transition anywhere, and then take a short step."""
@@ -235,7 +233,7 @@ class Chains:
             )
             gain = (new - old).sum(axis=1) - self._log_prior(self.state.sigmas)
             gain += self._log_prior(self.state.sigmas * growth[..., None, None])
-            taken = -rng.exponential(size=self.count) < gain
+            taken = accepted(gain, rng)
             self.nu, growth[~taken] = np.where(taken, nu, self.nu), 1.0
             self.state.sigmas *= growth[..., None, None]
             distance = distance / growth

@@ -119,11 +119,11 @@ class Regressions:
         self, gammas: int, locations: int, most: float
     ) -> tuple[FloatArray, FloatArray]:
         """Return nodes, (g, S, p), and log weights with the prior's, (g, taus)."""
-        prior, moving = self.prior, np.flatnonzero(self.prior.free.any(axis=1))
+        prior = self.prior
         theta = prior.space.lower[None]
-        if len(moving) == 0:
+        if not prior.moving:
             return theta, self.log_weights(theta)
-        (j,) = moving.tolist()
+        (j,) = prior.moving
         found: list[FloatArray] = []
 
         def log_density(centres: FloatArray) -> FloatArray:

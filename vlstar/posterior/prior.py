@@ -27,6 +27,8 @@ class Prior:
 
     def __init__(self, space: Space) -> None:
         self.space, self.free = space, space.lower < space.upper
+        # The transitions with a parameter that is not held.
+        self.moving: list[int] = np.flatnonzero(self.free.any(axis=1)).tolist()
         # Each side as a list of equally likely knots.
         self._knots = [
             [self._side(j, a) for a in range(space.shape.size)]

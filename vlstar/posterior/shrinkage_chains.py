@@ -76,7 +76,6 @@ class ShrinkageChains:
             Prior(ridge.problem.space),
             ridge.problem.sample.structure,
         )
-        self.moving = np.flatnonzero(self.transitions.free.any(axis=1)).tolist()
         self.laws = ridge.prior.tightness, ridge.prior.switching
         self.proposals: dict[int, tuple[Proposal, FloatArray]] = {}
         self.step_sizes: dict[object, float] = {}
@@ -226,8 +225,9 @@ class ShrinkageChains:
     def _collapsed_moves(self, sweep: int) -> None:
         """Move each transition, and then lambda and tau."""
         self.state = self._evaluate(self.state)
-        one_move = len(self.moving) > 2  # for each, and the two kinds take turns
-        for j in self.moving:
+        moving = self.transitions.moving
+        one_move = len(moving) > 2  # for each, and the two kinds take turns
+        for j in moving:
             jumps = j in self.proposals and not (one_move and sweep % 2)
             if jumps:
                 self._jump(j, with_tau=sweep % 3 == 0 and not one_move)
@@ -290,7 +290,7 @@ class ShrinkageChains:
     def sweep(self, number: int) -> dict[str, FloatArray]:
         """Advance every chain, and return its draw."""
         ridge, rng = self.ridge, self.rng
-        for j in self.moving if number in _TUNING_SWEEPS else ():
+        for j in self.transitions.moving if number in _TUNING_SWEEPS else ():
             self._tune_proposal(j)
         self._collapsed_moves(number)
         state = self.state

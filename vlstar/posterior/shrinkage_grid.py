@@ -143,8 +143,7 @@ class Grid:
         self.tightness = Window.whole(ridge.prior.tightness, _TIGHTNESSES)
         self.switching = Window.whole(ridge.prior.switching, _SWITCHINGS)
         self.nodes, self._log_volumes = self.transitions.space.lower[None], np.zeros(1)
-        self._moving = np.flatnonzero(self.transitions.free.any(axis=1)).tolist()
-        if self._moving:
+        if self.transitions.moving:
             self._place_nodes()
         self._zoom()
         self.tightness, table = self.tightness.subdivided(self.log_weights, axis=1)
@@ -176,7 +175,7 @@ class Grid:
 
     def _nodes_of(self, centres: FloatArray) -> FloatArray:
         unit = np.zeros((len(centres), *self.transitions.free.shape))
-        unit[:, self._moving[0]] = centres
+        unit[:, self.transitions.moving[0]] = centres
         return self.transitions.theta(unit)
 
     def _use(self, cells: Cells) -> None:
@@ -188,7 +187,9 @@ class Grid:
 
     def _place_nodes(self) -> None:
         """Find lambda and tau on a few nodes, and refine the nodes at that lambda."""
-        counts = self.transitions.counts(self._moving[0], _GAMMAS, _LOCATIONS)
+        counts = self.transitions.counts(
+            self.transitions.moving[0], _GAMMAS, _LOCATIONS
+        )
         self._use(Cells.even(counts))
         tightness = self.tightness.values[[len(self.tightness.values) // 2]]
         if len(self.nodes):
